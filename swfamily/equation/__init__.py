@@ -1,0 +1,1 @@
+"""The model, the grids, and the discrete problem that they make together."""

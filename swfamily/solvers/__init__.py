@@ -1,0 +1,1 @@
+"""Solvers for one soliton: arrays in, a small record out."""
