@@ -69,7 +69,7 @@ FUNCTIONS = {
     "mod": Function(np.mod, ("1", "-floor(x/y)")),
     "min": Function(np.minimum, ("x <= y", "x > y")),
     "max": Function(np.maximum, ("x >= y", "x < y")),
-    "where": Function(lambda x, y, z: np.where(x, y, z)[()], ("0", "where(x, 1, 0)", "where(x, 0, 1)")),
+    "where": Function(np.where, ("0", "where(x, 1, 0)", "where(x, 0, 1)")),
     "<": _comparison(np.less),
     "<=": _comparison(np.less_equal),
     ">": _comparison(np.greater),

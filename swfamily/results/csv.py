@@ -1,0 +1,94 @@
+"""Results as CSV, for spreadsheets and plotting programs."""
+
+import csv
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..files import PathLike, printable, replacing
+from .netcdf import SPACE_DIMS
+
+# The columns that readers look for first. The others follow in the order of the dataset.
+_LEADING = ("branch", "kappa", "N", "dN_dkappa", "stability", "growth_rate", "status")
+# A spreadsheet takes a cell that starts with one of these for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@")
+# Rows formatted at a time, which bounds the memory for a large map.
+_ROWS_AT_ONCE = 10_000
+
+
+def to_csv(result: xr.Dataset, path: PathLike, *, profiles: bool = False) -> None:
+    """Write a table with a row for each soliton (or mode of a spectrum, or step of a propagation).
+
+    With `profiles=True` there is a row for each grid point instead, with U (or psi). A complex
+    variable takes two columns, NAME_re and NAME_im. Numbers keep all their digits.
+    """
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"to_csv takes a result and then a file name, not a {type(result).__name__}.")
+    dims, names = _profile_layout(result) if profiles else _summary_layout(result)
+    columns = dict(column for name in names for column in _columns(name, result[name].variable, dims))
+    sizes = {dim: result.sizes[dim] for dim in dims}
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        for block in _blocks([column.set_dims(sizes) for column in columns.values()]):
+            writer.writerows(zip(*(map(_cell, values.ravel().tolist()) for values in block), strict=True))
+
+
+def _profile_layout(result: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]:
+    field = next((name for name in ("psi", "U") if name in result), None)
+    if field is None:
+        raise InputError("This result has no profile U or psi. Leave out profiles=True.")
+    dims = list(result[field].dims)
+    return dims, [*dims, field]
+
+
+def _summary_layout(result: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]:
+    names = [n for n, v in result.variables.items() if not {*SPACE_DIMS, "iteration"} & set(v.dims)]
+    names = [name for name in names if name != "internal_mode"]
+    if not names:
+        raise InputError("This result holds only profiles. Write them with profiles=True.")
+    widest_first = sorted((result[name].dims for name in names), key=len, reverse=True)
+    dims = [dim for dim in dict.fromkeys(d for each in widest_first for d in each) if dim != "internal_mode"]
+    first = [*dims, *(n for n in names if n in result.coords), *(n for n in _LEADING if n in names)]
+    return dims, list(dict.fromkeys([*first, *names]))
+
+
+def _columns(
+    name: Hashable, variable: xr.Variable, dims: list[Hashable]
+) -> Iterator[tuple[str, xr.Variable]]:
+    """A variable as real columns over `dims`: a further dimension gives numbered columns."""
+    variable = variable.to_base_variable()
+    if extra := [dim for dim in variable.dims if dim not in dims]:
+        for index in range(variable.sizes[extra[0]]):
+            yield from _columns(f"{name}_{index}", variable.isel({extra[0]: index}), dims)
+    elif variable.dtype.kind == "c":
+        yield f"{name}_re", variable.real
+        yield f"{name}_im", variable.imag
+    else:
+        yield str(name), variable
+
+
+def _blocks(columns: list[xr.Variable]) -> Iterator[list[np.ndarray]]:
+    """Columns of one shape, cut along their leading dimensions."""
+    shape = columns[0].shape
+    row = math.prod(shape[1:])
+    if columns[0].size <= _ROWS_AT_ONCE:
+        yield [column.values for column in columns]
+    elif row > _ROWS_AT_ONCE:
+        for index in range(shape[0]):
+            yield from _blocks([column[index] for column in columns])
+    else:
+        step = _ROWS_AT_ONCE // row
+        for start in range(0, shape[0], step):
+            yield [column[start : start + step].values for column in columns]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        text = printable(value)
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return "NaN" if value != value else value

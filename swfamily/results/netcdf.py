@@ -1,0 +1,194 @@
+"""Results as netCDF4 files that any reader can open. docs/formats.md describes the format."""
+
+import math
+import threading
+import uuid
+from collections.abc import Hashable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import __version__
+from ..errors import InputError
+from ..files import PathLike, existing_file, replacing
+
+FORMAT_VERSION = 1
+SPACE_DIMS = ("xi", "xi1", "xi2", "xi3", "r")
+
+# A smaller file is read whole and closed. In a larger one the profiles stay on disk.
+EAGER_BYTES = 128 * 2**20
+# Numbers in a dask chunk of a lazy profile (16 MB if complex): few tasks, and little memory in each.
+LAZY_CHUNK = 2**20
+# Numbers in a block on disk. Each has a checksum, and reading one profile reads its whole block.
+DISK_BLOCK = 2**16
+
+# The netCDF library crashes the process when two threads call it at once.
+_LIBRARY = threading.RLock()
+# The attribute that marks NAME_re and NAME_im as the halves of one variable.
+_PART = "complex_part"
+_SIGNATURES = (b"\x89HDF", b"CDF")
+
+
+def save(result: xr.Dataset, path: PathLike) -> None:
+    """Write a result to a netCDF file. An earlier file of that name is replaced only on success.
+
+    A complex variable is stored as NAME_re and NAME_im. Lazy variables are streamed chunk by chunk.
+    """
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"save takes a result and then a file name, not a {type(result).__name__}.")
+    stored = _for_disk(result)
+    encoding = {name: _checksummed(variable) for name, variable in stored.variables.items()}
+    with replacing(path) as temporary, _LIBRARY, _in_this_thread(stored):
+        try:
+            stored.to_netcdf(temporary, engine="netcdf4", format="NETCDF4", encoding=encoding)
+        except RuntimeError as error:
+            if not str(error).startswith("NetCDF"):
+                raise
+            raise OSError(f"{path} could not be written ({error}). Is the disk full?") from error
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The result cannot be stored in netCDF: {error}") from error
+
+
+def load(path: PathLike, *, lazy: bool | None = None) -> xr.Dataset:
+    """Read a result. Loading runs no code from the file.
+
+    With `lazy=True` the profiles are dask arrays, read when they are used, and the file stays open
+    until `.close()`. By default that is done for files above 128 MB.
+    """
+    file = existing_file(path)
+    with _LIBRARY:
+        stored = _open(file)
+        try:
+            _check_version(stored.attrs, file)
+            lazy = stored.nbytes > EAGER_BYTES if lazy is None else lazy
+            result = _from_disk(stored, lazy)
+        except BaseException as error:
+            stored.close()
+            if isinstance(error, OSError | RuntimeError | UnicodeError | KeyError):
+                raise _damaged(file, error) from None
+            raise
+        if lazy:
+            result.set_close(stored.close)
+        else:
+            stored.close()
+    return result
+
+
+def _in_this_thread(dataset: xr.Dataset) -> AbstractContextManager[Any]:
+    if all(variable.chunks is None for variable in dataset.variables.values()):
+        return nullcontext()
+    import dask
+
+    return dask.config.set(scheduler="synchronous")
+
+
+def _for_disk(result: xr.Dataset) -> xr.Dataset:
+    variables: dict[Hashable, xr.Variable] = {}
+    for name, variable in result.variables.items():
+        attrs = {"long_name": str(name)} | _storable(variable.attrs, f"of {name}")
+        if variable.dtype.kind != "c":
+            variables[name] = xr.Variable(variable.dims, variable.data, attrs)
+            continue
+        for suffix, part, data in (
+            ("re", "real", variable.data.real),
+            ("im", "imaginary", variable.data.imag),
+        ):
+            if f"{name}_{suffix}" in result.variables:
+                raise InputError(f"{name}_{suffix} is needed to store the complex {name}. Rename it.")
+            label = {"long_name": f"{attrs['long_name']}, {part} part", _PART: part}
+            variables[f"{name}_{suffix}"] = xr.Variable(variable.dims, data, attrs | label)
+    attrs = {"swfamily_version": __version__} | _storable(result.attrs, "of the result")
+    stored = xr.Dataset(variables, attrs=attrs | {"format_version": FORMAT_VERSION})
+    return stored.set_coords([name for name in result.coords if name in stored.variables])
+
+
+def _storable(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:
+    for key, value in attrs.items():
+        if not isinstance(value, str) and np.asarray(value).dtype.kind not in "iufU":
+            raise InputError(
+                f'The attribute "{key}" {owner} is a {type(value).__name__}, which netCDF cannot hold. '
+                "Make it text (json.dumps) or a real number."
+            )
+    return dict(attrs)
+
+
+def _checksummed(variable: xr.Variable) -> dict[str, Any]:
+    if variable.dtype.kind not in "iuf" or variable.ndim == 0 or variable.size == 0:
+        return {}
+    return {"fletcher32": True, "chunksizes": _block(variable.shape, DISK_BLOCK)}
+
+
+def _block(shape: tuple[int, ...], limit: int) -> tuple[int, ...]:
+    """The shape of a contiguous block of at most `limit` numbers, which divides the array evenly."""
+    sizes = []
+    for length in reversed(shape):
+        sizes.append(math.ceil(length / math.ceil(length / limit)))
+        limit = max(1, limit // length)
+    return tuple(reversed(sizes))
+
+
+def _open(file: Path) -> xr.Dataset:
+    with file.open("rb") as stream:
+        if not stream.read(4).startswith(_SIGNATURES):
+            raise InputError(f"{file} is not a netCDF file. Give a .nc file that swfamily saved.")
+    try:
+        return xr.open_dataset(file.resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
+        raise _damaged(file, error) from None
+
+
+def _damaged(file: Path, error: BaseException) -> InputError:
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"{file} is damaged or incomplete ({cause}). Copy it again, or run the study again.")
+
+
+def _check_version(attrs: Mapping[Any, Any], file: Path) -> None:
+    version = attrs.get("format_version")
+    if "swfamily_version" not in attrs or not isinstance(version, int | np.integer) or version < 1:
+        raise InputError(f"{file} is a netCDF file, but no swfamily result. Open it with xarray instead.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {version}, and swfamily {__version__} reads up to "
+            f"version {FORMAT_VERSION}. Upgrade to a newer swfamily."
+        )
+
+
+def _from_disk(stored: xr.Dataset, lazy: bool) -> xr.Dataset:
+    variables = {}
+    for name, variable in stored.variables.items():
+        part, attrs = variable.attrs.get(_PART), dict(variable.attrs)
+        if part is None:
+            variables[name] = xr.Variable(variable.dims, _read(variable, lazy), attrs)
+        elif part == "real":
+            stem = str(name).removesuffix("_re")
+            halves = _read(variable, lazy), _read(stored.variables[f"{stem}_im"], lazy)
+            del attrs[_PART]
+            attrs["long_name"] = str(attrs.get("long_name", stem)).removesuffix(", real part")
+            variables[stem] = xr.Variable(variable.dims, _join(*halves), attrs)
+    attrs = {
+        key: value.item() if isinstance(value, np.generic) else value for key, value in stored.attrs.items()
+    }
+    return xr.Dataset(variables, attrs=attrs).set_coords(list(stored.coords))
+
+
+def _read(variable: xr.Variable, lazy: bool) -> Any:
+    profile = math.prod(size for dim, size in variable.sizes.items() if dim in SPACE_DIMS)
+    if lazy and variable.ndim > 1 and variable.size and variable.dims[-1] in SPACE_DIMS:
+        block = _block(variable.shape, max(LAZY_CHUNK, profile))
+        chunks = dict(zip(variable.dims, block, strict=True))
+        return variable.chunk(chunks, name=f"load-{uuid.uuid4().hex}").data
+    values = variable.values
+    return values.astype(str) if values.dtype == object else values
+
+
+def _join(real: Any, imaginary: Any) -> Any:
+    """real + i·imaginary, by assignment: arithmetic would spread a NaN from one half to the other."""
+    dtype = np.result_type(real.dtype, np.complex64)
+    if not isinstance(real, np.ndarray):
+        return real.map_blocks(_join, imaginary, dtype=dtype)
+    joined = real.astype(dtype)
+    joined.imag = imaginary
+    return joined

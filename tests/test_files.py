@@ -1,0 +1,146 @@
+"""Results on disk: netCDF and CSV."""
+
+import csv
+import tracemalloc
+
+import dask.array
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import swfamily as sw
+from swfamily.tables import read_table
+
+
+def labelled(variables, coords):
+    attrs = {"format_version": 1, "swfamily_version": sw.__version__, "model": '{"F": "λ*I"}'}
+    result = xr.Dataset(variables, coords, attrs)
+    for name, variable in result.variables.items():
+        variable.attrs["long_name"] = f"the {name}"
+    return result
+
+
+@pytest.fixture
+def family():
+    xi, kappa = np.linspace(-8, 8, 256), np.array([0.5, 1.0, 2.0])
+    variables = {
+        "U": (("kappa", "xi"), np.outer(kappa, np.exp(0.3j * xi - xi**2))),
+        "N": ("kappa", [1 / 3, np.nan, 2.0]),
+        "status": ("kappa", ["ok", "no_solution", "ok"]),
+        "reason": ("kappa", ["", '=1+1, "κ" < 0', ""]),
+    }
+    return labelled(variables, {"kappa": kappa, "xi": xi, "g": 1.5})
+
+
+@settings(max_examples=25)
+@given(st.data(), st.integers(1, 3), st.sampled_from([float, complex]), st.booleans(), st.booleans())
+def test_round_trip(tmp_path_factory, data, count, dtype, lazy, one_point):
+    words = st.text(st.characters(exclude_categories=["Cs"], min_codepoint=1), max_size=8)
+    variables = {
+        "U": (("kappa", "xi"), data.draw(arrays(dtype, (count, 4)))),
+        "morse_index": ("kappa", data.draw(arrays(int, count))),
+        "reason": ("kappa", data.draw(st.lists(words, min_size=count, max_size=count))),
+    }
+    result = labelled(variables, {"kappa": np.arange(count) / 7, "xi": np.arange(4.0), "lambda": 2.0})
+    result = result.isel(kappa=0) if one_point else result
+    path = tmp_path_factory.mktemp("trip") / "résultat 1.nc"
+    sw.save(result, path)
+    with sw.load(path, lazy=lazy) as loaded:
+        xr.testing.assert_identical(loaded, result)
+        assert loaded.U.dtype == dtype
+        np.testing.assert_array_equal(loaded.U.values.imag, result.U.values.imag)
+
+
+def test_plain_readers_see_real_and_imaginary_parts(tmp_path, family):
+    sw.save(family, tmp_path / "f.nc")
+    with xr.open_dataset(tmp_path / "f.nc") as plain:
+        np.testing.assert_array_equal(plain.U_re + 1j * plain.U_im, family.U)
+        assert all("long_name" in variable.attrs for variable in plain.variables.values())
+
+
+def test_a_failed_save_keeps_the_earlier_file(tmp_path, family):
+    def fail(block):
+        raise OSError("No space left on device")
+
+    sw.save(family, tmp_path / "f.nc")
+    with pytest.raises(sw.InputError, match="checked"):
+        sw.save(family.assign_attrs(checked=True), tmp_path / "f.nc")
+    failing = family.U.chunk().data.map_blocks(fail, meta=np.empty((0, 0), complex))
+    with pytest.raises(OSError, match="No space"):
+        sw.save(family.assign(U=(family.U.dims, failing)), tmp_path / "f.nc")
+    xr.testing.assert_identical(sw.load(tmp_path / "f.nc"), family)
+    assert [file.name for file in tmp_path.iterdir()] == ["f.nc"]
+
+
+def test_a_file_that_is_open_can_be_replaced(tmp_path, family):
+    sw.save(family, tmp_path / "f.nc")
+    with sw.load(tmp_path / "f.nc", lazy=True) as held:
+        sw.save(held.isel(kappa=[2]), tmp_path / "f.nc")
+        xr.testing.assert_identical(held, family)
+    xr.testing.assert_identical(sw.load(tmp_path / "f.nc"), family.isel(kappa=[2]))
+
+
+def test_a_large_result_is_streamed_and_opens_lazily(tmp_path):
+    U = dask.array.arange(10_000, chunks=100)[:, None] * np.full(1024, 1 + 2j)
+    tracemalloc.start()
+    sw.save(labelled({"U": (("kappa", "xi"), U)}, {}), tmp_path / "f.nc")
+    with sw.load(tmp_path / "f.nc") as loaded:
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert loaded.U[9_999, 5].values == 9_999 * (1 + 2j)
+    assert peak < U.nbytes / 4
+
+
+def test_damaged_foreign_and_newer_files_are_refused(tmp_path, family):
+    path = tmp_path / "f.nc"
+    sw.save(family, path)
+    good = path.read_bytes()
+    inside = good.index(family.U.values.real[0, 120:130].tobytes())
+    flipped = good[:inside] + bytes([good[inside] ^ 1]) + good[inside + 1 :]
+    cases = [
+        (good[: len(good) // 2], "damaged"),
+        (flipped, "damaged"),
+        (b"a,b\n", "not a netCDF"),
+        (b"", "empty"),
+    ]
+    for content, message in cases:
+        path.write_bytes(content)
+        with pytest.raises(sw.InputError, match=message):
+            sw.load(path)
+    xr.Dataset({"temperature": 280.0}).to_netcdf(path)
+    with pytest.raises(sw.InputError, match="no swfamily result"):
+        sw.load(path)
+    path.write_bytes(good)
+    with netCDF4.Dataset(path, "a") as file:
+        file.format_version = 2
+    with pytest.raises(sw.InputError, match=r"format version 2.*Upgrade"):
+        sw.load(path)
+
+
+def test_csv_has_a_row_for_each_soliton_and_keeps_text_as_text(tmp_path, family):
+    chart = xr.concat([family, family.assign_coords(g=2.5)], "g", data_vars="all")
+    sw.to_csv(chart, tmp_path / "f.csv")
+    rows = list(csv.DictReader((tmp_path / "f.csv").read_text(encoding="utf-8").splitlines()))
+    assert list(rows[0]) == ["g", "kappa", "N", "status", "reason"]
+    assert [(row["g"], row["kappa"]) for row in rows] == [
+        (g, k) for g in ("1.5", "2.5") for k in ("0.5", "1.0", "2.0")
+    ]
+    assert float(rows[0]["N"]) == 1 / 3
+    assert (rows[1]["N"], rows[1]["reason"]) == ("NaN", '\'=1+1, "κ" < 0')
+
+
+def test_a_profile_written_as_csv_reads_back_as_a_table(tmp_path, family):
+    sw.to_csv(family.isel(kappa=1), tmp_path / "u.csv", profiles=True)
+    np.testing.assert_array_equal(read_table(tmp_path / "u.csv"), [family.xi, family.U[1]])
+
+
+def test_a_long_csv_keeps_its_order(tmp_path):
+    U = np.arange(2 * 30 * 400.0).reshape(2, 30, 400)
+    sw.to_csv(labelled({"U": (("g", "kappa", "xi"), U)}, {}), tmp_path / "u.csv", profiles=True)
+    g, kappa, xi, values = np.loadtxt(tmp_path / "u.csv", delimiter=",", skiprows=1).T
+    np.testing.assert_array_equal(values, U.ravel())
+    np.testing.assert_array_equal(values, 12_000 * g + 400 * kappa + xi)
