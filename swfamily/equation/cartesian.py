@@ -1,0 +1,295 @@
+"""Uniform periodic grids in one, two and three dimensions, with the FFT as their transform."""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from math import prod
+from typing import Any, Self
+
+import numpy as np
+from scipy import fft
+
+from ..errors import InputError
+from .grid import MIN_POINTS, Array, BaseGrid, Symbol, intensity, interpolate, positive, whole
+
+MAX_POINTS = 2**27  # 512³: one complex field is then 2 GiB, and a solve holds about twenty
+UNIFORM = 1e-4  # of a cell: nodes printed with a few digits still pass, a stretched grid does not
+OVERSAMPLING = 4  # lets a spline of degree 7 reach round-off on a resolved field
+
+
+class Grid(BaseGrid):
+    """ξ in [−half_width, half_width), with `points` nodes and one of them at 0.
+
+    Tuples give a grid in two or three dimensions; a single number then serves every axis.
+    `centre` moves the box, and `staggered` puts the centre halfway between two nodes.
+    """
+
+    def __init__(
+        self,
+        half_width: float | Sequence[float],
+        points: int | Sequence[int],
+        *,
+        centre: float | Sequence[float] = 0.0,
+        staggered: bool | Sequence[bool] = False,
+    ) -> None:
+        widths, counts, centres, staggers = _per_axis(half_width, points, centre, staggered)
+        self.half_widths = tuple(positive(width, "half_width") for width in widths)
+        self.shape = tuple(whole(count, "points", MIN_POINTS) for count in counts)
+        if prod(self.shape) > MAX_POINTS:
+            raise InputError(f"A grid of {prod(self.shape):,} points is beyond the limit of {MAX_POINTS:,}.")
+        if not all(isinstance(c, int | float | np.number) and np.isfinite(c) for c in centres):
+            raise InputError(f"centre must be a finite number for each axis, not {centre!r}.")
+        self.centres = tuple(float(c) for c in centres)
+        self.staggers = tuple(bool(s) and n % 2 == 0 for s, n in zip(staggers, self.shape, strict=True))
+        self.dim = len(self.shape)
+        self.dims = ("xi",) if self.dim == 1 else tuple(f"xi{axis + 1}" for axis in range(self.dim))
+        self.spacings = tuple(2 * w / n for w, n in zip(self.half_widths, self.shape, strict=True))
+        self.axes = self.labels = tuple(
+            c + h * (np.arange(n) - n // 2 + s / 2)
+            for c, h, n, s in zip(self.centres, self.spacings, self.shape, self.staggers, strict=True)
+        )
+        self.weights = prod(self.spacings)
+        self.extent = min(self.half_widths)
+        self._space = tuple(range(-self.dim, 0))
+
+    @classmethod
+    def from_array(cls, *xi: Any) -> Self:
+        """The grid with exactly these nodes: one uniform, increasing array for each axis."""
+        if len(xi) == 1 and isinstance(xi[0], tuple | list) and len(xi[0]) and np.ndim(xi[0][0]) == 1:
+            xi = tuple(xi[0])
+        labels = tuple(_uniform(nodes) for nodes in xi)
+        widths, centres, staggers = [], [], []
+        for x in labels:
+            h = (x[-1] - x[0]) / (x.size - 1)
+            on_node = abs(x[x.size // 2]) < 1e-9 * h
+            middle = 0.0 if on_node else (x[0] + x[-1]) / 2
+            widths.append(float(h * x.size / 2))
+            centres.append(0.0 if abs(middle) < 1e-9 * h else float(middle))
+            staggers.append(not on_node)
+        grid = cls(widths, [x.size for x in labels], centre=centres, staggered=staggers)
+        grid.labels = labels
+        return grid
+
+    @property
+    def half_width(self) -> Any:
+        return self._as_given(self.half_widths)
+
+    @property
+    def points(self) -> Any:
+        return self._as_given(self.shape)
+
+    @property
+    def xi(self) -> Any:
+        """The nodes: an array, or a tuple of one for each axis."""
+        return self._as_given(self.labels)
+
+    @cached_property
+    def coordinates(self) -> dict[str, Array]:
+        return name_coordinates(np.meshgrid(*self.axes, indexing="ij", sparse=True))
+
+    @cached_property
+    def position(self) -> Any:
+        return self._as_given(tuple(np.meshgrid(*self.axes, indexing="ij")))
+
+    @cached_property
+    def wavenumbers(self) -> dict[str, Array]:
+        return self._wavenumbers(nyquist=1)
+
+    def _wavenumbers(self, nyquist: int) -> dict[str, Array]:
+        # The minus sign: u(k) = ∫ U exp(+ikξ) dξ, while the FFT has exp(−ikξ).
+        ks = [-2 * np.pi * fft.fftfreq(n, h) for n, h in zip(self.shape, self.spacings, strict=True)]
+        for k in ks:
+            if k.size % 2 == 0:
+                k[k.size // 2] *= nyquist
+        return name_wavenumbers(np.meshgrid(*ks, indexing="ij", sparse=True))
+
+    def sample(self, symbol: Symbol) -> Array:
+        # The Nyquist mode stands for both +k and −k, so it gets the symbol's even part.
+        return np.broadcast_to((symbol(self.wavenumbers) + symbol(self._aliases)) / 2, self.shape)
+
+    @cached_property
+    def _aliases(self) -> dict[str, Array]:
+        return self._wavenumbers(nyquist=-1)
+
+    def forward(self, U: Array) -> Array:
+        real = U.dtype.kind == "f"
+        if self.dim == 1:
+            return np.fft.rfft(U) if real else np.fft.fft(U)
+        u: Array = fft.rfftn(U, axes=self._space) if real else fft.fftn(U, axes=self._space)
+        return u
+
+    def backward(self, u: Array, real: bool) -> Array:
+        if self.dim == 1:
+            return np.fft.irfft(u, self.shape[0]) if real else np.fft.ifft(u)
+        U: Array = fft.irfftn(u, self.shape, axes=self._space) if real else fft.ifftn(u, axes=self._space)
+        return U
+
+    def layout(self, multiplier: Array, real: bool) -> Array:
+        return multiplier[..., : self.shape[-1] // 2 + 1] if real else multiplier
+
+    def parseval(self, real: bool) -> Any:
+        return self._half_parseval if real else self.weights / self.size
+
+    @cached_property
+    def _half_parseval(self) -> Array:
+        n = self.shape[-1]
+        twice = np.ones(n // 2 + 1)
+        twice[1 : (n + 1) // 2] = 2
+        return twice * float(self.weights / self.size)
+
+    def is_even(self, multiplier: Array, axes: Sequence[int] | None = None) -> bool:
+        """Whether the multiplier is unchanged when k changes sign along `axes` (by default, all)."""
+        mirrored = multiplier
+        for axis in self.directions if axes is None else axes:
+            mirrored = mirrored.take(-np.arange(self.shape[axis]), axis)
+        return bool((abs(mirrored - multiplier) <= 1e-14 * abs(multiplier)).all())
+
+    @property
+    def directions(self) -> range:
+        return range(self.dim)
+
+    def mirror(self, U: Array, axis: int) -> Array:
+        return U.take(self._mirrors[axis], axis - self.dim)
+
+    @cached_property
+    def _mirrors(self) -> list[Array]:
+        return [(2 * (n // 2) - s - np.arange(n)) % n for n, s in zip(self.shape, self.staggers, strict=True)]
+
+    @cached_property
+    def depth(self) -> Array:
+        return _outermost(
+            [abs(x - c) / w for x, c, w in zip(self.axes, self.centres, self.half_widths, strict=True)]
+        )
+
+    @cached_property
+    def pitch(self) -> Array:
+        return _outermost([abs(2 * fft.fftfreq(n)) for n in self.shape])
+
+    def resized(self, box: float | Sequence[float] = 1, points: float | Sequence[float] = 1) -> Self:
+        wanted = np.maximum(np.multiply(self.shape, points), MIN_POINTS)
+        counts = [
+            int(n) if n in (old, 2 * old) else 2 * fft.next_fast_len(int(np.ceil(n / 2)), real=True)
+            for n, old in zip(wanted, self.shape, strict=True)
+        ]
+        widths = np.multiply(self.half_widths, box).tolist()
+        return type(self)(widths, counts, centre=self.centres, staggered=self.staggers)
+
+    def resample(self, U: Array, target: BaseGrid) -> Array:
+        if target == self:
+            return U
+        if target.dim != self.dim:
+            raise InputError(f"A field in {self.dim}D cannot be moved to a grid in {target.dim}D.")
+        if not isinstance(target, Grid):
+            return self._along_radius(U, target.axes[0])
+        for axis, (x, new) in enumerate(zip(self.axes, target.axes, strict=True)):
+            period, at = 2 * self.half_widths[axis], axis - self.dim
+            offset = (new[0] - x[0]) / period
+            same_box = abs(2 * target.half_widths[axis] / period - 1) < 1e-13
+            if same_box and target.centres[axis] == self.centres[axis]:
+                U = _pad_spectrum(U, at, new.size, offset)
+            else:
+                count = OVERSAMPLING * x.size
+                U = interpolate(x[0] + period * np.arange(count) / count, _pad_spectrum(U, at, count, 0), new, at)
+        return np.ascontiguousarray(U)
+
+    def _along_radius(self, U: Array, r: Array) -> Array:
+        """U on the ray from the centre along the first axis."""
+        for axis in range(self.dim - 1, 0, -1):
+            n = self.shape[axis]
+            U = _pad_spectrum(U, -1, n, (self.centres[axis] - self.axes[axis][0]) / (n * self.spacings[axis]))
+            U = U[..., 0]
+        count = OVERSAMPLING * self.shape[0]
+        x = self.axes[0][0] + np.arange(count) * self.spacings[0] / OVERSAMPLING
+        return interpolate(x, _pad_spectrum(U, -1, count, 0), self.centres[0] + r)
+
+    def bump(self, width: float, site: tuple[int, ...] | None = None) -> Array:
+        centres = self.centres if site is None else [x[j] for x, j in zip(self.axes, site, strict=True)]
+        factors = [np.exp(-0.5 * ((x - c) / width) ** 2) for x, c in zip(self.axes, centres, strict=True)]
+        return reduce(np.multiply.outer, factors)
+
+    def cuts(self, U: Array) -> list[tuple[float, Array]]:
+        I = intensity(U)
+        if self.dim == 1:
+            return [(self.spacings[0], I)]
+        peak = np.unravel_index(self.flat(I).argmax(axis=-1), self.shape)
+        rows = np.arange(len(I))
+        return [
+            (h, np.moveaxis(I, axis + 1, -1)[(rows, *peak[:axis], *peak[axis + 1 :])])
+            for axis, h in enumerate(self.spacings)
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        arguments = {"half_width": self.half_width, "points": self.points}
+        if any(self.centres):
+            arguments["centre"] = self._as_given(self.centres)
+        if any(self.staggers):
+            arguments["staggered"] = self._as_given(self.staggers)
+        return arguments
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached, which can be many fields' worth."""
+        cached = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
+    def _as_given(self, values: tuple[Any, ...]) -> Any:
+        return values[0] if self.dim == 1 else values
+
+
+def name_coordinates(xs: Sequence[Array]) -> dict[str, Array]:
+    """Cartesian coordinates under each of their names."""
+    names = {f"xi{axis + 1}": x for axis, x in enumerate(xs)} | dict(zip("xyz", xs, strict=False))
+    return names | {"r": reduce(np.hypot, xs, np.zeros(1))} | ({"xi": xs[0]} if len(xs) == 1 else {})
+
+
+def name_wavenumbers(ks: Sequence[Array]) -> dict[str, Array]:
+    """Cartesian wavenumbers under each of their names. `k` has a sign in 1D, and is the length otherwise."""
+    names = {f"k{axis + 1}": k for axis, k in enumerate(ks)}
+    return names | {"k": ks[0] if len(ks) == 1 else np.sqrt(sum(k**2 for k in ks))}
+
+
+def _outermost(distances: list[Array]) -> Array:
+    return reduce(np.maximum.outer, distances)
+
+
+def _pad_spectrum(U: Array, axis: int, count: int, offset: float) -> Array:
+    """The Fourier series of U at `count` nodes of the same period, the first `offset` periods further on."""
+    n = U.shape[axis]
+    real = U.dtype.kind == "f"
+    U = np.moveaxis(U, axis, -1)
+    highest = (min(n, count) - 1) // 2
+    modes = np.arange(0 if real else -highest, highest + 1)
+    kept = (fft.rfft(U) if real else fft.fft(U))[..., modes] * (np.exp(2j * np.pi * modes * offset) * count / n)
+    if real:
+        return np.moveaxis(fft.irfft(kept, count), -1, axis)
+    u = np.zeros((*U.shape[:-1], count), complex)
+    u[..., modes] = kept
+    return np.moveaxis(fft.ifft(u), -1, axis)
+
+
+def _per_axis(*arguments: Any) -> list[list[Any]]:
+    lists = [list(a) if isinstance(a, tuple | list) or np.ndim(a) == 1 else None for a in arguments]
+    lengths = {len(values) for values in lists if values is not None} or {1}
+    if len(lengths) > 1 or not lengths <= {1, 2, 3}:
+        raise InputError(
+            "half_width and points each take one number, or one for each of up to three axes, not "
+            f"{arguments[0]!r} and {arguments[1]!r}."
+        )
+    (dim,) = lengths
+    return [[a] * dim if values is None else values for a, values in zip(arguments, lists, strict=True)]
+
+
+def _uniform(nodes: Any) -> Array:
+    x = np.asarray(nodes)
+    if x.dtype.kind not in "fiu" or x.ndim != 1 or x.size < MIN_POINTS:
+        raise InputError(f"xi must be a one-dimensional array of at least {MIN_POINTS} real numbers.")
+    x = x.astype(float)
+    if not np.isfinite(x).all():
+        raise InputError("xi holds NaN or infinity.")
+    if x[-1] <= x[0]:
+        raise InputError("xi must increase. Reverse it with xi[::-1].")
+    steps = np.diff(x)
+    if abs(x - np.linspace(x[0], x[-1], x.size)).max() > UNIFORM * steps.mean():
+        raise InputError(
+            f"xi is not uniform: its spacing runs from {steps.min():.6g} to {steps.max():.6g}. "
+            "Make it with numpy.linspace, or use Grid(half_width, points)."
+        )
+    return x

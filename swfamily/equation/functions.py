@@ -1,0 +1,75 @@
+"""Calling a user's Python function with just the arguments that it names."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from ..errors import InputError
+
+_POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+
+
+class FunctionError(InputError):
+    """A user's function raised an exception, which is this one's cause."""
+
+
+class UserFunction:
+    """A function that is called like an expression: with a mapping of names to values.
+
+    Its leading arguments get `positional`, whatever they are called. Later ones are matched by name
+    against `keywords`, and a `**kwargs` gets all of `params`.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        what: str,
+        positional: tuple[str, ...],
+        keywords: Collection[str],
+        params: Collection[str],
+    ) -> None:
+        self.function, self.what = function, what
+        self.positional = positional[:1]
+        self.keywords: tuple[str, ...] = ()
+        try:
+            parameters = list(inspect.signature(function).parameters.values())
+        except (TypeError, ValueError):  # a built-in or a ufunc, which takes the first argument alone
+            parameters = []
+        if parameters and not hasattr(function, "nin"):
+            self._match(parameters, positional, keywords, params)
+        self.names = frozenset((*self.positional, *self.keywords))
+
+    def _match(
+        self,
+        parameters: list[inspect.Parameter],
+        positional: tuple[str, ...],
+        keywords: Collection[str],
+        params: Collection[str],
+    ) -> None:
+        taken, named = 0, []
+        for index, parameter in enumerate(parameters):
+            leading = parameter.kind in _POSITIONAL and index == taken < len(positional)
+            # `lambda I, g=g:` binds a value, and must not have it overwritten by ξ.
+            bound = index > 0 and parameter.default is not parameter.empty and parameter.default is not None
+            if parameter.kind is parameter.VAR_POSITIONAL:
+                taken = len(positional)
+            elif parameter.kind is parameter.VAR_KEYWORD:
+                named += [name for name in params if name not in named]
+            elif parameter.name in keywords:
+                named.append(parameter.name)
+            elif leading and not bound:
+                taken += 1
+            elif parameter.default is parameter.empty:
+                raise InputError(
+                    f'The function {self.what} takes an argument "{parameter.name}", which is not in params. '
+                    f"It is called as {self.what}({', '.join(positional)}, **params)."
+                )
+        self.positional, self.keywords = positional[:taken], tuple(named)
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        try:
+            return self.function(
+                *(values[name] for name in self.positional), **{name: values[name] for name in self.keywords}
+            )
+        except Exception as error:
+            raise FunctionError(f"The function {self.what} raised {type(error).__name__}: {error}") from error

@@ -1,0 +1,229 @@
+"""What every geometry provides: quadrature, a transform that diagonalises L, and resampling.
+
+A field is an array whose last axes have the grid's `shape`. Any axes before them are a batch.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+Array = NDArray[Any]
+Symbol = Callable[[Mapping[str, Array]], Array]
+"""A function of the wavenumbers, which it takes by name: k, and k1, k2, k3 on a Cartesian grid."""
+
+MIN_POINTS = 8  # fewer cannot hold the stencils that measure a profile
+RIM = 0.04  # the outer share of the box that counts as its edge: wide enough not to sit on one node of a tail
+TOP_BAND = 0.12  # the same for wavenumbers, where lattices leave wider gaps between harmonics
+
+
+class BaseGrid(ABC):
+    """A discretisation of space. Algorithms use these members and never ask which grid they have."""
+
+    dim: int
+    """The dimension of space, which exceeds the number of array axes on a radial grid."""
+    shape: tuple[int, ...]
+    dims: tuple[str, ...]
+    """The names of the array axes in a dataset."""
+    axes: tuple[Array, ...]
+    """The nodes along each array axis."""
+    labels: tuple[Array, ...]
+    """`axes` as the user gave them, to the last bit, for a dataset's coordinates."""
+    weights: Any
+    """Quadrature weights: a number, or an array of the grid's shape."""
+    extent: float
+    """The distance from the centre to the nearest edge."""
+
+    @property
+    @abstractmethod
+    def coordinates(self) -> dict[str, Array]:
+        """The names that an expression may use for position, each broadcastable to `shape`."""
+
+    @property
+    @abstractmethod
+    def position(self) -> Any:
+        """What a user's function gets as `xi`."""
+
+    @property
+    @abstractmethod
+    def wavenumbers(self) -> dict[str, Array]:
+        """The names that a symbol may use, in the layout of a complex field's transform."""
+
+    @abstractmethod
+    def forward(self, U: Array) -> Array:
+        """The coefficients of U in the basis where a symbol is diagonal."""
+
+    @abstractmethod
+    def backward(self, u: Array, real: bool) -> Array:
+        """The inverse of `forward`, for a field that was real or not."""
+
+    @abstractmethod
+    def parseval(self, real: bool) -> Any:
+        """Weights w such that Σ w |forward(U)|² = ∫ |U|²."""
+
+    @abstractmethod
+    def resized(self, box: float = 1, points: float = 1) -> Self:
+        """This grid with the box and the number of points along each axis multiplied."""
+
+    @abstractmethod
+    def resample(self, U: Array, target: "BaseGrid") -> Array:
+        """U on another grid: spectral interpolation inside this box, zero outside it."""
+
+    @abstractmethod
+    def bump(self, width: float, site: tuple[int, ...] | None = None) -> Array:
+        """A Gaussian of peak 1 that suits the geometry, at the centre or at the node `site`."""
+
+    @abstractmethod
+    def cuts(self, U: Array) -> list[tuple[float, Array]]:
+        """For a batch of fields: (spacing, |U|²) on a uniform line through the peak, for each array axis."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The constructor's arguments, for a file."""
+
+    @property
+    @abstractmethod
+    def depth(self) -> Array:
+        """How far out each node is: 0 at the centre of the box, 1 at its edge."""
+
+    @property
+    @abstractmethod
+    def pitch(self) -> Array:
+        """How high each wavenumber is: 0 for a constant, 1 for the highest that the grid holds."""
+
+    @property
+    def scalar(self) -> Self:
+        """The grid on which intensities live: it differs only where the field carries a vortex charge."""
+        return self
+
+    @property
+    def directions(self) -> range:
+        """The array axes along which a field can be shifted and mirrored."""
+        return range(0)
+
+    def mirror(self, U: Array, axis: int) -> Array:
+        """U reflected about the centre of one of the `directions`."""
+        raise NotImplementedError
+
+    def sample(self, symbol: Symbol) -> Array:
+        """The multiplier that applies `symbol` to a complex field's transform."""
+        return np.broadcast_to(symbol(self.wavenumbers), self.shape)
+
+    def layout(self, multiplier: Array, real: bool) -> Array:
+        """The part of an even multiplier that a real field's transform needs."""
+        return multiplier
+
+    def is_even(self, multiplier: Array) -> bool:
+        """Whether the multiplier maps real fields to real fields."""
+        return True
+
+    def filter(self, U: Array, multiplier: Array) -> Array:
+        """Multiply U's transform. The multiplier must be even if U is real."""
+        real = U.dtype.kind == "f"
+        return self.backward(self.forward(U) * self.layout(multiplier, real), real)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    def flat(self, f: Array) -> Array:
+        """A field or a transform with its own axes joined into one."""
+        count = len(self.shape)
+        return f if count == 1 else f.reshape(*f.shape[:-count], -1)
+
+    def spread(self, values: Any) -> Array:
+        """One number for each field of a batch, shaped to multiply the batch."""
+        return np.asarray(values)[(..., *(None,) * len(self.shape))]
+
+    def integrate(self, f: Array) -> Any:
+        if isinstance(self.weights, float):
+            return self.flat(f).sum(axis=-1) * self.weights
+        return self.flat(f) @ self.weights
+
+    def inner(self, a: Array, b: Array) -> float:
+        """Re ∫ a* b, for single fields."""
+        if isinstance(self.weights, float):
+            return float(np.vdot(a, b).real) * self.weights
+        return float(np.vdot(a, b * self.weights).real)
+
+    def norm(self, U: Array) -> float:
+        return float(np.sqrt(self.inner(U, U)))
+
+    def pack(self, U: Array) -> Array:
+        """A field as a real vector whose Euclidean products are `inner`."""
+        return self.flat(np.multiply(U, self._root_weights, order="C")).view(float)
+
+    def unpack(self, vector: Array, real: bool) -> Array:
+        """The inverse of `pack`."""
+        if not real:
+            vector = np.ascontiguousarray(vector).view(complex)
+        return vector.reshape(vector.shape[:-1] + self.shape) * (1 / self._root_weights)
+
+    def edge(self, f: Array) -> Any:
+        """The largest value of f ≥ 0 at the edge of the box, relative to its largest anywhere."""
+        f = self.flat(f)
+        return f[..., self._rim].max(axis=-1) / np.maximum(f.max(axis=-1), np.finfo(float).tiny)
+
+    def tail(self, power: Array, real: bool) -> Any:
+        """The largest value of a power spectrum among the highest wavenumbers."""
+        return self.flat(power)[..., self._top_band[real]].max(axis=-1)
+
+    @cached_property
+    def _root_weights(self) -> Any:
+        return np.sqrt(self.weights)
+
+    @cached_property
+    def _rim(self) -> Array:
+        return np.flatnonzero(self.depth >= self.depth.max() - max(RIM, 2.5 / min(self.shape)))
+
+    @cached_property
+    def _top_band(self) -> dict[bool, Array]:
+        band = self.pitch >= self.pitch.max() - max(TOP_BAND, 2.5 / min(self.shape))
+        return {real: np.flatnonzero(self.layout(band, real)) for real in (False, True)}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, BaseGrid) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(repr(self.to_dict()))
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{key}={value!r}" for key, value in self.to_dict().items())
+        return f"{type(self).__name__}({arguments})"
+
+
+def intensity(U: Array) -> Array:
+    """|U|², without the square root that `abs` takes."""
+    return U * U if U.dtype.kind == "f" else U.real**2 + U.imag**2
+
+
+def interpolate(x: Array, values: Array, at: Array, axis: int = -1) -> Array:
+    """A spline of degree 7 through well-sampled values, and zero beyond them."""
+    from scipy.interpolate import make_interp_spline
+
+    inside = (at >= x[0]) & (at <= x[-1])
+    origin, length = x[0], x[-1] - x[0]
+    spline = make_interp_spline((x - origin) / length, np.moveaxis(values, axis, -1), k=7, axis=-1)
+    result: Array = spline((np.where(inside, at, origin) - origin) / length) * inside
+    return result if at.ndim > 1 else np.moveaxis(result, -1, axis)
+
+
+def positive(value: Any, name: str) -> float:
+    """`value` as a finite number above zero, or an InputError."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    return float(value)
+
+
+def whole(value: Any, name: str, least: int) -> int:
+    """`value` as an integer of at least `least`, or an InputError."""
+    integral = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not integral or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,105 @@
+"""The equation linearised about a field, and an approximate inverse of it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .grid import Array, intensity
+from .problem import Problem
+
+STIFF = 10  # a potential this many times the soliton's own scale repays a factor in position
+ASYMMETRY = 1e-9  # above the noise of a differenced F, and far below any term that matters
+
+
+class Preconditioner:
+    """P⁻¹ = d (c + T)⁻¹ d, symmetric and positive, where T is the problem's `kinetic` symbol.
+
+    For a free soliton c + T is κ − L and d is absent. In a trap, c is the soliton's own scale and
+    d² ≈ c / (c + potential), smoothed so that it nearly commutes with T.
+    """
+
+    def __init__(self, problem: Problem, U: Array, kappa: float, F: Array, growth: Array, kinetic: float) -> None:
+        """`growth` is I ∂F/∂I, and `kinetic` the mean of T."""
+        self.grid = grid = problem.grid
+        I = intensity(U)
+        barrier = problem.sign * (kappa - F) - problem.top
+        self.scale = max(kinetic, grid.inner(abs(barrier) + abs(growth), I) / grid.integrate(I))
+        """The size of the equation's terms where the field is: a typical eigenvalue."""
+        barrier = barrier + 2 * np.maximum(-problem.sign * growth, 0)
+        highest = float(barrier.max())
+        self.damping: Array | None = None
+        self.shift = max(highest, self.scale / 4)
+        if highest > STIFF * self.scale:
+            self.shift = 2 * self.scale
+            rough = np.log(np.maximum(barrier / self.shift, 1))
+            smoothing = np.exp(-((grid.scalar.wavenumbers["k"] / _reach(problem, self.shift)) ** 2))
+            self.damping = np.exp(-0.5 * grid.scalar.filter(rough, smoothing))
+            self.damping /= np.sqrt(max(1.0, float((barrier * self.damping**2).max()) / self.shift / 1.5))
+        self.inverse: Array = 1 / (self.shift + problem.kinetic)
+
+    def __call__(self, V: Array) -> Array:
+        if self.damping is None:
+            return self.grid.filter(V, self.inverse)
+        damped: Array = self.damping * self.grid.filter(self.damping * V, self.inverse)
+        return damped
+
+
+def _reach(problem: Problem, level: float) -> float:
+    """How far in k the kinetic symbol stays below `level`."""
+    k = np.broadcast_to(problem.grid.wavenumbers["k"], problem.grid.shape)[problem.kinetic <= level]
+    return max(float(np.ptp(k)), np.pi / problem.grid.extent)
+
+
+class Hessian:
+    """S, minus the derivative of the problem's residual at (U, κ).
+
+    It is linear over the reals, and takes a batch of fields. A real V stands for a real perturbation, so
+    pass a complex V to reach both (Re, Im) blocks of a real soliton.
+    """
+
+    def __init__(self, problem: Problem, U: Array, kappa: float) -> None:
+        self.problem, self.grid, self.U, self.kappa = problem, problem.grid, U, kappa
+        I = intensity(U)
+        self.F, self.growth = problem.F(I), problem.F.growth(I)
+        self._diagonal = problem.sign * (kappa - self.F)
+        self._symbol = -problem.sign * problem.symbol
+        self._variation = None if problem.F.local else problem.F.variation(U)
+
+    def __call__(self, V: Array) -> Array:
+        result = self.grid.filter(V, self._symbol)
+        if self._variation is not None:
+            result += self._diagonal * V - self.problem.sign * self.U * self._variation(V)
+        elif V.dtype.kind == "f":
+            result += self._real_block * V
+        else:
+            same, conjugate = self._complex_blocks
+            result += same * V - conjugate * V.conj()
+        return result
+
+    @cached_property
+    def _real_block(self) -> Any:
+        return self._diagonal - 2 * self.problem.sign * self.growth
+
+    @cached_property
+    def _complex_blocks(self) -> tuple[Array, Array]:
+        growth = self.problem.sign * self.growth
+        phase = 1 if self.U.dtype.kind == "f" else np.exp(2j * np.angle(self.U))
+        return self._diagonal - growth, growth * phase
+
+    @cached_property
+    def preconditioner(self) -> Preconditioner:
+        problem, U = self.problem, self.U
+        kinetic = problem.mean_symbol(U, problem.kinetic) / self.grid.inner(U, U)
+        return Preconditioner(problem, U, self.kappa, self.F, self.growth, kinetic)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """False if F is not the derivative of an energy, as with F = I·Ic. Then E is not conserved."""
+        if self._variation is None:
+            return True
+        grid, U = self.grid, self.U
+        a, b = U * np.random.default_rng(0).standard_normal((2, *grid.shape))
+        of_a, of_b = U * self._variation(a), U * self._variation(b)
+        scale = grid.norm(a) * grid.norm(of_b) + grid.norm(b) * grid.norm(of_a)
+        return abs(grid.inner(a, of_b) - grid.inner(b, of_a)) <= ASYMMETRY * scale

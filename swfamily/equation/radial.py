@@ -1,0 +1,176 @@
+"""Radially symmetric fields U(r) exp(imθ), expanded in Bessel functions that vanish at the radius.
+
+The nodes are the zeros of J_{dim/2−1}, where Gauss quadrature is exact for band-limited functions. They do not
+depend on the charge, so fields of several azimuthal orders can be multiplied node by node.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import jv
+
+from ..errors import InputError
+from .grid import MIN_POINTS, Array, BaseGrid, intensity, interpolate, positive, whole
+
+MAX_POINTS = 4096  # the transform is a dense matrix, which takes a minute to build at this size
+OVERSAMPLING = 3  # of the uniform line that peaks, widths and Cartesian copies are read from
+
+
+class RadialGrid(BaseGrid):
+    """0 < r < radius in `dim` = 2 or 3 dimensions, for fields U(r) exp(i·charge·θ)."""
+
+    def __init__(self, radius: float, points: int, dim: int, charge: int = 0) -> None:
+        self.radius = self.extent = positive(radius, "radius")
+        self.points = whole(points, "points", MIN_POINTS)
+        if self.points > MAX_POINTS:
+            raise InputError(f"A radial grid has at most {MAX_POINTS} points, not {self.points}.")
+        if isinstance(dim, bool) or dim not in (2, 3):
+            raise InputError(f"A radial grid has dim = 2 or 3, not {dim!r}. For one dimension use Grid.")
+        self.dim = int(dim)
+        self.charge = whole(charge, "charge", -MAX_POINTS)
+        if self.charge and dim == 3:
+            raise InputError("A vortex in 3D is not spherically symmetric. Use charge=0, or a Cartesian Grid.")
+        self.shape, self.dims = (self.points,), ("r",)
+        nodes, weights = _quadrature(self.points, self.dim)
+        self.axes = self.labels = (nodes * self.radius,)
+        self.weights = weights * self.radius**self.dim
+
+    def harmonic(self, order: int) -> Self:
+        """The same nodes for fields of another azimuthal order: exp(i·order·θ), or Y_order in 3D."""
+        grid = type(self)(self.radius, self.points, self.dim)
+        grid.charge = order
+        return grid
+
+    @property
+    def r(self) -> Array:
+        return self.axes[0]
+
+    @cached_property
+    def scalar(self) -> Self:
+        return self.harmonic(0) if self.charge else self
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        return {"r": self.r}
+
+    @property
+    def position(self) -> Array:
+        return self.r
+
+    @property
+    def wavenumbers(self) -> dict[str, Array]:
+        return {"k": _zeros(self._bessel_order, self.points) / self.radius}
+
+    @property
+    def _bessel_order(self) -> float:
+        return abs(self.charge) + self.dim / 2 - 1
+
+    def forward(self, U: Array) -> Array:
+        return _times(U * self._root_weights, _transform(self.points, self.dim, abs(self.charge)))
+
+    def backward(self, u: Array, real: bool) -> Array:
+        U: Array = _times(u, _transform(self.points, self.dim, abs(self.charge)).T) / self._root_weights
+        return U
+
+    def parseval(self, real: bool) -> float:
+        return 1.0
+
+    @property
+    def depth(self) -> Array:
+        return self.r / self.radius
+
+    @property
+    def pitch(self) -> Array:
+        return np.arange(self.points) / self.points
+
+    def resized(self, box: float | Sequence[float] = 1, points: float | Sequence[float] = 1) -> Self:
+        count = max(int(np.ceil(self.points * np.max(points))), MIN_POINTS)
+        return type(self)(self.radius * float(np.max(box)), count, self.dim, self.charge)
+
+    def resample(self, U: Array, target: BaseGrid) -> Array:
+        if target == self:
+            return U
+        if target.dim != self.dim:
+            raise InputError(f"A field in {self.dim}D cannot be moved to a grid in {target.dim}D.")
+        line = self._line(U)
+        x = np.linspace(-self.radius, self.radius, line.shape[-1])
+        if isinstance(target, RadialGrid):
+            return interpolate(x, line, target.r)
+        at = target.coordinates
+        moved = interpolate(x, line, at["r"])
+        return moved * np.exp(1j * self.charge * np.arctan2(at["y"], at["x"])) if self.charge else moved
+
+    def _line(self, U: Array) -> Array:
+        """The Bessel series of U at uniform nodes across the whole diameter."""
+        half = _times(self.forward(U), _line_basis(self.points, self.dim, abs(self.charge)))
+        line = np.concatenate([(-1) ** abs(self.charge) * half[..., :0:-1], half], axis=-1)
+        return line / float(self.radius ** (self.dim / 2))
+
+    def bump(self, width: float, site: tuple[int, ...] | None = None) -> Array:
+        r = self.r / width
+        centre = 0 if site is None else r[site]
+        shape: Array = np.exp(-0.5 * (r - centre) ** 2) + np.exp(-0.5 * (r + centre) ** 2)
+        shape *= (r / (1 + centre)) ** abs(self.charge)
+        return shape / float(shape.max())
+
+    def cuts(self, U: Array) -> list[tuple[float, Array]]:
+        return [(self.radius / (OVERSAMPLING * self.points), intensity(self._line(U)))]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"radius": self.radius, "points": self.points, "dim": self.dim, "charge": self.charge}
+
+
+def _times(field: Array, matrix: Array) -> Array:
+    """field @ matrix, without the complex copy of the matrix that numpy would make."""
+    if field.dtype.kind == "f":
+        return field @ matrix
+    return np.ascontiguousarray(field.real) @ matrix + 1j * (np.ascontiguousarray(field.imag) @ matrix)
+
+
+def _sphere(dim: int) -> float:
+    return 2 * (dim - 1) * np.pi
+
+
+@lru_cache(maxsize=256)
+def _zeros(order: float, count: int) -> Array:
+    """The first positive zeros of J_order. They lie above the order and more than 3 apart."""
+    x = np.arange(order + 0.5, (count + order / 2 + 1) * np.pi, 0.5)
+    z: Array = x[np.flatnonzero(np.diff(np.signbit(jv(order, x))))[:count]] + 0.25
+    for _ in range(5):
+        z = z - jv(order, z) / (order / z * jv(order, z) - jv(order + 1, z))
+    return z
+
+
+@lru_cache(maxsize=64)
+def _quadrature(count: int, dim: int) -> tuple[Array, Array]:
+    """Nodes and weights on the unit ball."""
+    z = _zeros(dim / 2 - 1, count + 1)
+    r = z[:-1] / z[-1]
+    return r, 2 * _sphere(dim) * r ** (dim - 2) / (z[-1] * jv(dim / 2, z[:-1])) ** 2
+
+
+def _basis(r: Array, count: int, dim: int, order: int) -> Array:
+    """Orthonormal eigenfunctions of the Laplacian on the unit ball: one column for each, a row for each r."""
+    nu = order + dim / 2 - 1
+    z = _zeros(nu, count)
+    r = np.maximum(r, 1e-100)[:, None]
+    values: Array = jv(nu, r * z) * r ** (1 - dim / 2) * np.sqrt(2 / _sphere(dim)) / abs(jv(nu + 1, z))
+    return values
+
+
+@lru_cache(maxsize=32)
+def _transform(count: int, dim: int, order: int) -> Array:
+    """The orthogonal matrix nearest to the sampled basis.
+
+    The two act alike on every resolved field, and orthogonality keeps each symbol exactly symmetric.
+    """
+    r, weights = _quadrature(count, dim)
+    left, _, right = np.linalg.svd(np.sqrt(weights)[:, None] * _basis(r, count, dim, order))
+    return np.asarray(left @ right)
+
+
+@lru_cache(maxsize=8)
+def _line_basis(count: int, dim: int, order: int) -> Array:
+    return np.ascontiguousarray(_basis(np.linspace(0, 1, OVERSAMPLING * count + 1), count, dim, order).T)

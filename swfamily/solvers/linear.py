@@ -1,0 +1,91 @@
+"""Linear solves with the Hessian, bordered by constraints and by the model's symmetries."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..equation.grid import Array
+from ..equation.hessian import Hessian
+from ..equation.symmetry import Parity, generators
+from .krylov import gmres, minres
+
+MAX_ITERATIONS = 2000  # a gap soliton in a wide box needs several hundred
+
+
+class Border(NamedTuple):
+    """One more unknown y and one more equation: S V + y·column = ..., and ⟨row, V⟩ + corner·y = value."""
+
+    column: Array
+    row: Array
+    value: float = 0.0
+    corner: float = 0.0
+
+
+class LinearSolution(NamedTuple):
+    V: Array
+    y: Array
+    """The unknown of each border that was passed."""
+    residual: float
+    """Relative; it exceeds the tolerance asked for if the solve did not converge."""
+
+
+def neutral_directions(hessian: Hessian, real: bool, parity: Parity | None = None) -> list[Array]:
+    """The symmetry modes that a real or complex field of this parity can contain."""
+    problem, grid = hessian.problem, hessian.grid
+    if real and parity is not None and grid.dim == 1 and parity.mirrors:
+        return []
+    modes = [m for m in generators(problem, hessian.U).values() if not (real and m.dtype.kind == "c")]
+    return [m for m in modes if grid.norm(m if parity is None else parity(m)) > 0.5 * grid.norm(m)]
+
+
+def solve_linear(
+    hessian: Hessian,
+    rhs: Array,
+    rtol: float,
+    borders: Sequence[Border] = (),
+    parity: Parity | None = None,
+    maxiter: int = MAX_ITERATIONS,
+) -> LinearSolution:
+    """Solve S V = rhs, with any `borders`, for the V that has no part along a symmetry mode.
+
+    V is real if rhs is. With `parity`, V keeps those mirrors, which rhs and the borders must have too.
+    """
+    grid, P = hessian.grid, hessian.preconditioner
+    real = rhs.dtype.kind == "f"
+    given = len(borders)
+    borders = [*borders, *(Border(mode, mode) for mode in neutral_directions(hessian, real, parity))]
+    symmetric = hessian.symmetric and all(border.column is border.row for border in borders)
+
+    # Everything is scaled to order one, so that the units of the equation and of each border drop out.
+    def apply(v: Array) -> Array:
+        return grid.pack(hessian(grid.unpack(v, real))) * (1 / P.shift)
+
+    def precondition(v: Array) -> Array:
+        return grid.pack(P(grid.unpack(v, real))) * P.shift
+
+    def packed(field: Array) -> Array:
+        return grid.pack(field.astype(rhs.dtype, copy=False))
+
+    krylov = minres if symmetric else gmres
+    b = packed(rhs) / P.shift
+    if borders:
+        n = b.size
+        columns = np.array([packed(border.column) for border in borders])
+        rows = np.array([packed(border.row) for border in borders])
+        units = np.maximum(np.linalg.norm(columns, axis=1), np.finfo(float).tiny ** 0.5) / P.shift
+        corners = np.array([border.corner for border in borders]) / units
+        sizes = np.hypot(np.linalg.norm(rows, axis=1), corners)
+        columns, rows, corners = columns / (units * P.shift)[:, None], rows / sizes[:, None], corners / sizes
+        x, residual = krylov(
+            lambda v: np.concatenate([apply(v[:n]) + v[n:] @ columns, rows @ v[:n] + corners * v[n:]]),
+            lambda v: np.concatenate([precondition(v[:n]), v[n:]]),
+            np.concatenate([b, np.array([border.value for border in borders]) / sizes]),
+            rtol,
+            maxiter,
+        )
+        x, y = x[:n], (x[n:] / units)[:given]
+    else:
+        (x, residual), y = krylov(apply, precondition, b, rtol, maxiter), np.empty(0)
+    V = grid.unpack(x, real)
+    return LinearSolution(V if parity is None else parity(V), y, residual)

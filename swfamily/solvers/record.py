@@ -1,0 +1,54 @@
+"""What a solver is asked for, how it is set, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..equation.grid import Array
+
+TOLERANCE = 1e-11  # leaves N good to 1e-8 even where the family amplifies errors a thousandfold
+ROUND_OFF = 2e-13  # an iteration that stalls below this has met any tolerance that it can
+
+
+class Target(NamedTuple):
+    """What is prescribed: `kappa` or `N0`. The other is None."""
+
+    kappa: float | None = None
+    N0: float | None = None
+
+    def __str__(self) -> str:
+        return f"kappa = {self.kappa:.6g}" if self.N0 is None else f"N0 = {self.N0:.6g}"
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str | Callable[..., Array] = "auto"
+    tol: float = TOLERANCE
+    maxiter: int | None = None
+    omega: float = 1.5
+    """NSOM's overrelaxation."""
+    accuracy: Callable[[Any, Array, Array], float] | None = None
+    """A user's measure accuracy(xi, U_previous, U), which then decides when a solver stops."""
+
+
+@dataclass
+class Solution:
+    """Where a solver ended. `residual` is ‖P⁻¹(LU + FU − κU)‖ / ‖U‖, with the preconditioner P."""
+
+    U: Array
+    kappa: float
+    residual: float
+    converged: bool
+    scale: float = np.nan
+    """The preconditioner's scale: the size of the equation's terms."""
+    history: list[float] = field(default_factory=list)
+    """The accuracy at each step."""
+    iterations: int = 0
+
+    def after(self, earlier: "Solution") -> "Solution":
+        """This solution, with the work of the stage that seeded it counted in."""
+        self.history = earlier.history + self.history
+        self.iterations += earlier.iterations
+        return self
