@@ -1,0 +1,59 @@
+"""Tasks on a `distributed` cluster. Only the caller touches files, so workers need none in common."""
+
+import uuid
+from collections import deque
+from time import monotonic
+from typing import Any
+
+from distributed import Client, KilledWorker, as_completed
+
+from .. import __version__
+from .shipping import execute
+
+SPARE_TASKS = 8  # beyond two for each thread: a backlog is what makes an adaptive cluster grow
+RECOUNT_SECONDS = 2.0  # between questions to the scheduler about its size
+
+
+class ClusterPool:
+    """The scheduler retries the tasks of a dead worker, and gives up on those that saw several die.
+
+    That blames the tasks that only waited on the same worker too, so each gets a last try on its own.
+    """
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._finished = as_completed(loop=client.loop)
+        self._running: dict[Any, tuple[int, bytes, bytes]] = {}
+        self._suspects: deque[tuple[int, bytes, bytes]] = deque()
+        self._count_threads()
+
+    def _count_threads(self) -> None:
+        self._counted = monotonic()
+        self.capacity = 2 * sum(self._client.nthreads().values()) + SPARE_TASKS + len(self._suspects)
+
+    def submit(self, index: int, function: bytes, arguments: bytes) -> None:
+        key = f"swfamily-{uuid.uuid4().hex}"
+        future = self._client.submit(execute, function, arguments, __version__, key=key)
+        self._running[future] = index, function, arguments
+        self._finished.add(future)
+
+    def next_result(self) -> tuple[int, bytes | None]:
+        if monotonic() > self._counted + RECOUNT_SECONDS:
+            self._count_threads()
+        while True:
+            if alone := not self._running:
+                self.submit(*self._suspects.popleft())
+            future = next(self._finished)
+            task = self._running.pop(future)
+            try:
+                return task[0], future.result()
+            except KilledWorker:
+                if alone:
+                    return task[0], None
+                self._suspects.append(task)
+            finally:
+                future.release()
+
+    def close(self) -> None:
+        if self._running and self._client.status == "running":
+            self._client.cancel(list(self._running))
