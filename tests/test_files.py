@@ -101,7 +101,9 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path, family):
     good = path.read_bytes()
     inside = good.index(family.U.values.real[0, 120:130].tobytes())
     flipped = good[:inside] + bytes([good[inside] ^ 1]) + good[inside + 1 :]
+    heap = good.index(b"GCOL") + 16
     cases = [
+        (good[:heap] + bytes(64) + good[heap + 64 :], "damaged"),
         (good[: len(good) // 2], "damaged"),
         (flipped, "damaged"),
         (b"a,b\n", "not a netCDF"),

@@ -1,6 +1,8 @@
 """Results as netCDF4 files that any reader can open. docs/formats.md describes the format."""
 
 import math
+import mmap
+import struct
 import threading
 import uuid
 from collections.abc import Hashable, Mapping
@@ -30,6 +32,7 @@ _LIBRARY = threading.RLock()
 # The attribute that marks NAME_re and NAME_im as the halves of one variable.
 _PART = "complex_part"
 _SIGNATURES = (b"\x89HDF", b"CDF")
+_HEAP_SIGNATURE = b"GCOL\1\0\0\0"
 
 
 def save(result: xr.Dataset, path: PathLike) -> None:
@@ -135,9 +138,28 @@ def _open(file: Path) -> xr.Dataset:
         if not stream.read(4).startswith(_SIGNATURES):
             raise InputError(f"{file} is not a netCDF file. Give a .nc file that swfamily saved.")
     try:
+        _check_heaps(file)
         return xr.open_dataset(file.resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False)
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
         raise _damaged(file, error) from None
+
+
+def _check_heaps(file: Path) -> None:
+    """Refuse a file whose string heaps have a zeroed entry, on which the HDF5 library loops for ever.
+
+    A heap and each of its entries start with 16 bytes, of which the last 8 give a size. Entry 0 is
+    the free space. Heaps have no checksum. The search stops at `EAGER_BYTES`, to keep opening quick.
+    """
+    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        end = 0
+        while (start := data.find(_HEAP_SIGNATURE, end, EAGER_BYTES)) >= 0:
+            entry = start + 16
+            end = max(entry, min(len(data), start + int.from_bytes(data[start + 8 : entry], "little")))
+            while entry + 16 <= end:
+                index, size = struct.unpack_from("<H6xQ", data, entry)
+                if index == size == 0:
+                    raise OSError("its text is overwritten")
+                entry += 16 + 8 * math.ceil(size / 8) if index else size
 
 
 def _damaged(file: Path, error: BaseException) -> InputError:
