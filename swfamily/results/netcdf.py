@@ -16,8 +16,8 @@ import xarray as xr
 from .. import __version__
 from ..errors import InputError
 from ..files import PathLike, existing_file, replacing
+from .context import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 SPACE_DIMS = ("xi", "xi1", "xi2", "xi3", "r")
 
 # A smaller file is read whole and closed. In a larger one the profiles stay on disk.

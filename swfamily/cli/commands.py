@@ -1,0 +1,125 @@
+"""What `swfamily run`, `info` and `plot` do."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+
+import xarray as xr
+
+from ..errors import InputError, SolitonWarning, SolveError
+from ..files import printable
+from ..parallel import check_workers, connected
+from ..results.checkpoint import discard
+from ..results.csv import to_csv
+from ..results.netcdf import load, save
+from ..study import Study, located, read_study
+from .summary import solved, summary
+
+_FIGURE_SUFFIXES = (".png", ".pdf")
+
+
+def run(file: Path, out: Path | None, workers: int | None, scheduler: str | None) -> None:
+    """Run a study. The files of an earlier run stay as they are until there is a result to replace them."""
+    out = out or Path("results", file.stem)
+    check_workers(workers)
+    with _advice():
+        study = read_study(file)
+        with _folder(out), connected(scheduler):
+            with _resumable(study):
+                result = _compute(study, file, out, workers)
+                if solved(result):
+                    save(result, out / "family.nc")
+            print(summary(result), flush=True)
+            if not solved(result):
+                discard(out / "checkpoint")
+                raise SolveError("No point was solved, so nothing was written.")
+            with _resumable(study):
+                to_csv(result, out / "family.csv")
+                _draw(result, [out / f"family{suffix}" for suffix in _FIGURE_SUFFIXES])
+            discard(out / "checkpoint")
+    print(printable(f"{'Wrote':<11}{out / 'family.nc'}, and family.csv, family.png and family.pdf beside it"))
+
+
+def info(file: Path) -> None:
+    with load(file) as result, located(file):
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items())
+        origin = f"swfamily {result.attrs['swfamily_version']}, format {result.attrs['format_version']}"
+        print(printable(f"{'File':<11}{file} ({origin}; {sizes})") + "\n" + summary(result))
+
+
+def plot(file: Path, out: Path | None) -> None:
+    if out is not None and out.suffix and not os.path.isdir(out):
+        targets = [out]
+    else:
+        targets = [(out or file.parent) / f"{file.stem}{suffix}" for suffix in _FIGURE_SUFFIXES]
+    with _advice(), load(file) as result:
+        _draw(result, targets)
+    print(printable(f"Wrote {' and '.join(map(str, targets))}"))
+
+
+def _compute(study: Study, file: Path, out: Path, workers: int | None) -> xr.Dataset:
+    package = import_module("swfamily")
+    sharing = {} if workers is None else {"workers": workers}
+    arguments = study.arguments if study.verb == "solve" else study.arguments | sharing
+    if study.verb == "sweep":
+        arguments = {"checkpoint": out / "checkpoint"} | arguments
+    with located(file, study.verb):
+        result = getattr(package, study.verb)(study.model, study.grid, **arguments)
+    if study.screening is None or not solved(result):
+        return result
+    try:
+        with located(file, "screen"):
+            return package.screen(result, **study.screening | sharing)
+    except (Exception, KeyboardInterrupt) as error:
+        if study.verb != "sweep":  # which has its checkpoint
+            save(result, out / "unscreened.nc")
+            error.add_note(f"The solitons, without their stability, are kept in {out / 'unscreened.nc'}.")
+        raise
+
+
+def _draw(result: xr.Dataset, targets: Sequence[Path]) -> None:
+    from .. import plot as figures
+
+    figures.save(figures.overview(result), *targets)
+
+
+@contextmanager
+def _folder(out: Path) -> Iterator[None]:
+    """Make sure of the folder before any work, and take it away again if it was new and stays empty."""
+    new = [folder for folder in (out, *out.parents) if not os.path.lexists(folder)]
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be a folder: {error.strerror}. Choose another.") from None
+    if not os.access(out, os.W_OK | os.X_OK):
+        raise InputError(f"--out {out} cannot be written to. Choose another folder.")
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            for folder in new:
+                folder.rmdir()
+
+
+@contextmanager
+def _resumable(study: Study) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as error:
+        if study.verb == "sweep":
+            error.add_note("Finished work is saved. Run the same command to resume.")
+        raise
+
+
+@contextmanager
+def _advice() -> Iterator[None]:
+    """Print the package's warnings at the end, once each and without Python's source lines."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SolitonWarning)
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(printable(f"{'Warning':<11}{message}"), file=sys.stderr)
