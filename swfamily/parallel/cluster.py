@@ -8,10 +8,23 @@ from typing import Any
 from distributed import Client, KilledWorker, as_completed
 
 from .. import __version__
+from ..errors import InputError
 from .shipping import execute
 
 SPARE_TASKS = 8  # beyond two for each thread: a backlog is what makes an adaptive cluster grow
 RECOUNT_SECONDS = 2.0  # between questions to the scheduler about its size
+CONNECT_SECONDS = 10  # a scheduler that is up answers at once
+
+
+def connect(address: str) -> Client:
+    """A client of a running scheduler, which is the active one until it is closed."""
+    remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+    if not address.strip():  # dask would start a cluster of its own
+        raise InputError(f"The scheduler's address is empty. {remedy}")
+    try:
+        return Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"No dask scheduler answers at {address!r:.100} ({error}). {remedy}") from None
 
 
 class ClusterPool:

@@ -4,7 +4,7 @@ import math
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sized
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from numbers import Integral
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -51,6 +51,15 @@ def check_workers(workers: Any) -> int | None:
             "Leave it out to use every core when that pays."
         )
     return int(workers)
+
+
+def connected(address: str | None) -> AbstractContextManager[Any]:
+    """A context in which tasks go to the dask scheduler at `address`, if one is given."""
+    if address is None:
+        return nullcontext()
+    from .cluster import connect
+
+    return connect(address)
 
 
 def run_tasks(
