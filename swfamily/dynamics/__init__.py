@@ -1,0 +1,1 @@
+"""Propagation of the full equation, dψ/dη = i (L + F) ψ."""

@@ -1,0 +1,166 @@
+"""Step control, and the choice of the grid on which the steps are taken.
+
+Steps come in pairs, and each pair is compared with one step of twice the length.
+"""
+
+from collections.abc import Iterator
+from math import ceil
+
+import numpy as np
+
+from ..equation.grid import Array, BaseGrid, intensity
+from ..equation.problem import Problem
+from .collocation import NODES, ORDER, STAGES, Frame, lagrange, norm
+
+REACH = 2.0  # the largest h·rate: the stage iteration's error then at least halves each turn
+DOUBLING_GAIN = 4  # a pair beats the double step by 2⁸ on smooth fields, but by little where L is stiff
+ITERATION_SHARE = 0.02  # of the tolerance, left to the stage iteration: its errors alone change N
+HIGH = 2 / 3  # wavenumbers above this share of the highest must be empty for products to be free of aliasing
+COARSE_TAIL = 0.1  # of the tolerance: the most that those wavenumbers may hold on a coarser grid
+LOST = 0.03  # their share of the norm at which the field no longer means anything
+LEAST_STEP = 1e-9  # of 1/rate: a smooth F never needs less
+FEWEST_POINTS = 128  # below this a transform costs less than the call to it
+
+_AHEAD = lagrange(1 + NODES)
+_FIRST_HALF, _SECOND_HALF = lagrange(2 * NODES[: STAGES // 2]), lagrange(2 * NODES[STAGES // 2 :] - 1)
+
+
+class Breakdown(Exception):
+    """The propagation cannot go on. The integrator still holds its last good state."""
+
+
+def high_share(grid: BaseGrid, u: Array) -> float:
+    """The share of a transform's norm at high wavenumbers."""
+    return norm(u.reshape(grid.shape)[grid.pitch > HIGH]) / norm(u)
+
+
+class Integrator:
+    """A field that is advanced in η, to a relative error of `tol` in each step."""
+
+    def __init__(self, problem: Problem, psi: Array, tol: float, damping: Array | None = None) -> None:
+        self.problem, self.tol, self.damping = problem, tol, damping
+        self.eta, self.steps = 0.0, 0
+        grid = problem.grid
+        u = grid.forward(psi)
+        self.tail = high_share(grid, u)
+        """The largest `high_share` so far."""
+        self._lost = max(LOST, 3 * self.tail)
+        # A rough field, such as one with white noise, has content up to the grid's last wavenumber. Following
+        # the phase of that would take steps of 1/max|L|, so errors at its level are not counted.
+        self._floor = 4 * float(np.sqrt(grid.tail(intensity(u), False)))
+        self._coarser = self._ladder(u)
+        self._work, self._u = problem, grid.flat(u)
+        self._h, self._last_h, self._last_mean = np.inf, np.inf, 0.0
+        self._climb()
+
+    @property
+    def psi(self) -> Array:
+        return self._field(self._u)
+
+    def _field(self, u: Array) -> Array:
+        grid = self._work.grid
+        return grid.resample(grid.backward(u.reshape(grid.shape), False), self.problem.grid)
+
+    def _ladder(self, u: Array) -> list[Problem]:
+        """Coarser copies of the problem that hold the field with room to spare, the coarsest last.
+
+        Only where F does not depend on position: a coarse grid could miss a detail of a potential.
+        """
+        problem, grid = self.problem, self.problem.grid
+        ladder: list[Problem] = []
+        if self.damping is not None or not (grid.directions and problem.F.pointwise and problem.F.uniform):
+            return ladder
+        share = 0.75
+        while grid.size * share**grid.dim >= FEWEST_POINTS:
+            if norm(u[grid.pitch > HIGH * share]) > COARSE_TAIL * self.tol * norm(u):
+                break
+            coarse = problem.on(grid.resized(points=share))
+            if coarse is None:
+                break
+            ladder.append(coarse)
+            share *= 2 / 3 if len(ladder) % 2 else 3 / 4
+        return ladder
+
+    def _climb(self) -> None:
+        """Move to the coarsest grid that is left."""
+        old, self._work = self._work.grid, self._coarser.pop() if self._coarser else self.problem
+        grid = self._work.grid
+        if grid != old:
+            self._u = grid.flat(
+                grid.forward(old.resample(old.backward(self._u.reshape(old.shape), False), grid))
+            )
+            self._floor *= grid.size / old.size
+        self._forces: Array | None = None
+
+    def through(self, etas: Array) -> Iterator[Array]:
+        """The field at each of the increasing distances. Raises Breakdown if it cannot get there."""
+        index = 0
+        while index < len(etas):
+            if etas[index] <= self.eta:
+                index += 1
+                yield self.psi
+                continue
+            with np.errstate(all="ignore"):
+                middle = self._advance(etas[index : index + 2])
+            if middle is not None:
+                index += 1
+                yield self._field(middle)
+            self._watch_resolution()
+
+    def _advance(self, stops: Array) -> Array | None:
+        """Take one pair of steps towards the next stop. If the first lands on it, return that state."""
+        frame = Frame(self._work, self._u, self.damping, self.tol)
+        if not np.isfinite(frame.rate):
+            raise Breakdown("F became NaN or infinite")
+        left = stops[0] - self.eta
+        even = len(stops) == 2 and abs(stops[1] - stops[0] - left) < 1e-9 * left
+        while True:
+            allowed = min(self._h, REACH / frame.rate if frame.rate else np.inf)
+            both = even and left <= allowed
+            pairs = max(ceil(left / (2 * allowed) - 1e-9), 1)
+            h = left if both else left / (2 * pairs)
+            states, error = self._pair(frame, h)
+            factor = min(max(0.9 * max(error, 1e-30) ** (-1 / (ORDER + 1)), 0.3), 1.6)
+            # A step that was cut short to land on a stop says nothing against a longer one.
+            self._h = max(h * factor, allowed) if factor > 1 else h * factor
+            if error <= 1:
+                break
+            self._forces = None
+            if self._h * frame.rate < LEAST_STEP and self._h < LEAST_STEP * left:
+                raise Breakdown("the step size collapsed")
+        if self._work is not self.problem and high_share(self._work.grid, states[1]) > COARSE_TAIL * self.tol:
+            self._climb()  # and take these steps again
+            return None
+        self._u, self.steps = states[1], self.steps + 2
+        self.eta = float(stops[1] if both else stops[0] if pairs == 1 else self.eta + 2 * h)
+        return states[0] if both else None
+
+    def _pair(self, frame: Frame, h: float) -> tuple[list[Array], float]:
+        """The states after one and two steps, and the error as a multiple of the tolerance."""
+        u, gain, tol = self._u, frame.gain(h), ITERATION_SHARE * self.tol
+        if self._forces is None:
+            guess = np.repeat(frame.force(u), STAGES, axis=0)
+        else:
+            guess = (
+                lagrange(1 + NODES * (h / self._last_h)) @ self._forces + (self._last_mean - frame.mean) * u
+            )
+        first = frame.step(u, gain, guess, tol)
+        second = first and frame.step(first.end, gain, _AHEAD @ first.forces, tol)
+        if first is None or second is None:
+            return [], np.inf
+        guess = np.concatenate([_FIRST_HALF @ first.forces, _SECOND_HALF @ second.forces])
+        double = frame.step(u, frame.gain(2 * h), guess, 0.3 * DOUBLING_GAIN * self.tol, rough=True)
+        if double is None:
+            return [], np.inf
+        error = norm(np.maximum(abs(double.end - second.end) - self._floor, 0)) / frame.size
+        turn = np.exp(1j * frame.frequency * h)
+        self._forces, self._last_h, self._last_mean = second.forces * turn**2, h, frame.mean
+        return [first.end * turn, second.end * turn**2], error / (DOUBLING_GAIN * self.tol)
+
+    def _watch_resolution(self) -> None:
+        if self._work is not self.problem:
+            return
+        share = high_share(self._work.grid, self._u)
+        self.tail = max(self.tail, share)
+        if share > self._lost:
+            raise Breakdown("the field collapsed, or became too fine for the grid")
