@@ -75,6 +75,8 @@ def test_values_without_positions(tmp_path, values):
         ("x,V\n", "no row of numbers"),
         ("x,V\n0,1\n1,NaN\n2,3\n", 'line 3: "NaN"'),
         ("0,#DIV/0!\n1,1\n2,3\n", "line 1"),
+        ("x,V\nNaN,1\n1,1\n2,3\n", "line 2"),
+        ("x,V\n0,1\n1,1\n,3\n", "line 4"),
         ("0,1\n1,\n2,3\n", "line 2 has 1 number"),
         ("0,1\n1,2\n1,3\n", "occurs twice"),
         ("0,5\n1,25\n0,75\n", "decimal points"),

@@ -14,13 +14,18 @@ SAMPLE_LINES = 50
 
 _SEPARATORS = (";", "\t", "|", " ", ",")  # the comma is last, as it may be a decimal mark
 _COMMENT_MARKS = "#%!"
-_PLAIN = str.maketrans(dict.fromkeys("−–‑", "-") | dict.fromkeys("\xa0\u202f\u2009", " ") | {"\u200b": None})
+_PLAIN: dict[int, str | None] = str.maketrans(
+    dict.fromkeys("−–‑", "-") | dict.fromkeys("\xa0\u202f\u2009", " ") | {"\u200b": None}
+)
+_PLAIN |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _REAL = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_REAL}|\(?[+-]?(?:{_REAL} ?[+-] ?)?{_REAL}[ij]\)?")
 # Thousands marks, where they cannot be a decimal mark: 1,234.5, 1.234,5 and 1 234,5.
 _GROUPED = re.compile(
     r"[+-]?\d{1,3}(?:(,)\d{3}(?:,\d{3})*\.\d+|(\.)\d{3}(?:\.\d{3})*,\d+|([ '’])\d{3}(?:\3\d{3})*(?:[.,]\d+)?)"
 )
+# What stands where a number should be, as opposed to the label in "points,1024".
+_SPOILT = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#.*|(.*\W)?\d\W?.*", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -83,11 +88,12 @@ def _data(rows: list[Row]) -> list[Row]:
     """The block of numbers. Titles above it and notes below it are dropped, but never a faulty row."""
     numeric = [index for index, row in enumerate(rows) if _is_numeric(row.cells)]
     if not numeric:
-        raise InputError("it has no row of numbers. Separate the columns with commas, semicolons or spaces.")
+        raise InputError(
+            "it has no row of numbers alone. Remove columns of text and empty ones, and separate "
+            "the others with commas, semicolons, tabs or spaces."
+        )
     shape = Counter(_shape(rows[index]) for index in numeric).most_common(1)[0][0]
-    lead = shape.index(True)
-    # A row that starts with a number is meant as data, whatever else is in it.
-    meant = [i for i, row in enumerate(rows) if _NUMBER.fullmatch("".join(row.cells[lead : lead + 1]))]
+    meant = [index for index, row in enumerate(rows) if _is_meant_as_data(row.cells[shape.index(True) :])]
     if len(shape) > 1 and rows[meant[0]].cells == [str(len(meant) - 1)]:  # a count of the rows
         del meant[0]
     data = rows[meant[0] : meant[-1] + 1]
@@ -101,6 +107,13 @@ def _data(rows: list[Row]) -> list[Row]:
                 f"{sum(shape)}. Fill every column, and write decimal points if commas separate the columns."
             )
     return data
+
+
+def _is_meant_as_data(cells: list[str]) -> bool:
+    """Whether a row starts with a number, or has numbers after a first cell that went wrong."""
+    if not cells:
+        return False
+    return bool(_NUMBER.fullmatch(cells[0]) or (_SPOILT.fullmatch(cells[0]) and _is_numeric(cells[1:])))
 
 
 def _shape(row: Row) -> tuple[bool, ...]:
