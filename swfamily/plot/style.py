@@ -1,0 +1,132 @@
+"""The look that all figures share: type, colours, line styles, symbols and number formats."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axis import Axis
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
+
+from ..equation.grid import Array
+from ..files import printable
+
+RC: dict[str, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # both ship with matplotlib; STIX matches Times
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlepad": 4,
+    "axes.labelpad": 3,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.3,
+    "hatch.linewidth": 0.5,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.4,
+    "legend.handlelength": 2.2,
+    "legend.handletextpad": 0.5,
+    "legend.borderaxespad": 0.1,
+    **{f"{axis}tick.labelsize": 8 for axis in "xy"},
+    **{f"{axis}tick.major.size": 2.5 for axis in "xy"},
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+    **{f"{axis}tick.major.pad": 2.5 for axis in "xy"},
+    **{f"{axis}tick.minor.size": 1.3 for axis in "xy"},
+    **{f"{axis}tick.minor.width": 0.4 for axis in "xy"},
+    "savefig.dpi": 600,
+    "pdf.fonttype": 42,  # TrueType: journals refuse matplotlib's default, Type 3
+    "ps.fonttype": 42,
+    "svg.fonttype": "none",
+}
+
+# Okabe and Ito's colours, which stay apart under colour blindness. No meaning rests on colour alone.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+GREY, PALE = "#777777", "#DDDDDD"
+BRANCHES = (BLUE, ORANGE, GREEN, PURPLE, SKY, "black")
+
+# Lightness rises or falls steadily along these, so they survive greyscale.
+ORDERED = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
+GROWTH = ListedColormap(colormaps["YlOrBr"](np.linspace(0.4, 1, 256)))
+INTENSITY, PHASE = colormaps["magma_r"], colormaps["twilight_shifted"]
+
+VERDICTS: dict[str, dict[str, Any]] = {
+    "stable": {"color": BLUE, "linestyle": "-"},
+    "unstable": {"color": RED, "linestyle": "--"},
+    "marginal": {"color": "black", "linestyle": ":"},
+    "unknown": {"color": GREY, "linestyle": "-."},
+    "": {"color": BLUE, "linestyle": "-"},  # not screened
+}
+
+LONGEST_NAME = 24  # characters: more would not fit beside a small panel
+LOG_SPAN = 30  # values that span a smaller factor than this read better on a linear axis
+
+_SYMBOLS = {
+    "N0": "$N_0$",
+    "dN_dkappa": r"$\mathrm{d}N/\mathrm{d}\kappa$",
+    "growth_rate": r"growth rate, $\mathrm{Re}\,\lambda$",
+    "frequency": r"frequency, $|\mathrm{Im}\,\lambda|$",
+    "peak": r"$\max\,|U|$",
+    "rms_width": "rms width",
+    "fwhm": "FWHM",
+    "k_center": r"$\langle k\rangle$",
+    "morse_index": "Morse index",
+    "krein_index": "Krein index",
+}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
+
+
+def label(name: object) -> str:
+    """A quantity's symbol. A name that is not a letter with an index stays plain text."""
+    text = str(name)
+    if text in _SYMBOLS:
+        return _SYMBOLS[text]
+    match = re.fullmatch(r"([A-Za-z]+|[α-ωΓΔΘΛΞΠΣΦΨΩ])_?([0-9]{0,3})", unicodedata.normalize("NFKC", text))
+    if match and (len(match[1]) == 1 or match[1] in _GREEK.split()):
+        letter = match[1] if len(match[1]) == 1 else "\\" + match[1]
+        return f"${letter}_{{{match[2]}}}$" if match[2] else f"${letter}$"
+    if len(text) > LONGEST_NAME:
+        text = text[: LONGEST_NAME - 1] + "…"
+    # A legend hides a label that starts with an underscore.
+    return " " * text.startswith("_") + printable(text).replace("\n", " ").replace("$", r"\$")
+
+
+def number(value: float, digits: int = 4) -> str:
+    return _typeset(f"{value:.{digits}g}")
+
+
+def equation(name: object, value: float) -> str:
+    return f"{label(name)} = {number(value)}"
+
+
+def _typeset(text: str) -> str:
+    """1e-12 as a power of ten, and a true minus sign."""
+    text = re.sub(r"e([-−+]?)0*(\d+)", lambda m: rf"$\times10^{{{'-' * (m[1] in ('-', '−'))}{m[2]}}}$", text)
+    return re.sub(r"(?<!\{)-", "−", text)
+
+
+class _Formatter(ScalarFormatter):
+    """Plain ticks, which are quick to set, with a typeset common factor."""
+
+    def get_offset(self) -> str:
+        return re.sub(r"^1(?=\$)", "", _typeset(super().get_offset()))
+
+
+def tidy(axis: Axis, bins: int) -> None:
+    """Few and short tick labels, whatever the units. Ticks that were chosen on purpose stay."""
+    if axis.get_scale() == "log":
+        axis.set_minor_formatter(NullFormatter())
+    elif axis.isDefault_majloc and axis.isDefault_majfmt:
+        formatter = _Formatter(useMathText=False)
+        formatter.set_powerlimits((-3, 4))
+        axis.set_major_formatter(formatter)
+        axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=3))
+
+
+def is_logarithmic(values: Array) -> bool:
+    """Whether the values are positive, span a wide range, and are spread more evenly in their logarithm."""
+    values = np.unique(values[np.isfinite(values)])
+    if values.size < 3 or values[0] <= 0 or values[-1] < LOG_SPAN * values[0]:
+        return False
+    return bool(np.median(values) < 1.5 * np.sqrt(values[0] * values[-1]))
