@@ -21,6 +21,7 @@ from .results.context import attributes, grid_of, model_of, recorded
 TOLERANCES = (1e-13, 1e-2)  # below, round-off decides; above, the limit on the step does
 ABSORBING_SHARE = 0.25  # of the half-width: a layer must be a few wavelengths thick not to reflect
 EDGE = 1e-3  # of the peak amplitude: 1e-6 of the intensity, the level that `ok` promises
+RIM = 0.96  # of the half-width: where the edge begins
 TAIL = 1e-3  # of the norm, at high wavenumbers: the same 1e-6 of N
 SNAPSHOTS = (3, 6, 11, 21, 51, 101, 201, 501, 1001)  # the default is one of these, so that η is round
 DEFAULT_BYTES = 2**27 + 2**24  # the default output stays under 150 MB: 1001 snapshots of 8192 points
@@ -161,8 +162,8 @@ def _check_memory(grid: BaseGrid, snapshots: int) -> None:
     need, free = 16 * grid.size * (snapshots + WORKING_FIELDS), psutil.virtual_memory().available
     if need > free:
         raise InputError(
-            f"{snapshots:,} snapshots of {grid.size:,} points need {need / 1e9:,.1f} GB, and {free / 1e9:.1f} GB "
-            "of memory is free. Ask for fewer snapshots, or use a smaller grid."
+            f"{snapshots:,} snapshots of {grid.size:,} points need {need / 1e9:,.1f} GB, and only "
+            f"{free / 1e9:.1f} GB of memory is free. Ask for fewer snapshots, or use a smaller grid."
         )
 
 
@@ -208,17 +209,20 @@ def _record(integrator: Integrator, etas: Array) -> tuple[Array, Array, str]:
 def _measure(problem: Problem, fields: Array) -> tuple[dict[str, Any], Array]:
     """The diagnostics of a run, and the relative amplitude at the edge of the box."""
     grid, rows = problem.grid, []
+    rim = grid.depth >= RIM * grid.depth.max()
     batch = max(BATCH_POINTS // grid.size, 1)
     for start in range(0, len(fields), batch):
         psi = fields[start : start + batch]
         I, energies = intensity(psi), problem.energies(psi)
-        rows.append([energies.N, energies.E, np.sqrt(grid.flat(I).max(axis=-1)), np.sqrt(grid.edge(I))])
+        rows.append(
+            [energies.N, energies.E, np.sqrt(grid.flat(I).max(axis=-1)), np.sqrt(I[:, rim].max(axis=-1))]
+        )
     N, E, peak, edges = np.concatenate(rows, axis=1)
     # E itself can vanish, as it does for the Townes soliton, so it is no measure of its own error.
     linear = problem.mean_symbol(fields[0], problem.symbol)
     scale = max(abs(linear) + abs(E[0] - linear), np.finfo(float).tiny)
     drifts = {"N_drift": abs(N / N[0] - 1).max(), "E_drift": abs(E - E[0]).max() / scale}
-    return {"N": N, "E": E, "peak": peak} | drifts, edges
+    return {"N": N, "E": E, "peak": peak} | drifts, edges / peak
 
 
 def _verdict(integrator: Integrator, ended: str, at_edge: Array) -> tuple[str, str]:

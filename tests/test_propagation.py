@@ -85,6 +85,11 @@ def test_the_dipole_mode_of_a_trap():
     assert abs((I * run.xi).sum("xi") / I.sum("xi") - np.cos(run.eta)).max() < 1e-7
 
 
+def test_a_focusing_beam_keeps_its_energy():
+    grid = sw.Grid((12, 12), 128)
+    assert sw.propagate(start(CUBIC, grid, 1.5 * grid.bump(1.2)), 0.2, snapshots=9).E_drift < 1e-9
+
+
 def test_a_moving_gausson():
     run = sw.propagate(start(sw.Model("-k^2", "log(I)"), LINE, np.exp(1j * x - x**2 / 2)), 2)
     assert abs(run.psi[-1] - np.exp(1j * (x - 4) - (x - 4) ** 2 / 2)).max() < 1e-6

@@ -61,7 +61,7 @@ class Frame:
         grid = problem.grid
         self.problem, self.damping = problem, damping
         psi = grid.backward(u.reshape(grid.shape), False)
-        self.intensity = I = intensity(psi)
+        I = intensity(psi)
         F, power, symbol = problem.F(I), intensity(u), grid.flat(problem.symbol)
         self.mean = float(grid.integrate(F * I) / grid.integrate(I))
         self.size = float(np.sqrt(power.sum()))
@@ -69,8 +69,9 @@ class Frame:
         self.frequency = self.mean + dispersion
         self.linear = symbol - dispersion
         height = abs(F - self.mean)
-        reach = float(height.max(where=negligible**2 * I.max() <= I, initial=0))
-        self.cutoff = reach if reach < height.max() else None
+        empty = negligible**2 * I.max() > I
+        reach = float(height.max(where=~empty, initial=0))
+        self.cutoff = np.where(empty, reach, np.inf) if height.max() > 1.1 * reach else None
         self.rate = reach + 2 * float(abs(problem.F.growth(I)).max())
         """A bound on the force's derivative, which limits the step."""
         if damping is not None:

@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from ..equation.grid import Array, BaseGrid, intensity
+from ..equation.grid import Array, BaseGrid
 from ..equation.problem import Problem
 from .collocation import NODES, ORDER, STAGES, Frame, lagrange, norm
 
@@ -16,6 +16,7 @@ REACH = 2.0  # the largest h·rate: the stage iteration's error then at least ha
 DOUBLING_GAIN = 4  # a pair beats the double step by 2⁸ on smooth fields, but by little where L is stiff
 ITERATION_SHARE = 0.02  # of the tolerance, left to the stage iteration: its errors alone change N
 HIGH = 2 / 3  # wavenumbers above this share of the highest must be empty for products to be free of aliasing
+LAST = 0.9  # the wavenumbers above this share show how rough a field is
 COARSE_TAIL = 0.1  # of the tolerance: the most that those wavenumbers may hold on a coarser grid
 LOST = 0.03  # their share of the norm at which the field no longer means anything
 LEAST_STEP = 1e-9  # of 1/rate: a smooth F never needs less
@@ -47,7 +48,7 @@ class Integrator:
         self._lost = max(LOST, 3 * self.tail)
         # A rough field, such as one with white noise, has content up to the grid's last wavenumber. Following
         # the phase of that would take steps of 1/max|L|, so errors at its level are not counted.
-        self._floor = 4 * float(np.sqrt(grid.tail(intensity(u), False)))
+        self._floor = 4 * float(abs(u[grid.pitch >= LAST * grid.pitch.max()]).max())
         self._coarser = self._ladder(u)
         self._work, self._u = problem, grid.flat(u)
         self._h, self._last_h, self._last_mean = np.inf, np.inf, 0.0

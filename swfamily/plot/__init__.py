@@ -37,7 +37,7 @@ FEWEST_MAP_ROWS = 4  # fewer families are better seen as curves than as stripes
 
 
 def overview(result: xr.Dataset, **options: Any) -> Figure:
-    """The figure that suits a result of any verb. Of a map with more than two dimensions, its middle slice."""
+    """The figure that suits a result of any verb. Of a map beyond two dimensions, the middle slice."""
     dims = stepped(result)
     if "psi" in result:
         return propagation(result, **options) if "eta" in dims else solution(result, **options)

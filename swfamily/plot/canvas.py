@@ -4,6 +4,7 @@ import io
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from math import ceil
 from pathlib import Path
 from string import ascii_lowercase
@@ -17,11 +18,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from ..equation.grid import positive
 from ..errors import InputError
 from ..files import PathLike, replacing
-from .style import RC, tidy
+from .style import RC, VERDICTS, tidy
 
 Key = dict[str, Artist]
 """The legend's entries, which the panels of a figure share."""
@@ -31,6 +33,9 @@ Width = str | float | None
 
 COLUMNS = {"single": 3.375, "double": 7.0}  # inches, as in the Physical Review
 NARROWEST_PANEL = 2.2  # inches, with its labels
+TALLEST_PANEL = 3.4
+LABELS = 0.6  # inches of a panel's width, and of its height, that its labels take
+BAR = (0.05, 0.08)  # inches: the gap before a colour bar, and its width
 PAGE = 8.8  # inches of height that leave room for a caption
 SCREEN_DPI = 150  # 9 pt type is hard to read at matplotlib's 100
 FORMATS = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
@@ -68,23 +73,36 @@ class JournalFigure(Figure):
         return image.getvalue()
 
 
-def compose(panels: Sequence[Panel], ax: Where, width: Width, height: float = 0.72) -> Figure:
-    """Draw the panels on the user's axes, or on a new figure where each is `height` times as tall as wide."""
+def compose(
+    panels: Sequence[Panel], ax: Where, width: Width, height: float = 0.7, lead: bool = False
+) -> Figure:
+    """Draw the panels on the user's axes, or on a new figure where each is `height` times as tall as wide.
+
+    With `lead`, the first panel has a row to itself.
+    """
     if ax is not None:
         return _on_given_axes(panels, ax)
     inches = _inches(width, len(panels))
     most = max(int(inches / NARROWEST_PANEL), 1)
-    rows = ceil(len(panels) / most)
-    columns = ceil(len(panels) / rows)
-    tall = min(rows * min(height * inches / columns + 0.15, 3.6), PAGE)
+    rows = ceil((len(panels) - lead) / most)
+    columns = ceil((len(panels) - lead) / rows)
+    rows += lead
+    tall = min(rows * min(height * (inches / columns - LABELS) + LABELS, TALLEST_PANEL), PAGE)
     with _styled():
         figure, key = _new_figure(inches, tall), Key()
         places = figure.add_gridspec(rows, columns)
         for index, panel in enumerate(panels):
-            axes = figure.add_subplot(places[index])
+            axes = figure.add_subplot(
+                places[0, :] if lead and not index else places[index + lead * (columns - 1)]
+            )
             _draw(panel, axes, key)
             if len(panels) > 1:
-                corner = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "bottom"}
+                corner = {
+                    "xycoords": "axes fraction",
+                    "textcoords": "offset points",
+                    "ha": "right",
+                    "va": "bottom",
+                }
                 axes.annotate(f"({ascii_lowercase[index % 26]})", (0, 1), (-5, 5), **corner)  # type: ignore[arg-type]
         if key:
             _legend_above(figure, key)
@@ -101,7 +119,7 @@ def _inches(width: Width, panels: int) -> float:
 
 
 def _new_figure(width: float, height: float) -> Figure:
-    """pyplot is slow to import and keeps figures alive, so it gets this one only if the user has it already."""
+    """pyplot is slow to import and keeps figures alive, so it gets this one only if it is in use already."""
     options: dict[str, Any] = {"figsize": (width, height), "dpi": SCREEN_DPI, "layout": "constrained"}
     if "matplotlib.pyplot" in sys.modules:
         managed: Figure = sys.modules["matplotlib.pyplot"].figure(FigureClass=JournalFigure, **options)
@@ -116,7 +134,7 @@ def _on_given_axes(panels: Sequence[Panel], ax: Where) -> Figure:
     for panel, axes in zip(panels, given, strict=False):
         _draw(panel, axes, key)
     if key:
-        given[0].legend(key.values(), key.keys(), fontsize="small")
+        given[0].legend(*_in_order(key), fontsize="small")
     figure: Figure = given[0].figure.figure
     return figure
 
@@ -124,13 +142,13 @@ def _on_given_axes(panels: Sequence[Panel], ax: Where) -> Figure:
 def _draw(panel: Panel, axes: Axes, key: Key) -> None:
     panel(axes, key)
     tidy(axes.xaxis, 5)
-    tidy(axes.yaxis, 5)
+    tidy(axes.yaxis, 6)
 
 
 def _legend_above(figure: Figure, key: Key) -> None:
     """One legend for all panels, outside them, in as few rows as fit. The figure grows to hold it."""
     for rows in range(1, len(key) + 1):
-        legend = figure.legend(key.values(), key.keys(), loc="outside upper center", ncols=ceil(len(key) / rows))
+        legend = figure.legend(*_in_order(key), loc="outside upper center", ncols=ceil(len(key) / rows))
         box = legend.get_window_extent()
         if box.width < 0.97 * figure.bbox.width or rows == len(key):
             break
@@ -140,11 +158,25 @@ def _legend_above(figure: Figure, key: Key) -> None:
 
 def colour_bar(ax: Axes, colours: ScalarMappable, text: str) -> Colorbar:
     """A bar as tall as the axes, even if they keep their aspect."""
-    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label=text)
+    beside = ax.inset_axes((1, 0, 1, 1))
+    beside.set_axes_locator(partial(_beside, ax))
+    bar = ax.figure.colorbar(colours, cax=beside, label=text)
     bar.ax.yaxis.set_offset_position("left")
     bar.ax.yaxis.isDefault_majloc = bar.ax.yaxis.isDefault_majfmt = True
     tidy(bar.ax.yaxis, 5)
     return bar
+
+
+def _beside(ax: Axes, bar: Axes, renderer: Any) -> Bbox:
+    gap, width = np.multiply(BAR, ax.figure.dpi)
+    box = Bbox.from_bounds(ax.bbox.x1 + gap, ax.bbox.y0, width, ax.bbox.height)
+    return box.transformed(ax.figure.transSubfigure.inverted())
+
+
+def _in_order(key: Key) -> tuple[list[Artist], list[str]]:
+    """The legend's handles and labels, with the verdicts first."""
+    names = [name for name in VERDICTS if name in key] + [name for name in key if name not in VERDICTS]
+    return [key[name] for name in names], names
 
 
 def note(ax: Axes, text: str) -> None:
@@ -164,7 +196,8 @@ def save(figure: Figure, *paths: PathLike, dpi: float = RC["savefig.dpi"]) -> No
     for path, kind in zip(paths, formats, strict=True):
         if kind not in FORMATS:
             raise InputError(f"{path} does not name a figure format. End it in .png, .pdf, .svg or .eps.")
-    with matplotlib.rc_context({name: value for name, value in RC.items() if name.endswith("fonttype")}):
+    fonts: Any = {name: value for name, value in RC.items() if name.endswith("fonttype")}
+    with matplotlib.rc_context(fonts):
         for path, kind in zip(paths, formats, strict=True):
             with replacing(path) as temporary:
                 figure.savefig(temporary, format=kind, dpi=positive(dpi, "dpi"))

@@ -14,7 +14,7 @@ from ..equation.grid import Array
 from ..errors import InputError
 from .canvas import Key, colour_bar, note
 from .reading import Member, evenly, numbers, words
-from .style import BRANCHES, GREY, LOG_SPAN, ORDERED, VERDICTS, is_logarithmic, label
+from .style import BRANCHES, GREY, LOG_SPAN, MARKER, ORDERED, is_logarithmic, label, look
 
 EVENTS = {
     "fold": ("fold", "o", "black"),
@@ -38,7 +38,7 @@ def curves(ax: Axes, key: Key, families: list[Member], x: str, y: str, bar: bool
     for member, colour, at, values in zip(families, colours, xs, ys, strict=True):
         points = np.column_stack([at, values])
         _lines(ax, key, member.data, points, colour)
-        _markers(ax, key, member.data, points, colour)
+        _markers(ax, key, member.data, points)
     ax.set(xlabel=label(x), ylabel=label(y))
     _scales(ax, np.concatenate(xs), np.concatenate(ys))
 
@@ -82,19 +82,19 @@ def _lines(ax: Axes, key: Key, data: xr.Dataset, points: Array, colour: Any) -> 
     verdicts, events = words(data, "stability"), words(data, "event")
     exact = np.isin(events, ["fold", "bifurcation", "slope_zero"]) | (verdicts == "marginal")
     branches = numbers(data, "branch") if "branch" in data and "stability" not in data else np.zeros(1)
-    for run in stretches(data, np.isfinite(points).all(axis=1)):
+    for run in stretches(data, np.isfinite(points[:, 0] + points[:, 1])):
         tint = colour
         if branches.any():
             tint = BRANCHES[branches[run[0]] % len(BRANCHES)]
-            if branches[run[0]] < len(BRANCHES) and branches.max() < len(BRANCHES):
+            if branches.max() < len(BRANCHES):
                 key[f"branch {branches[run[0]]}"] = Line2D([], [], color=tint)
         for verdict, line, own in _pieces(points[run], verdicts[run], exact[run]):
-            style = VERDICTS.get(verdict, VERDICTS["unknown"])
-            dots = {"marker": "o", "markersize": 2.5, "markevery": own}
-            few = len(points) <= FEW_POINTS or len(run) == 1
-            ax.plot(*line.T, **style | ({"color": tint} if tint else {}) | (dots if few else {}))
+            own_colour, dashes = look(verdict)
+            (drawn,) = ax.plot(*line.T, color=tint or own_colour, linestyle=dashes)
+            if len(points) <= FEW_POINTS or len(run) == 1:
+                drawn.set(marker="o", markersize=2.5, markevery=own)
             if verdict:
-                key[verdict] = Line2D([], [], **style | ({"color": "black"} if tint else {}))
+                key[verdict] = Line2D([], [], color="black" if tint else own_colour, linestyle=dashes)
 
 
 def _pieces(points: Array, verdicts: Array, exact: Array) -> list[tuple[str, Array, list[int]]]:
@@ -122,14 +122,13 @@ def _pieces(points: Array, verdicts: Array, exact: Array) -> list[tuple[str, Arr
     return pieces
 
 
-def _markers(ax: Axes, key: Key, data: xr.Dataset, points: Array, colour: Any) -> None:
+def _markers(ax: Axes, key: Key, data: xr.Dataset, points: Array) -> None:
     status, events = words(data, "status", "ok"), words(data, "event")
     drawn = np.isfinite(points).all(axis=1)
 
     def mark(name: str, chosen: Array, at: Array, **style: Any) -> None:
         if chosen.any():
-            style = {"linestyle": "", "markersize": 4.5, "markeredgewidth": 0.7, "zorder": 3} | style
-            (key[name],) = ax.plot(*evenly(at[chosen], MOST_MARKERS).T, **style)
+            (key[name],) = ax.plot(*evenly(at[chosen], MOST_MARKERS).T, **MARKER | style)
 
     for value, (name, marker) in DOUBTS.items():
         mark(name, drawn & (status == value), points, marker=marker, markersize=3, color=GREY, mfc="white")
@@ -142,8 +141,9 @@ def _markers(ax: Axes, key: Key, data: xr.Dataset, points: Array, colour: Any) -
     floor = np.column_stack([points[:, 0], np.full(len(points), 0.035)])
     for value, (name, marker) in FAILURES.items():
         failed = np.isfinite(points[:, 0]) & (status == value)
-        edge = ax.get_xaxis_transform()
-        mark(name, failed, floor, marker=marker, markersize=3.5, color=colour or GREY, transform=edge)
+        mark(
+            name, failed, floor, marker=marker, markersize=3.5, color=GREY, transform=ax.get_xaxis_transform()
+        )
 
 
 def _scales(ax: Axes, x: Array, y: Array) -> None:

@@ -16,19 +16,25 @@ from ..results.context import grid_of
 from .canvas import Key, Where, Width, colour_bar, compose, note
 from .curves import colour_scale
 from .reading import Member, abscissa, evenly, field_of, members, numbers, words
-from .style import BLUE, GREEN, GREY, ORANGE, VERDICTS, label, number
+from .style import BLUE, GREEN, GREY, ORANGE, label, look, number
 
 KINDS = ("linear", "log", "spectral", "waterfall")
 VISIBLE = 0.01  # of the peak: a linear axis shows nothing below
 MARGIN = 0.12  # of the visible span, added on each side
 DEPTH = 1e-12  # of the peak: a logarithmic axis stops above round-off
+SMOOTH = 120  # nodes across a panel, from which straight lines between them look like a curve
 WATERFALL_HEIGHT = 3  # of the tallest profile, in spacings between baselines
 
 
 def profiles(
-    result: xr.Dataset, kind: str = "linear", *, count: int | None = None, ax: Where = None, width: Width = None
+    result: xr.Dataset,
+    kind: str = "linear",
+    *,
+    count: int | None = None,
+    ax: Where = None,
+    width: Width = None,
 ) -> Figure:
-    """One soliton, or `count` spread along a family. Beyond 1D, the cut along the first axis through the peak.
+    """One soliton, or `count` along a family. Beyond 1D, the cut along the first axis through the peak.
 
     `kind` is "linear", "log" (the tails), "spectral" (|u(k)|) or "waterfall".
     """
@@ -36,13 +42,17 @@ def profiles(
         raise InputError(f"kind is one of {', '.join(KINDS)}, not {kind!r}.")
     count = whole((12 if kind == "waterfall" else 6) if count is None else count, "count", 1)
     panel = partial(draw_profiles, families=members(result), x=abscissa(result), kind=kind, count=count)
-    return compose([panel], ax, width, height=0.9 if kind == "waterfall" else 0.72)
+    return compose([panel], ax, width, height=0.9 if kind == "waterfall" else 0.7)
 
 
-def draw_profiles(ax: Axes, key: Key, families: list[Member], x: str, kind: str = "linear", count: int = 6) -> None:
+def draw_profiles(
+    ax: Axes, key: Key, families: list[Member], x: str, kind: str = "linear", count: int = 6
+) -> None:
     """Profiles of the family nearest to the middle of a map that has any."""
     order = np.argsort(abs(np.arange(len(families)) - len(families) // 2), kind="stable")
-    member, chosen = next(((families[j], c) for j in order if len(c := _choose(families[j].data, count))), (None, []))
+    member, chosen = next(
+        ((families[j], c) for j in order if len(c := _choose(families[j].data, count))), (None, [])
+    )
     if member is None:
         ax.set_xticks([])
         note(ax, "no solution")
@@ -51,9 +61,11 @@ def draw_profiles(ax: Axes, key: Key, families: list[Member], x: str, kind: str 
     data = member.data.isel({field.dims[0]: chosen})
     field = field_of(data).load()
     at, lines = _spectra(data, field) if kind == "spectral" else _cuts(field)
+    if kind in ("linear", "waterfall"):
+        at, lines = smoothed(at, lines)
     symbol = "u" if kind == "spectral" else "U" if field.name == "U" else r"\psi"
     signed = kind in ("linear", "waterfall") and lines.dtype.kind == "f"
-    ax.set(xlabel=label(field.dims[1]), ylabel=f"${symbol}$" if signed else f"$|{symbol}|$")
+    ax.set(xlabel=label(field.dims[1]), ylabel=f"${symbol}$" if signed else f"$∣{symbol}∣$")
     if len(families) > 1:
         ax.set_title(member.title)
     if kind == "spectral":
@@ -80,6 +92,18 @@ def window(at: Array, amplitudes: Array, level: float = VISIBLE) -> tuple[float,
     return max(seen.min() - margin, first), min(seen.max() + margin, at[-1])
 
 
+def smoothed(at: Array, lines: Array) -> tuple[Array, Array]:
+    """Rows that have too few nodes to look smooth, with a spline between them. A radius is continued to 0."""
+    low, high = window(at, abs(lines))
+    if np.count_nonzero((at >= low) & (at <= high)) >= SMOOTH or at.size < 4 or at[1] < at[0]:
+        return at, lines
+    from scipy.interpolate import CubicSpline
+
+    nodes = np.r_[0, at] if low == 0 < at[0] else at
+    fine = np.interp(np.arange(4 * nodes.size - 3) / 4, np.arange(nodes.size), nodes)
+    return fine, CubicSpline(at / np.ptp(at), lines, axis=-1)(fine / np.ptp(at))
+
+
 def _choose(data: xr.Dataset, count: int) -> Array:
     """Solved points, spread along the family, or along each of its branches."""
     solved = np.isfinite(numbers(data, "N")) if "N" in data else words(data, "status", "ok") == "ok"
@@ -93,8 +117,8 @@ def _choose(data: xr.Dataset, count: int) -> Array:
 
 
 def _through_peak(values: Array) -> Array:
-    peak = np.unravel_index(abs(values).argmax(), values.shape)
-    return values[(slice(None), *peak[1:])]
+    columns = values.reshape(len(values), -1)
+    return columns[:, abs(columns).max(axis=0).argmax()]
 
 
 def _cuts(field: xr.DataArray) -> tuple[Array, Array]:
@@ -124,20 +148,24 @@ def _spectra(data: xr.Dataset, field: xr.DataArray) -> tuple[Array, Array]:
 def _styles(key: Key, data: xr.Dataset) -> list[dict[str, Any]]:
     styles = []
     for verdict in words(data, "stability"):
-        styles.append({"linestyle": VERDICTS.get(verdict, VERDICTS["unknown"])["linestyle"]})
+        styles.append({"linestyle": look(verdict)[1]})
         if verdict:
             key.setdefault(verdict, Line2D([], [], color=GREY, **styles[-1]))
     return styles
 
 
 def _parts(ax: Axes, key: Key, at: Array, line: Array, symbol: str) -> None:
-    key[f"$|{symbol}|$"] = Line2D([], [], color=BLUE)
+    key[f"$∣{symbol}∣$"] = Line2D([], [], color=BLUE)
     for name, part, colour, dashes in (("Re", line.real, ORANGE, "--"), ("Im", line.imag, GREEN, ":")):
-        (key[f"{name} ${symbol}$"],) = ax.plot(at, part, color=colour, linestyle=dashes, linewidth=1, zorder=3)
+        (key[f"{name} ${symbol}$"],) = ax.plot(
+            at, part, color=colour, linestyle=dashes, linewidth=1, zorder=3
+        )
     ax.set_ylabel(f"${symbol}$")
 
 
-def _overlay(ax: Axes, at: Array, lines: Array, styles: list[dict[str, Any]], data: xr.Dataset, x: str) -> None:
+def _overlay(
+    ax: Axes, at: Array, lines: Array, styles: list[dict[str, Any]], data: xr.Dataset, x: str
+) -> None:
     colours: Any = [BLUE] * len(lines)
     if len(lines) > 1 and np.ptp(values := numbers(data, x)):
         scale = colour_scale(values)
@@ -147,7 +175,9 @@ def _overlay(ax: Axes, at: Array, lines: Array, styles: list[dict[str, Any]], da
         ax.plot(at, line, color=colour, linewidth=1.0 if len(lines) > 1 else 1.3, **style)
 
 
-def _waterfall(ax: Axes, at: Array, lines: Array, styles: list[dict[str, Any]], values: Array, x: str) -> None:
+def _waterfall(
+    ax: Axes, at: Array, lines: Array, styles: list[dict[str, Any]], values: Array, x: str
+) -> None:
     """All profiles share one vertical scale, and each stands on the tick of its own value of x."""
     lines = lines * (WATERFALL_HEIGHT / abs(lines).max())
     colours = colour_scale(values).to_rgba(values)

@@ -28,8 +28,8 @@ def family(
     """A sweep, a traced diagram or the families of a map: stable parts solid, unstable parts dashed.
 
     y
-        A panel for each name: a variable, "profiles", "energy" (E against N) or "modes". By default N, H, E and
-        the profiles, with the slope and the growth rate once the result is screened.
+        A panel for each name: a variable, "profiles", "energy" (E against N) or "modes". By default N, H,
+        E and the profiles, with the slope and the growth rate once the result is screened.
     x
         The variable along the horizontal axis. By default the quantity that was stepped.
     """
@@ -50,7 +50,9 @@ def energy(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figu
 def growth(result: xr.Dataset, *, x: str | None = None, ax: Where = None, width: Width = None) -> Figure:
     """The growth rate along a screened family, and its internal modes if `screen(modes=...)` found them."""
     require(result, "growth_rate", "Pass it through screen first.")
-    return family(result, ["growth_rate"] + ["modes"] * ("internal_frequency" in result), x=x, ax=ax, width=width)
+    return family(
+        result, ["growth_rate"] + ["modes"] * ("internal_frequency" in result), x=x, ax=ax, width=width
+    )
 
 
 def _default_panels(result: xr.Dataset, x: str) -> list[str]:
@@ -58,7 +60,10 @@ def _default_panels(result: xr.Dataset, x: str) -> list[str]:
     names = [name for name in ("kappa" if given_norm else "N", "H", "E") if name in result.variables]
     if "dN_dkappa" in result:
         grows = "growth_rate" in result and bool((result["growth_rate"] > 0).any())
-        names += ["dN_dkappa", "growth_rate" if grows else "modes" if "internal_frequency" in result else "energy"]
+        names += [
+            "dN_dkappa",
+            "growth_rate" if grows else "modes" if "internal_frequency" in result else "energy",
+        ]
     return names + ["profiles"] * ("U" in result)
 
 
@@ -77,7 +82,9 @@ def _panel(name: str, families: list[Member], x: str, bar: bool) -> Panel:
 def _about_zero(ax: Axes, key: Key, families: list[Member], x: str, y: str, bar: bool) -> None:
     """A quantity whose sign matters. Its round-off is not magnified into a curve."""
     curves(ax, key, families, x, y, bar)
-    values, kappa, N = (np.concatenate([numbers(m.data, name) for m in families]) for name in (y, "kappa", "N"))
+    values, kappa, N = (
+        np.concatenate([numbers(m.data, name) for m in families]) for name in (y, "kappa", "N")
+    )
     known = np.isfinite(values) & (kappa != 0)
     if not known.any() or ax.get_yscale() == "log":
         return

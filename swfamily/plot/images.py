@@ -1,4 +1,4 @@
-"""Intensity and phase in a plane: of a 2D field, of slices through a 3D one, or of a radial one turned round."""
+"""Intensity and phase in a plane: a 2D field, slices through a 3D one, or a radial one turned round."""
 
 from functools import partial
 from typing import NamedTuple
@@ -19,9 +19,10 @@ from .reading import field_of, single
 from .style import INTENSITY, PHASE, label
 
 PIXELS = 401  # across the image of a radial field
-FADE = 0.1  # of the peak amplitude: below it the phase fades to white, as it has less and less meaning
+FADE = 0.1  # of the peak amplitude: below it the phase fades, as it has less and less meaning
+FADED = 0.6  # a middle grey, which is no colour of the phase
 SHOWN = 0.03  # of the peak amplitude: the view holds everything above
-SQUARE = 0.78  # the height of a panel with a square image and its colour bar, relative to its width
+SQUARE = 0.8  # the height of a panel with a square image and its colour bar, relative to its width
 LONGEST_SIDE = 3  # times the other: a more slender view is stretched, as its axes are probably in other units
 
 
@@ -46,7 +47,7 @@ def field_panels(point: xr.Dataset) -> list[Panel]:
     if not np.isfinite(data.values).all():
         raise InputError("This point has no solution to draw. See its status, and select another.")
     cuts, symbol = planes(point, data), "U" if data.name == "U" else r"\psi"
-    intensities: list[Panel] = [partial(draw_intensity, plane=cut, text=f"$|{symbol}|^2$") for cut in cuts]
+    intensities: list[Panel] = [partial(draw_intensity, plane=cut, text=f"$∣{symbol}∣^2$") for cut in cuts]
     return [*intensities, partial(_phase, plane=cuts[0], text=rf"$\arg\,{symbol}$")]
 
 
@@ -96,7 +97,9 @@ def view_of(cuts: list[Plane]) -> View:
     return spans[0], spans[1]
 
 
-def draw_intensity(ax: Axes, key: Key, plane: Plane, text: str, view: View | None = None, title: str = "") -> None:
+def draw_intensity(
+    ax: Axes, key: Key, plane: Plane, text: str, view: View | None = None, title: str = ""
+) -> None:
     I = abs(plane.values) ** 2
     scale = ScalarMappable(Normalize(0, I.max() or 1), INTENSITY)
     _show(ax, plane, I.T, view, norm=scale.norm, cmap=INTENSITY, interpolation="spline36")
@@ -108,7 +111,7 @@ def _phase(ax: Axes, key: Key, plane: Plane, text: str) -> None:
     scale = ScalarMappable(Normalize(-np.pi, np.pi), PHASE)
     amplitude = abs(plane.values.T)
     strength = np.minimum(amplitude / (FADE * amplitude.max() or 1), 1)[..., None]
-    colours = 1 - strength * (1 - scale.to_rgba(np.angle(plane.values.T))[..., :3])
+    colours = strength * scale.to_rgba(np.angle(plane.values.T))[..., :3] + (1 - strength) * FADED
     _show(ax, plane, colours, None, interpolation="bilinear")
     colour_bar(ax, scale, text).set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
 
@@ -116,7 +119,9 @@ def _phase(ax: Axes, key: Key, plane: Plane, text: str) -> None:
 def _show(ax: Axes, plane: Plane, image: Array, view: View | None, **options: object) -> None:
     xlim, ylim = view or view_of([plane])
     left, right, low, high = (
-        end + side * (at[1] - at[0]) / 2 for at in (plane.x, plane.y) for end, side in ((at[0], -1), (at[-1], 1))
+        end + side * (at[1] - at[0]) / 2
+        for at in (plane.x, plane.y)
+        for end, side in ((at[0], -1), (at[-1], 1))
     )
     sides = xlim[1] - xlim[0], ylim[1] - ylim[0]
     ax.imshow(image, origin="lower", extent=(left, right, low, high), aspect="auto", **options)  # type: ignore[arg-type]

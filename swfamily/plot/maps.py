@@ -21,7 +21,9 @@ from .style import GREY, GROWTH, ORDERED, PALE, equation, is_logarithmic, label
 STABLE = "#CFE6F5"  # paler than any colour of the growth rate, so the two differ in greyscale too
 
 
-def stability_map(result: xr.Dataset, color: str | None = None, *, ax: Where = None, width: Width = None) -> Figure:
+def stability_map(
+    result: xr.Dataset, color: str | None = None, *, ax: Where = None, width: Width = None
+) -> Figure:
     """The stable, unstable, marginal, unknown and absent regions of a sweep with `across`.
 
     `color` is "growth_rate", which shades the unstable region, or another variable such as "N", which shades
@@ -32,7 +34,9 @@ def stability_map(result: xr.Dataset, color: str | None = None, *, ax: Where = N
         result = result.squeeze(lone)
         dims.remove(lone)
     if len(dims) > 2:
-        raise InputError(f"A map shows two quantities. Select the others first, as in result.isel({dims[0]}=0).")
+        raise InputError(
+            f"A map shows two quantities. Select the others first, as in result.isel({dims[0]}=0)."
+        )
     if len(dims) < 2 or not all(result.sizes[dim] for dim in dims):
         raise InputError("A map needs two stepped quantities: sweep with across=. For one, use plot.family.")
     color = color or ("growth_rate" if "growth_rate" in result else "N")
@@ -63,9 +67,9 @@ def _chart(ax: Axes, key: Key, result: xr.Dataset, color: str) -> None:
     values, by_growth = numbers(result, color)[order].astype(float), color == "growth_rate"
 
     styles: dict[str, dict[str, Any]] = {
-        "stable": {"facecolor": STABLE if by_growth else "none"},
+        "stable": {"facecolor": STABLE} if by_growth else {},
         "unstable": {"facecolor": GROWTH(0.3)} if by_growth else {"hatch": "////", "edgecolor": "white"},
-        "marginal": {"facecolor": "white" if by_growth else "none", "hatch": "......", "edgecolor": "black"},
+        "marginal": {"hatch": "......", "edgecolor": "black"} | ({"facecolor": "white"} if by_growth else {}),
         "unknown": {"facecolor": PALE, "hatch": "xxxx", "edgecolor": GREY},
         "absent": {"facecolor": "white"},
     }
@@ -73,10 +77,11 @@ def _chart(ax: Axes, key: Key, result: xr.Dataset, color: str) -> None:
         if (verdict == name).any():
             above = "hatch" in style
             region = _region(x, y, verdict == name)
-            ax.add_artist(PathPatch(region, **{"facecolor": "none", "linewidth": 0, "zorder": 0.5 + above} | style))
-            swatch = {"facecolor": ORDERED(0.5)} if style.get("facecolor", "none") == "none" else {}
-            swatch |= {"edgecolor": style.get("edgecolor", GREY), "linewidth": 0.4}
-            key["no solution" if name == "absent" else name] = Patch(**style | swatch)
+            ax.add_artist(
+                PathPatch(region, **{"facecolor": "none", "linewidth": 0, "zorder": 0.5 + above} | style)
+            )
+            swatch: dict[str, Any] = {"facecolor": ORDERED(0.5), "edgecolor": GREY, "linewidth": 0.4} | style
+            key["no solution" if name == "absent" else name] = Patch(**swatch)
     shaded = np.isfinite(values) & (verdict == "unstable" if by_growth else status == "ok")
     if shaded.any():
         shown = values[shaded]
@@ -87,7 +92,9 @@ def _chart(ax: Axes, key: Key, result: xr.Dataset, color: str) -> None:
     ax.add_collection(LineCollection(_border(x, y, verdict == "stable"), colors="black", linewidths=0.7))
     ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=label(along), ylabel=label(across))
-    fixed = [name for name in setting(result, "across") or () if name in result.coords and not result[name].ndim]
+    fixed = [
+        name for name in setting(result, "across") or () if name in result.coords and not result[name].ndim
+    ]
     ax.set_title(", ".join(equation(name, float(result[name])) for name in fixed))
 
 

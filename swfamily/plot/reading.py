@@ -75,7 +75,11 @@ def numbers(result: xr.Dataset, name: str) -> Array:
     """A variable's value at every point."""
     dims = stepped(result)
     if not isinstance(name, str) or name not in result.variables or not set(result[name].dims) <= set(dims):
-        known = [str(key) for key, v in result.variables.items() if v.dtype.kind in "fi" and set(v.dims) <= set(dims)]
+        known = [
+            str(key)
+            for key, v in result.variables.items()
+            if v.dtype.kind in "fi" and set(v.dims) <= set(dims)
+        ]
         raise InputError(f"{name!r} is not a number at each point of this result. It has {', '.join(known)}.")
     return np.asarray(result[name].variable.set_dims({dim: result.sizes[dim] for dim in dims}).values)
 

@@ -35,11 +35,11 @@ def propagation(result: xr.Dataset, *, log: bool = False, ax: Where = None, widt
     if psi.ndim > 2:
         frames = [psi.isel(eta=j) for j in evenly(np.arange(psi.sizes["eta"]), FRAMES)]
         cuts = [planes(result, frame)[0] for frame in frames]
-        show = partial(draw_intensity, text=r"$|\psi|^2$", view=view_of(cuts))
+        show = partial(draw_intensity, text=r"$∣\psi∣^2$", view=view_of(cuts))
         titles = [equation("eta", float(frame["eta"])) for frame in frames]
         panels = [partial(show, plane=cut, title=title) for cut, title in zip(cuts, titles, strict=True)]
     panels += [partial(_peak, result=result), partial(_drift, result=result)]
-    return compose(panels, ax, width, height=SQUARE)
+    return compose(panels, ax, width, height=SQUARE if psi.ndim > 2 else 0.5, lead=psi.ndim == 2)
 
 
 def _map(ax: Axes, key: Key, psi: xr.DataArray, log: bool) -> None:
@@ -53,14 +53,14 @@ def _map(ax: Axes, key: Key, psi: xr.DataArray, log: bool) -> None:
     ax.set(xlabel=label("eta"), ylabel=label(psi.dims[1]))
     if eta.size > 1:
         ax.set_xlim(eta[0], eta[-1])
-    colour_bar(ax, image, r"$|\psi|^2$")
+    colour_bar(ax, image, r"$∣\psi∣^2$")
 
 
 def _peak(ax: Axes, key: Key, result: xr.Dataset) -> None:
     psi = field_of(result)
     I = (result["peak"] if "peak" in result else abs(psi).max(psi.dims[1:])).values ** 2
     ax.plot(result["eta"].values, I, color=BLUE, linewidth=1)
-    ax.set(xlabel=label("eta"), ylabel=r"$\max\,|\psi|^2$", ylim=(0, 1.1 * I.max()), xmargin=0)
+    ax.set(xlabel=label("eta"), ylabel=r"$\max\,∣\psi∣^2$", ylim=(0, 1.1 * I.max()), xmargin=0)
 
 
 def _drift(ax: Axes, key: Key, result: xr.Dataset) -> None:

@@ -50,6 +50,8 @@ def _convergence(ax: Axes, key: Key, history: xr.DataArray) -> None:
     if not shown.any():
         note(ax, "no iteration")
         return
-    ax.semilogy(steps[shown], accuracy[shown], color=BLUE, marker="o" * (len(steps) <= FEW_STEPS), markersize=2.5)
+    ax.semilogy(
+        steps[shown], accuracy[shown], color=BLUE, marker="o" * (len(steps) <= FEW_STEPS), markersize=2.5
+    )
     if accuracy[shown].max() < 100 * accuracy[shown].min():  # so that there are decades to label
         ax.set_ylim(accuracy[shown].min() / 10, accuracy[shown].max() * 10)

@@ -1,6 +1,7 @@
 """The figure of a linear spectrum: eigenvalues in the complex plane, and the mode that matters most."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .canvas import Key, Panel, Where, Width, compose
-from .cuts import window
+from .cuts import smoothed, window
 from .images import draw_intensity, planes
 from .reading import require
-from .style import BLUE, GREY, ORANGE, PALE, RED, label, number
+from .style import BLUE, GREY, MARKER, ORANGE, PALE, RED, label, number
 
 
 def spectrum(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figure:
@@ -29,14 +30,14 @@ def spectrum(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Fi
         growth = np.where(kinds == "unstable", abs(values.real), 0)
         leading = min(candidates, key=lambda j: (-growth[j], abs(values[j])))
         panels.append(partial(_mode, mode=result.isel(mode=leading)))
-    return compose(panels, ax, width, height=0.72)
+    return compose(panels, ax, width)
 
 
 def _plane(ax: Axes, key: Key, result: xr.Dataset) -> None:
     values, kinds, signs = (result[name].values for name in ("eigenvalue", "kind", "krein_sign"))
     edge = float(result.get("continuum_edge", np.inf))
     neutral = ~np.isin(kinds, ["unstable", "symmetry"])
-    groups = (
+    groups: tuple[tuple[str, Any, dict[str, Any]], ...] = (
         ("unstable", kinds == "unstable", {"marker": "o", "color": RED}),
         ("Krein sign +", neutral & (signs > 0), {"marker": "^", "color": BLUE}),
         ("Krein sign −", neutral & (signs < 0), {"marker": "v", "color": "black", "mfc": ORANGE}),
@@ -45,10 +46,14 @@ def _plane(ax: Axes, key: Key, result: xr.Dataset) -> None:
     )
     for name, chosen, style in groups:
         if chosen.any():
-            four = np.concatenate([sign * v for sign in (1, -1) for v in (values[chosen], values[chosen].conj())])
-            (key[name],) = ax.plot(four.real, four.imag, linestyle="", markersize=4.5, mew=0.7, zorder=3, **style)
+            four = np.concatenate(
+                [sign * v for sign in (1, -1) for v in (values[chosen], values[chosen].conj())]
+            )
+            (key[name],) = ax.plot(four.real, four.imag, **MARKER | style)
     fastest = np.max(abs(values.real), where=kinds == "unstable", initial=0)
-    top = max(1.2 * np.max(abs(values.imag), initial=0), 1.6 * edge if np.isfinite(edge) else 0, 0.5 * fastest)
+    top = max(
+        1.2 * np.max(abs(values.imag), initial=0), 1.6 * edge if np.isfinite(edge) else 0, 0.5 * fastest
+    )
     top = top or abs(float(result.get("kappa", 1))) or 1
     if edge < top:
         ends = [-top, -edge, np.nan, edge, top]
@@ -67,15 +72,13 @@ def _mode(ax: Axes, key: Key, mode: xr.Dataset) -> None:
     if "azimuthal_order" in mode:
         title += f", order {int(mode['azimuthal_order'])}"
     if u.ndim > 1:
-        size = np.sqrt(abs(u) ** 2 + abs(v) ** 2)
-        draw_intensity(ax, key, planes(mode, size)[0], "$|u|^2+|v|^2$", title=title)
+        size = (abs(u) ** 2 + abs(v) ** 2) ** 0.5
+        draw_intensity(ax, key, planes(mode, size)[0], "$∣u∣^2+∣v∣^2$", title=title)
         return
-    at, lines = u[u.dims[0]].values, abs(np.array([u.values, v.values]))
-    lines /= lines.max()
-    if "U" in mode:
-        soliton = abs(mode["U"].values)
-        key["$|U|$"] = ax.fill_between(at, soliton / soliton.max(), color=PALE, linewidth=0)
-    (key["$|u|$"],) = ax.plot(at, lines[0], color=BLUE)
-    (key["$|v|$"],) = ax.plot(at, lines[1], color=ORANGE, linestyle="--")
+    at, lines = smoothed(u[u.dims[0]].values, np.array([u.values, v.values, mode["U"].values]))
+    soliton, lines = abs(lines[2]), abs(lines[:2]) / abs(lines[:2]).max()
+    key["$∣U∣$"] = ax.fill_between(at, soliton / soliton.max(), color=PALE, linewidth=0)
+    (key["$∣u∣$"],) = ax.plot(at, lines[0], color=BLUE)
+    (key["$∣v∣$"],) = ax.plot(at, lines[1], color=ORANGE, linestyle="--")
     ax.set(xlim=window(at, lines.max(axis=0)), ylim=(0, 1.05), xlabel=label(u.dims[0]), title=title)
     ax.set_ylabel("mode (scaled)")

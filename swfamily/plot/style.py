@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axis import Axis
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
 from ..equation.grid import Array
@@ -49,25 +49,27 @@ BRANCHES = (BLUE, ORANGE, GREEN, PURPLE, SKY, "black")
 # Lightness rises or falls steadily along these, so they survive greyscale.
 ORDERED = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
 GROWTH = ListedColormap(colormaps["YlOrBr"](np.linspace(0.4, 1, 256)))
-INTENSITY, PHASE = colormaps["magma_r"], colormaps["twilight_shifted"]
+INTENSITY = LinearSegmentedColormap.from_list("I", ["white", *colormaps["magma_r"](np.linspace(0.1, 1, 10))])
+PHASE = colormaps["twilight_shifted"]
 
-VERDICTS: dict[str, dict[str, Any]] = {
-    "stable": {"color": BLUE, "linestyle": "-"},
-    "unstable": {"color": RED, "linestyle": "--"},
-    "marginal": {"color": "black", "linestyle": ":"},
-    "unknown": {"color": GREY, "linestyle": "-."},
-    "": {"color": BLUE, "linestyle": "-"},  # not screened
+VERDICTS = {
+    "stable": (BLUE, "-"),
+    "unstable": (RED, "--"),
+    "marginal": ("black", ":"),
+    "unknown": (GREY, "-."),
 }
+MARKER: dict[str, Any] = {"linestyle": "", "markersize": 4.5, "markeredgewidth": 0.7, "zorder": 3}
 
 LONGEST_NAME = 24  # characters: more would not fit beside a small panel
 LOG_SPAN = 30  # values that span a smaller factor than this read better on a linear axis
 
+# Moduli are written with ∣ (U+2223) throughout: in this font the plain bar is short and reads as an l.
 _SYMBOLS = {
     "N0": "$N_0$",
     "dN_dkappa": r"$\mathrm{d}N/\mathrm{d}\kappa$",
     "growth_rate": r"growth rate, $\mathrm{Re}\,\lambda$",
-    "frequency": r"frequency, $|\mathrm{Im}\,\lambda|$",
-    "peak": r"$\max\,|U|$",
+    "frequency": r"frequency, $∣\mathrm{Im}\,\lambda∣$",
+    "peak": r"$\max\,∣U∣$",
     "rms_width": "rms width",
     "fwhm": "FWHM",
     "k_center": r"$\langle k\rangle$",
@@ -75,6 +77,11 @@ _SYMBOLS = {
     "krein_index": "Krein index",
 }
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
+
+
+def look(verdict: str) -> tuple[str, Any]:
+    """The colour and the dashes of a line. One that was not screened is plain."""
+    return VERDICTS.get(verdict or "stable", VERDICTS["unknown"])
 
 
 def label(name: object) -> str:
@@ -121,7 +128,7 @@ def tidy(axis: Axis, bins: int) -> None:
         formatter = _Formatter(useMathText=False)
         formatter.set_powerlimits((-3, 4))
         axis.set_major_formatter(formatter)
-        axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=3))
+        axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=3))
 
 
 def is_logarithmic(values: Array) -> bool:
