@@ -122,6 +122,8 @@ def read_arguments(
         if key in ("along", "across"):
             read = values.interval if verb.__name__ == "trace" else values.steps
             arguments[key] = _stepped(table(value, key, "{ kappa = [0.1, 0.2] }"), read, model)
+        elif key == "bounds":
+            arguments[key] = values.interval(value, key)
         elif key == "guess":
             arguments[key] = _guess(value, folder)
         elif key == "checkpoint":
