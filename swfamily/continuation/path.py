@@ -11,14 +11,16 @@ from ..solvers.record import Target
 class Path:
     """Problems along `name`: "kappa", "N0", or a parameter of the model, with `held` prescribed."""
 
-    def __init__(self, model: Model, grid: BaseGrid, name: str, held: Target | None = None) -> None:
-        self.model, self.grid, self.name, self.held = model, grid, name, held or Target()
+    def __init__(
+        self, model: Model, grid: BaseGrid, name: str, held: Target | None = None, kind: type[Problem] = Problem
+    ) -> None:
+        self.model, self.grid, self.name, self.held, self.kind = model, grid, name, held or Target(), kind
         self._problem = lru_cache(maxsize=16)(self._build)
 
     @classmethod
     def through(cls, problem: Problem, name: str) -> "Path":
         """The path in κ or N0 of an existing problem."""
-        path = cls(problem.model, problem.grid, name)
+        path = cls(problem.model, problem.grid, name, kind=type(problem))
         path._problem = lru_cache(maxsize=1)(lambda value: problem)
         return path
 
@@ -34,7 +36,7 @@ class Path:
         return self._problem(float(value)), self.held
 
     def _build(self, value: float | None) -> Problem:
-        return Problem(self.model if value is None else self.model.with_params({self.name: value}), self.grid)
+        return self.kind(self.model if value is None else self.model.with_params({self.name: value}), self.grid)
 
-    def __reduce__(self) -> tuple[type, tuple[Model, BaseGrid, str, Target]]:
-        return Path, (self.model, self.grid, self.name, self.held)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Path, (self.model, self.grid, self.name, self.held, self.kind)

@@ -19,8 +19,8 @@ Symbol = Callable[[Mapping[str, Array]], Array]
 """A function of the wavenumbers, which it takes by name: k, and k1, k2, k3 on a Cartesian grid."""
 
 MIN_POINTS = 8  # fewer cannot hold the stencils that measure a profile
-RIM = 0.04  # the outer share of the box that counts as its edge: wide enough not to sit on one node of a tail
-TOP_BAND = 0.12  # the same for wavenumbers, where lattices leave wider gaps between harmonics
+RIMS = (0.04, 0.2)  # outer shares of the box: its edge, and enough more to show how fast a tail falls
+BANDS = (0.12, 0.35)  # the same for wavenumbers, where lattices leave gaps between harmonics
 
 
 class BaseGrid(ABC):
@@ -155,6 +155,10 @@ class BaseGrid(ABC):
     def norm(self, U: Array) -> float:
         return float(np.sqrt(self.inner(U, U)))
 
+    def spectral_norm(self, u: Array, real: bool) -> Any:
+        """∫ |U|² from the transform of a field or a batch."""
+        return self.flat(intensity(u) * self.parseval(real)).sum(axis=-1)
+
     def pack(self, U: Array) -> Array:
         """A field as a real vector whose Euclidean products are `inner`."""
         return self.flat(np.multiply(U, self._root_weights, order="C")).view(float)
@@ -165,27 +169,30 @@ class BaseGrid(ABC):
             vector = np.ascontiguousarray(vector).view(complex)
         return vector.reshape(vector.shape[:-1] + self.shape) * (1 / self._root_weights)
 
-    def edge(self, f: Array) -> Any:
-        """The largest value of f ≥ 0 at the edge of the box, relative to its largest anywhere."""
-        f = self.flat(f)
-        return f[..., self._rim].max(axis=-1) / np.maximum(f.max(axis=-1), np.finfo(float).tiny)
+    def edge(self, f: Array) -> tuple[Any, Any]:
+        """The largest value of f ≥ 0 at the edge of the box and a little inside it, relative to its peak."""
+        return _outskirts(self.flat(f), self._rims)
 
-    def tail(self, power: Array, real: bool) -> Any:
-        """The largest value of a power spectrum among the highest wavenumbers."""
-        return self.flat(power)[..., self._top_band[real]].max(axis=-1)
+    def tail(self, power: Array, real: bool) -> tuple[Any, Any]:
+        """The same for a power spectrum: among the highest wavenumbers, and a little below them."""
+        return _outskirts(self.flat(power), self._bands[real])
 
     @cached_property
     def _root_weights(self) -> Any:
         return np.sqrt(self.weights)
 
     @cached_property
-    def _rim(self) -> Array:
-        return np.flatnonzero(self.depth >= self.depth.max() - max(RIM, 2.5 / min(self.shape)))
+    def _rims(self) -> list[Array]:
+        depth = self.depth.max() - self.depth
+        return [np.flatnonzero(depth <= share + 1 / min(self.shape)) for share in RIMS]
 
     @cached_property
-    def _top_band(self) -> dict[bool, Array]:
-        band = self.pitch >= self.pitch.max() - max(TOP_BAND, 2.5 / min(self.shape))
-        return {real: np.flatnonzero(self.layout(band, real)) for real in (False, True)}
+    def _bands(self) -> dict[bool, list[Array]]:
+        below = self.pitch.max() - self.pitch
+        return {
+            real: [np.flatnonzero(self.layout(below, real) <= share + 1 / min(self.shape)) for share in BANDS]
+            for real in (False, True)
+        }
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, BaseGrid) and self.to_dict() == other.to_dict()
@@ -196,6 +203,12 @@ class BaseGrid(ABC):
     def __repr__(self) -> str:
         arguments = ", ".join(f"{key}={value!r}" for key, value in self.to_dict().items())
         return f"{type(self).__name__}({arguments})"
+
+
+def _outskirts(f: Array, regions: list[Array]) -> tuple[Any, Any]:
+    peak = np.maximum(f.max(axis=-1), np.finfo(float).tiny)
+    outer, inner = (f.take(region, axis=-1).max(axis=-1) / peak for region in regions)
+    return outer, inner
 
 
 def intensity(U: Array) -> Array:

@@ -22,11 +22,9 @@ class Preconditioner:
     def __init__(self, problem: Problem, U: Array, kappa: float, F: Array, growth: Array, kinetic: float) -> None:
         """`growth` is I ∂F/∂I, and `kinetic` the mean of T."""
         self.grid = grid = problem.grid
-        I = intensity(U)
-        barrier = problem.sign * (kappa - F) - problem.top
-        self.scale = max(kinetic, grid.inner(abs(barrier) + abs(growth), I) / grid.integrate(I))
+        scale, barrier = scales(problem, intensity(U), kappa, F, growth, kinetic)
+        self.scale = float(scale)
         """The size of the equation's terms where the field is: a typical eigenvalue."""
-        barrier = barrier + 2 * np.maximum(-problem.sign * growth, 0)
         highest = float(barrier.max())
         self.damping: Array | None = None
         self.shift = max(highest, self.scale / 4)
@@ -43,6 +41,14 @@ class Preconditioner:
             return self.grid.filter(V, self.inverse)
         damped: Array = self.damping * self.grid.filter(self.damping * V, self.inverse)
         return damped
+
+
+def scales(problem: Problem, I: Array, kappa: Any, F: Array, growth: Array, kinetic: Any) -> tuple[Any, Array]:
+    """For a batch: the size of the equation's terms, and the highest potential that a perturbation sees."""
+    grid = problem.grid
+    barrier = problem.sign * (grid.spread(kappa) - F) - problem.top
+    scale = np.maximum(kinetic, grid.integrate((abs(barrier) + abs(growth)) * I) / grid.integrate(I))
+    return scale, barrier + 2 * np.maximum(-problem.sign * growth, 0)
 
 
 def _reach(problem: Problem, level: float) -> float:

@@ -89,7 +89,7 @@ class Problem:
         if grid == self.grid:
             return self
         try:
-            other = Problem(self.model, grid)
+            other = type(self)(self.model, grid)
             return other if other.sign == self.sign and self._agrees_with(other) else None
         except InputError:
             return None
@@ -112,6 +112,8 @@ class Problem:
         best = [float(np.broadcast_to(grid.wavenumbers[name], grid.shape)[index]) for name in names]
         if self.real and not any(best):
             return self.top
+        if not grid.directions and not index[0]:  # a radial grid has no k = 0
+            return max(self.top, float(self.sign * self.dispersion({"k": np.zeros(1)})[0]))
         reach, top = 1.5 * np.pi / grid.extent, self.top
         for _ in range(9):
             ks = np.meshgrid(*(k + reach * np.linspace(-1, 1, 17) for k in best), indexing="ij")

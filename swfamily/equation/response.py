@@ -132,6 +132,10 @@ class Response:
             rule, value = finer, better
         return integral(rule, I) if len(fields) > 1 else np.reshape(value, I.shape[: -len(grid.shape)])
 
+    def mean(self, I: Array) -> Array:
+        """G / I: the mean of F between zero and I."""
+        return np.asarray(sum(weight * self(t * I) for t, weight in zip(*_rules()[-2], strict=True)))
+
     @property
     def local(self) -> bool:
         """Whether F at a point depends on I at that point alone."""

@@ -46,6 +46,8 @@ class Solution:
     history: list[float] = field(default_factory=list)
     """The accuracy at each step."""
     iterations: int = 0
+    response: float = np.nan
+    """‖dU/dp‖ / ‖U‖, where p is κ or ln N0, whichever is prescribed. NaN until somebody knows it."""
 
     def after(self, earlier: "Solution") -> "Solution":
         """This solution, with the work of the stage that seeded it counted in."""

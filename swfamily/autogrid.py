@@ -1,0 +1,2 @@
+def choose_grid(*a):
+    raise NotImplementedError

@@ -1,0 +1,215 @@
+"""A sweep: the solutions at given values of a path, as a deterministic chain of blocks.
+
+A search finds a first solution that fits the grid, and marches go from it both ways through the sorted values.
+Whatever they leave is searched again, so a gap in the middle costs only its own points. Each family found that way
+is a `segment`. The state between blocks is a cursor of plain arrays, so a block can be a task or a checkpoint.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..equation.grid import Array
+from ..errors import InputError, SolveError
+from ..solvers.existence import in_continuum, obstacle
+from ..solvers.record import Settings, Solution
+from .filling import fill
+from .path import Path
+from .points import Points, failed, finish, join
+from .start import first_solution, fits
+from .stepping import LOST, Anchor, March
+
+Cursor = dict[str, Array]
+Block = tuple[Array, Points]
+
+BLOCK_NODES, BLOCK_POINTS = 2**19, 512  # a block takes about a second at most, and a few megabytes
+PROBES = 16  # after failures a search skips ahead, but tries at least this many of the values
+
+# What is known of each value.
+UNTRIED, SKIPPED, MISFIT, FAILED, DONE = range(5)
+
+
+@dataclass
+class _State:
+    known: Array
+    notes: list[str]
+    """The distinct failures so far, each as "status:reason"."""
+    note: Array
+    """For each value, its entry of `notes`, or −1."""
+    segment: int = -1
+    marches: tuple[tuple[March, int], ...] = ()
+    """Those under way, the current one first, each with the next value that it has to reach."""
+
+
+class Family:
+    def __init__(
+        self, path: Path, values: Array, settings: Settings, guess: Array | None = None, state: int | None = None
+    ) -> None:
+        self.path, self.settings, self.guess, self.state = path, settings, guess, state
+        self.values, first, self._sorted = np.unique(values, return_index=True, return_inverse=True)
+        self._order = np.argsort(first)
+        self._size = int(np.clip(BLOCK_NODES // path.grid.size, 1, BLOCK_POINTS))
+
+    def advance(self, cursor: Cursor | None = None) -> tuple[Array, Points, Cursor | None]:
+        """The next block: its positions among the values, its points, and the cursor, which is None at the end."""
+        state = self._load(cursor)
+        blocks: list[Block] = []
+        with np.errstate(all="ignore"):
+            while (room := self._size - sum(len(rows) for rows, _ in blocks)) > 0 and (state.known != DONE).any():
+                for rows, points in self._march(state, room) if state.marches else self._search(state, room):
+                    solved = np.isfinite(points["N"])
+                    blocks.append((rows, points | {"segment": np.where(solved, max(state.segment, 0), -1)}))
+                    state.known[rows] = DONE
+        rows, points = np.concatenate([rows for rows, _ in blocks]), join([points for _, points in blocks])
+        place = np.full(len(self.values), -1)
+        place[rows] = np.arange(len(rows))
+        indices = np.flatnonzero(place[self._sorted] >= 0)
+        take = place[self._sorted[indices]]
+        if not np.array_equal(take, np.arange(len(rows))):
+            points = {name: column[take] for name, column in points.items()}
+        return indices, points, None if (state.known == DONE).all() else self._dump(state)
+
+    def _search(self, state: _State, room: int) -> list[Block]:
+        """Start a segment, or give up on the values that are left."""
+        found = self._first_fitting(state, UNTRIED) or self._first_fitting(state, SKIPPED, MISFIT)
+        if found is None:
+            rows = np.flatnonzero(state.known != DONE)
+            state.known[rows] = FAILED
+            return [self._failures(state, rows[:room])]
+        row, solution = found
+        problem, target = self.path.at(self.values[row])
+        if np.sqrt(self.path.grid.edge(abs(solution.U) ** 2)[0]) < LOST:
+            # Only a soliton that fits can be told to belong to a family of its own.
+            state.segment += fits(problem, solution) or state.segment < 0
+            ways = (1, -1) if self._order[0] <= self._order[-1] else (-1, 1)
+            value = float(self.values[row])
+            state.marches = tuple((March(self.path, self.settings, value, solution, d), row + d) for d in ways)
+        return [(np.array([row]), finish(problem, [solution], [target], self.settings))]
+
+    def _first_fitting(self, state: _State, *kinds: int) -> tuple[int, Solution] | None:
+        """Solve from scratch at values of these kinds. A solution that misfits the grid serves only in the last
+        resort, since its family may be the box's own."""
+        rows = self._order[np.isin(state.known[self._order], kinds)]
+        last_resort, misses, skip = MISFIT in kinds, 0, 0
+        for count, row in enumerate(rows):
+            if last_resort and state.known[row] == SKIPPED and not self._beside_misfit(state, row):
+                continue
+            try:
+                problem, target = self.path.at(self.values[row])
+                if skip and count < len(rows) - 1 and not obstacle(problem, target):
+                    state.known[row], state.note[row], skip = SKIPPED, state.note[rows[count - 1]], skip - 1
+                    continue
+                solution = first_solution(problem, target, self.settings, self.guess, self.state)
+            except (SolveError, InputError) as error:
+                self._note(state, np.array([row]), getattr(error, "status", "not_converged"), _cause(error))
+                if isinstance(error, InputError) or obstacle(problem, target):
+                    continue
+            else:
+                if last_resort or fits(problem, solution):
+                    return int(row), solution
+                state.known[row], state.note[row] = MISFIT, -1
+            misses += 1
+            skip = 0 if last_resort else min(2 ** min(misses, 30) // 4, len(self.values) // PROBES)
+        return None
+
+    @staticmethod
+    def _beside_misfit(state: _State, row: int) -> bool:
+        """Whether a skipped value is worth a solve: the last one tried before it had a solution."""
+        return bool(state.note[row] < 0)
+
+    def _march(self, state: _State, room: int) -> list[Block]:
+        """Go on with the current march, for up to `room` values."""
+        (march, first), *others = state.marches
+        ahead = np.arange(first, len(self.values) if march.direction > 0 else -1, march.direction)
+        ahead = ahead[: int(np.argmax([*(state.known[ahead] == DONE), True]))]
+        rows = ahead[:room]
+        rows = rows[: next((j for j, row in enumerate(rows) if self._excluded(row)), len(rows))]
+        anchors, reached = list(march.anchors), 0
+        solutions: dict[int, Solution | None] = {}
+        while reached < len(rows) and (stepped := march.step(self.values[rows[reached:]])):
+            anchor, stop = stepped
+            anchors = [a for a in anchors if a.t < anchor.t - 1e-3 * march.length or a is anchors[0]] + [anchor]
+            if stop >= 0:
+                reached += stop + 1
+                solutions[int(rows[reached - 1])] = anchor.solution
+        between = [int(row) for row in rows[:reached] if row not in solutions]
+        if between:
+            solutions |= zip(between, fill(march, anchors, self.values[between]), strict=True)
+        blocks = self._finished(march, anchors, {int(row): solutions[row] for row in rows[:reached]})
+        if reached == room < len(ahead):
+            state.marches = ((march, first + reached * march.direction), *others)
+            return blocks
+        state.marches = tuple(others)
+        if reached < len(rows):
+            self._ended(state, march, ahead[reached:])
+        return blocks
+
+    def _excluded(self, row: int) -> bool:
+        if self.path.name != "kappa":
+            return False
+        problem, target = self.path.at(self.values[row])
+        return bool(in_continuum(problem, target.kappa))
+
+    def _ended(self, state: _State, march: March, beyond: Array) -> None:
+        """Past a fold, a guess could only lead to another family than the one that it picked."""
+        if march.end == "fold" and self.guess is not None:
+            place = f"{self.path.name} = {march.value:.6g}"
+            reason = f"the family ends or turns back near {place}. Use trace to follow it round a fold"
+            self._note(state, beyond, "no_solution", reason)
+
+    def _finished(self, march: March, anchors: list[Anchor], solutions: dict[int, Solution | None]) -> list[Block]:
+        good = {row: solution for row, solution in solutions.items() if solution is not None}
+        lost = np.array([row for row in solutions if row not in good], int)
+        blocks = [(lost, failed(self.path.grid, len(lost), "not_converged", "the iteration did not converge"))]
+        groups = [list(good)] if self.path.one_problem else [[row] for row in good]
+        if good and self.path.one_problem and len(anchors) > 1:
+            responses = _responses(march, anchors, self.values[list(good)])
+            for solution, response in zip(good.values(), responses, strict=True):
+                solution.response = response
+        for rows in filter(None, groups):
+            problem = self.path.at(self.values[rows[0]])[0]
+            targets = [self.path.at(self.values[row])[1] for row in rows]
+            blocks.append((np.array(rows), finish(problem, [good[row] for row in rows], targets, self.settings)))
+        return [block for block in blocks if len(block[0])]
+
+    def _note(self, state: _State, rows: Array, status: str, reason: str) -> None:
+        note = f"{status}:{reason}"
+        if note not in state.notes:
+            state.notes.append(note)
+        state.known[rows], state.note[rows] = FAILED, state.notes.index(note)
+
+    def _failures(self, state: _State, rows: Array) -> Block:
+        statuses, reasons = zip(*(state.notes[j].split(":", 1) for j in state.note[rows]), strict=True)
+        return rows, failed(self.path.grid, len(rows), statuses, reasons)
+
+    def _dump(self, state: _State) -> Cursor:
+        cursor = {"known": state.known, "note": state.note, "notes": np.array(state.notes, str)}
+        cursor["numbers"] = np.array([state.segment, *(row for _, row in state.marches)])
+        for j, (march, _) in enumerate(state.marches):
+            cursor |= {f"march{j}_{name}": array for name, array in march.dump().items()}
+        return cursor
+
+    def _load(self, cursor: Cursor | None) -> _State:
+        if cursor is None:
+            return _State(np.full(len(self.values), UNTRIED, np.int8), [], np.full(len(self.values), -1, np.int32))
+        segment, *rows = cursor["numbers"].tolist()
+        parts = [{k.split("_", 1)[1]: v for k, v in cursor.items() if k.startswith(f"march{j}_")} for j in range(len(rows))]
+        marches = tuple((March.load(self.path, self.settings, p), row) for p, row in zip(parts, rows, strict=True))
+        return _State(cursor["known"].copy(), cursor["notes"].tolist(), cursor["note"].copy(), segment, marches)
+
+
+def _responses(march: March, anchors: list[Anchor], values: Array) -> Array:
+    """‖dU/dp‖ / ‖U‖ at these values, from the step that passed each; doubled, since it is a step's mean."""
+    grid = march.path.grid
+    ts = np.array([anchor.t for anchor in anchors])
+    fields = [anchor.solution.U for anchor in anchors]
+    moves = np.array([grid.norm(b - a) / grid.norm(b) for a, b in zip(fields, fields[1:], strict=False)])
+    steps = np.diff(ts) if march.path.name == "N0" else abs(np.diff([march.value_at(t) for t in ts]))
+    which = np.clip(np.searchsorted(ts, march.coordinate(values)) - 1, 0, len(moves) - 1)
+    return np.asarray(2 * (moves / steps)[which])
+
+
+def _cause(error: Exception) -> str:
+    """A SolveError's message without the point that it names, so that equal failures read the same."""
+    text = str(error).rstrip(".")
+    return text.split(": ", 1)[1] if isinstance(error, SolveError) and text.startswith("No soliton") else text

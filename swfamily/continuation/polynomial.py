@@ -1,0 +1,48 @@
+"""Polynomials through the solutions already known, which seed the next ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..equation.grid import Array
+
+NODES = 10  # of an interpolant; with more, the solutions' own errors are amplified
+
+
+def _weights(nodes: Array, at: Array) -> Array:
+    """Lagrange weights. `nodes` has one row for each entry of `at`."""
+    own = np.eye(nodes.shape[-1], dtype=bool)
+    gaps = np.where(own, 1, nodes[:, :, None] - nodes[:, None, :])
+    return np.asarray(np.where(own, 1, (at[:, None] - nodes)[:, None, :] / gaps).prod(axis=-1))
+
+
+def _combine(weights: Array, fields: Array) -> Array:
+    rows = fields.reshape(len(fields), -1).view(float)
+    return np.asarray((weights @ rows).view(fields.dtype).reshape(len(weights), *fields.shape[1:]))
+
+
+def extrapolate(nodes: Sequence[float], fields: Sequence[Array], at: float) -> tuple[Array, int]:
+    """The field at `at` and the order used: the highest at which the terms of Newton's form still shrink."""
+    count = len(nodes)
+    t = np.array(nodes[::-1])
+    ratios = (at - t) / np.where(np.eye(count, dtype=bool), 1, t[:, None] - t)
+    np.fill_diagonal(ratios, 1)
+    by_order = np.tril(np.cumprod(ratios, axis=1).T)
+    estimates = _combine(by_order, np.stack(fields[::-1]))
+    terms = np.diff(estimates.reshape(count, -1).view(float), axis=0)
+    sizes = np.einsum("ij,ij->i", terms, terms)
+    order = 1
+    while order + 1 < count and sizes[order] < max(sizes[max(order - 2, 0) : order]):
+        order += 1
+    return estimates[order], order
+
+
+def interpolate(nodes: Array, fields: Array, at: Array) -> Array:
+    """The fields at `at`, each from the nodes around it. The nodes increase."""
+    count = min(NODES, len(nodes))
+    first = np.clip(np.searchsorted(nodes, at) - count // 2, 0, len(nodes) - count)
+    low, high = first.min(), first.max() + count
+    columns = first[:, None] + np.arange(count)
+    weights = np.zeros((len(at), high - low))
+    np.put_along_axis(weights, columns - low, _weights(nodes[columns], at), axis=1)
+    return _combine(weights, fields[low:high])

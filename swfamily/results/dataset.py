@@ -1,0 +1,36 @@
+"""From arrays of points to a dataset, and the one warning about what is wrong with it."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..continuation.points import MEASURES, Points
+from ..equation.grid import Array, BaseGrid
+from ..errors import SolitonWarning
+from .advice import complaints
+from .variables import described
+
+ORDER = ("U", *MEASURES, "iterations", "status", "reason")
+
+
+def to_dataset(points: Points, grid: BaseGrid, dims: Mapping[str, Array], attrs: Mapping[str, Any]) -> xr.Dataset:
+    """`points` has one row for each combination of the `dims`, the last varying fastest; with no dims, one row."""
+    names, shape = tuple(dims), tuple(len(values) for values in dims.values())
+    variables = {}
+    for name in dict.fromkeys([*ORDER, *points]):
+        if name in points and name not in dims:
+            space = grid.dims if name == "U" else ()
+            column = points[name]
+            variables[name] = (names + space, column.reshape(shape + column.shape[1:]), described(name))
+    axes = {**dims, **dict(zip(grid.dims, grid.labels, strict=True))}
+    coords = {name: (name, np.asarray(values), described(name)) for name, values in axes.items()}
+    return xr.Dataset(variables, coords, dict(attrs))
+
+
+def warn_about(result: xr.Dataset, stacklevel: int = 3) -> None:
+    """Warn once if points do not fit the grid, or if a sweep holds more than one family."""
+    if sentences := complaints(result):
+        warnings.warn(" ".join(sentences), SolitonWarning, stacklevel=stacklevel)

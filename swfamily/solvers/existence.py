@@ -1,0 +1,84 @@
+"""Proofs that no soliton exists, which spare the search for one."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..equation.functions import FunctionError
+from ..equation.problem import Problem
+from .record import Target
+
+LEVELS = 256  # intensities tried at once in the search for the largest mean F
+DECADES = 45  # on either side of 1: any choice of units lies within
+
+
+def in_continuum(problem: Problem, kappa: float | None) -> str:
+    """Why nothing decays at this κ, or "" if something may."""
+    edge, sign = problem.continuum, problem.sign
+    if kappa is None or edge is None or edge == -np.inf or sign * kappa > edge + 1e-15 * abs(edge):
+        return ""
+    if problem.grid.pitch.flat[problem.kinetic.argmin()] > 0.9:
+        return (
+            "L is unbounded on both sides, so linear waves resonate with it and it radiates. "
+            "The highest order of L must be even"
+        )
+    edge = sign * edge if abs(edge) > 1e-14 * float(np.ptp(problem.symbol)) else 0
+    return (
+        f"it lies in the continuous spectrum of L + F(0), which ends at {edge:.6g}. "
+        f"Choose kappa {'>' if sign > 0 else '<'} {edge:.6g}"
+    )
+
+
+def obstacle(problem: Problem, target: Target) -> str:
+    """Why there is no soliton, or "" if there may be one."""
+    if reason := in_continuum(problem, target.kappa):
+        return reason
+    limit, sign = _saturation(problem), problem.sign
+    edge = problem.continuum
+    if edge is not None and edge > -np.inf and limit <= edge + 1e-14 * abs(edge):
+        return "F defocuses at every intensity, and no potential holds the field. Check the signs of L and F"
+    if target.kappa is not None and sign * target.kappa >= limit - 1e-15 * abs(limit):
+        return (
+            f"F is too weak at every intensity, and the family ends at {sign * limit:.6g}. "
+            f"Choose kappa {'<' if sign > 0 else '>'} {sign * limit:.6g}"
+        )
+    return ""
+
+
+@lru_cache(maxsize=4)
+def _saturation(problem: Problem) -> float:
+    """The oriented κ that solitons stay below, or the largest float if no bound is known.
+
+    With a quadratic L and a local F(I) a soliton needs G(I) > κI at some I: Berestycki and Lions,
+    Arch. Rational Mech. Anal. 82, 313 (1983). For any other L, H = κN still needs F(I) > κ somewhere.
+    """
+    unknown = float(np.finfo(float).max)
+    if not (problem.F.local and problem.F.uniform):
+        return unknown
+    grid = problem.grid
+    small = problem.on(grid.resized(points=(LEVELS / grid.size) ** (1 / len(grid.shape)))) or problem
+    grid, quadratic = small.grid, _is_quadratic(problem)
+    low, high = -DECADES * np.log(10), DECADES * np.log(10)
+    best = -np.inf
+    for _ in range(5):
+        logs = np.linspace(low, high, grid.size)
+        I = np.exp(logs).reshape(grid.shape)
+        try:
+            with np.errstate(all="ignore"):
+                values = problem.sign * (small.F.mean(I) if quadratic else small.F(I)).ravel()
+        except FunctionError:
+            return unknown
+        if np.isnan(values).any():
+            return unknown
+        j = int(values.argmax())
+        best = max(best, float(values[j]))
+        if j in (0, grid.size - 1):
+            break
+        low, high = logs[j - 1], logs[j + 1]
+    return min(problem.ceiling + best, unknown)
+
+
+def _is_quadratic(problem: Problem) -> bool:
+    k = np.broadcast_to(problem.grid.wavenumbers["k"], problem.grid.shape)
+    kinetic = problem.kinetic + (problem.ceiling - problem.top)
+    return bool(abs(kinetic - kinetic.max() * (k / abs(k).max()) ** 2).max() <= 1e-13 * kinetic.max())
