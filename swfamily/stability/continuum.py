@@ -1,0 +1,120 @@
+"""The continuous spectrum: where it begins, and what it does to an eigenvalue that lies in it.
+
+A box turns the continuum into a ladder of levels. A mode of negative energy then looks stable between two
+rungs and too unstable on one. In a wider box whose edges absorb the radiation, it has its true growth rate.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lobpcg
+
+from ..equation.grid import Array, intensity
+from ..equation.sectors import plus_diagonal
+from .dense import Dense
+from .parts import LAST_RESORT, SEARCH, sectors_of
+from .records import Mode
+from .soliton import OUTER, Soliton
+
+LOCALISED = 0.02  # of the norm in the outer part of the box, where every standing wave has 0.07 or more
+LEVEL = 1e-3  # a potential that varies by less of its range in the outer part has reached its far value
+RISING = 0.7  # of its rise over the shell before: a logarithm keeps 0.75, and −1/r, no trap, only 0.56
+CONFINING = 0.05  # of its range: a lattice's minima differ by less, however the nodes fall on them
+WIDENINGS = (2, 3, 4.5, 7)  # of the box, until two in a row agree
+AGREEMENT = 0.05  # between the growth rates in two boxes
+ABSORPTION = 24  # rate × thickness / speed of the layer: a wave that crosses it and returns keeps exp(−12)
+
+
+class Continuum(NamedTuple):
+    edge: float
+    """The continuum is |Im λ| ≥ edge. Infinite in a trap, and NaN if it could not be found."""
+    gap: bool = False
+    """Whether κ lies in a band gap, so that a part of the continuum has negative energy."""
+
+
+def continuum_of(soliton: Soliton) -> Continuum:
+    """From L and the potential far from the soliton."""
+    problem, depth = soliton.problem, soliton.grid.depth
+    kappa, potential = problem.sign * soliton.kappa, -problem.sign * problem.F.background
+    if problem.continuum is not None:
+        return Continuum(abs(kappa - problem.continuum), kappa < problem.continuum)
+    inner, middle, rim = (potential[abs(depth - centre) <= 0.1].min() for centre in (0.5, 0.7, 0.9))
+    steep = rim - inner > min(CONFINING * np.ptp(potential), 2 * soliton.scale)
+    if steep and rim - middle > RISING * (middle - inner) > 0:
+        return Continuum(np.inf)
+    if np.ptp(potential[soliton.outer]) <= LEVEL * np.ptp(potential):
+        edge = kappa - problem.ceiling + potential[depth == depth.max()].min()
+        return Continuum(abs(edge), edge < 0)
+    levels = _extended_levels(soliton, kappa + potential)
+    return Continuum(abs(levels).min(), bool(levels.min() < 0)) if levels.size else Continuum(np.nan)
+
+
+def _extended_levels(soliton: Soliton, barrier: Array) -> Array:
+    """The eigenvalues of the oriented κ − L − F(0) whose states fill the box, or the lowest of them."""
+    grid = soliton.grid
+    sectors, _ = sectors_of(soliton)
+    if sectors[0].block_size <= SEARCH or not grid.directions:
+        levels = []
+        for sector in sectors if grid.directions else sectors[:1]:
+            repeats = sector.block_size // sector.size
+            diagonal, outer = (np.tile(sector.nodal(f), repeats) for f in (barrier, soliton.outer))
+            values, states = np.linalg.eigh(plus_diagonal(sector.dispersion, diagonal))
+            levels.append(values[(states[outer] ** 2).sum(axis=0) > LOCALISED])
+        return np.concatenate(levels)
+    problem = soliton.problem
+
+    def on_columns(function: Callable[[Array], Array]) -> LinearOperator:
+        def apply(X: Array) -> Array:
+            return grid.flat(function(problem.cast(X.T.reshape(-1, *grid.shape)))).T
+
+        return LinearOperator((grid.size, grid.size), apply, matmat=apply, dtype=problem.cast(barrier).dtype)
+
+    H = on_columns(lambda V: (barrier * V - problem.sign * problem.L(V)) / soliton.scale)
+    start = problem.cast(np.random.default_rng(0).random((grid.size, 4)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a band is a cluster, whose vectors settle long after its edge
+        values, states = lobpcg(
+            H, start, M=on_columns(soliton.hessian.preconditioner), largest=False, tol=1e-4, maxiter=100
+        )
+    extended = values[intensity(states[soliton.outer.ravel()]).sum(axis=0) > LOCALISED] * soliton.scale
+    return np.asarray(extended if (extended > 0).all() else extended[:0])
+
+
+def radiating(soliton: Soliton, frequency: float, orders: set[int]) -> list[Mode] | None:
+    """The growing modes in open space. None if no two boxes agree on them.
+
+    `frequency` is how far into the continuum the suspect modes lie, and `orders` are their sectors.
+    """
+    before: float | None = None
+    for factor in WIDENINGS:
+        nodes = soliton.grid.size * factor ** len(soliton.grid.shape)
+        wide = soliton.widened(factor) if nodes <= LAST_RESORT * 2**soliton.grid.dim else None
+        modes = None if wide is None else _absorbed(wide, 1 / factor, frequency, orders)
+        if modes is None:
+            break
+        growth = max((mode.value.real for mode in modes), default=0.0)
+        if not modes or (before is not None and abs(growth - before) <= AGREEMENT * growth):
+            return modes
+        before = growth
+    # A layer in the soliton's own box is too close to measure a rate, but can show that there is none.
+    return [] if before is None and _absorbed(soliton, OUTER, frequency, orders) == [] else None
+
+
+def _absorbed(soliton: Soliton, start: float, frequency: float, orders: set[int]) -> list[Mode] | None:
+    sectors = [sector for sector in sectors_of(soliton)[0] if sector.order in orders]
+    if any(2 * sector.size > LAST_RESORT for sector in sectors):
+        return None
+    damping = _layer(soliton, start, frequency)
+    return [mode for sector in sectors for mode in Dense(soliton, sector).absorbed(damping)]
+
+
+def _layer(soliton: Soliton, start: float, frequency: float) -> Array:
+    """A damping rate that rises smoothly from the depth `start`, strong enough for waves of this frequency."""
+    grid, kinetic = soliton.grid, soliton.problem.kinetic
+    level = max(frequency, np.partition(kinetic.ravel(), 4)[4])
+    k = np.broadcast_to(grid.wavenumbers["k"], grid.shape)[kinetic <= level]
+    speed = 2 * level / (np.ptp(k) / (2 if k.min() < 0 else 1))
+    ramp: Array = (np.maximum(grid.depth - start, 0) / (1 - start)) ** 3
+    return ramp * float(ABSORPTION * speed / ((1 - start) * grid.extent))

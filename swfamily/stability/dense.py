@@ -1,0 +1,210 @@
+"""Indices and eigenvalues of one sector, from its dense matrices.
+
+The symmetry modes φ and their partners Jφ span a space that J maps to itself. On its orthogonal complement
+J S has every eigenvalue of the full problem except the defective zeros, so round-off cannot split them.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from ..equation.grid import Array
+from ..equation.sectors import Sector, plus_diagonal
+from .records import Count, Index, Mode, commuting, orthonormal, tidy, turn
+from .soliton import Soliton
+
+# λ² from the product of the two blocks costs an eighth of λ, but its round-off goes as ‖S‖². These are
+# the largest ‖S‖ / scale that leave it under 1e-8, with and without a Rayleigh quotient to refine it.
+STIFFEST_SYMMETRIC = 1e5
+STIFFEST_PRODUCT = 1e4
+
+
+class Dense:
+    """A `Linearisation` of one sector. Its matrices are in units of the soliton's scale."""
+
+    complete = True
+
+    def __init__(self, soliton: Soliton, sector: Sector) -> None:
+        self.soliton, self.sector = soliton, sector
+        self.order, self.multiplicity = sector.order, sector.multiplicity
+        self.symmetric = soliton.hessian.symmetric
+        self._kernel = commuting(sector.symmetries)
+        size = sector.size
+        self._spans = [slice(size), slice(size, None)] if sector.split else [slice(None)]
+        self._kernels = [_within(self._kernel, span) for span in self._spans]
+        self._neutral = np.concatenate(self._kernels if sector.split else [self._kernel, turn(self._kernel)])
+
+    @cached_property
+    def _blocks(self) -> list[Array]:
+        return [block * (1 / self.soliton.scale) for block in self.sector.blocks]
+
+    def slope(self) -> float:
+        soliton, kernel = self.soliton, self._kernels[0]
+        assert self.sector.soliton is not None
+        U = self.sector.soliton[self._spans[0]]
+        *_, response, singular = lapack.dgesv(self._blocks[0] + kernel.T @ kernel, U)
+        N = soliton.grid.inner(soliton.U, soliton.U)
+        return (
+            np.nan
+            if singular
+            else float(-2 * soliton.problem.sign * N * (U @ response) / (U @ U) / soliton.scale)
+        )
+
+    def index(self, margin: float) -> Index | None:
+        if not self.symmetric:
+            return None
+        counts = []
+        for block, kernel in zip(self._blocks, self._kernels, strict=True):
+            morse = krein = _count(_without(block, kernel), margin)
+            if any(morse) and len(self._neutral) > len(kernel):
+                krein = _count(_without(block, self._neutral), margin)
+            counts.append((*morse, *krein))
+        totals = [sum(column) for column in zip(*counts, strict=True)]
+        return Index(Count(*totals[:2]), Count(*totals[2:]))
+
+    def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:
+        if not self.symmetric:
+            return self._chosen(*self._without_energy(), positive, below)
+        if self.sector.split and (found := self._from_squares(positive)):
+            return self._chosen(*found, positive, below)
+        return self._chosen(*self._from_whole(0.0), positive, below)
+
+    def absorbed(self, damping: Array) -> list[Mode]:
+        """The growing modes when the field is damped at this rate, which is zero near the soliton."""
+        rates = np.tile(self.sector.nodal(damping), 2) / self.soliton.scale
+        values, z = self._from_whole(rates) if self.symmetric else self._without_energy(rates)
+        return [mode for mode in self._chosen(values, z, 0, np.inf, signed=False) if mode.value.real > 0]
+
+    def _apply(self, z: Array) -> Array:
+        """S on each row."""
+        return np.concatenate(
+            [z[:, span] @ S.T for S, span in zip(self._blocks, self._spans, strict=True)], 1
+        )
+
+    def _flow(self, rates: Array | float) -> Array:
+        """The matrix of the linearised equation, with damping."""
+        S = linalg.block_diag(*self._blocks)
+        return plus_diagonal(self.soliton.problem.sign * turn(S.T).T, -rates)
+
+    def _from_whole(self, rates: Array | float) -> tuple[Array, Array]:
+        return _eig_without(self._flow(rates), np.concatenate([self._kernel, turn(self._kernel)]))
+
+    def _without_energy(self, rates: Array | float = 0.0) -> tuple[Array, Array]:
+        """With no energy Jφ is not special. Taking out φ leaves a simple zero in the place of each pair."""
+        values, z = _eig_without(self._flow(rates), self._kernel)
+        keep = np.argsort(abs(values))[len(self._kernel) :]
+        return values[keep], z[keep]
+
+    def _from_squares(self, positive: int) -> tuple[Array, Array] | None:
+        """For a split sector: λ u = S₋ v and λ v = −S₊ u, so λ² is an eigenvalue of −S₋ S₊."""
+        stiffness = max(abs(np.diagonal(block)).max() for block in self._blocks)
+        if stiffness > STIFFEST_SYMMETRIC:
+            return None
+        basis = _Complement(self._neutral)
+        plus, minus = (basis.restrict(block) for block in self._blocks)
+        root, indefinite = lapack.dpotrf(minus, lower=True)
+        if not indefinite:
+            # With S₋ = R Rᵀ and u = R y, the problem for y is symmetric.
+            lowest = {"subset_by_value": (-np.inf, 0)} if not positive else {}
+            _, y = linalg.eigh(root.T @ plus @ root, check_finite=False, **lowest)
+            u, v = (root @ y).T, linalg.solve_triangular(root, y, lower=True, trans=1, check_finite=False).T
+            values = np.sqrt(-((u @ plus) * u).sum(axis=1) + 0j)
+            v = v * values[:, None]
+        elif stiffness <= STIFFEST_PRODUCT:
+            squares, vectors = linalg.eig(minus @ plus, check_finite=False)
+            values = np.sqrt(-squares + 0j)
+            u, v = vectors.T * values[:, None], -vectors.T @ plus
+        else:
+            return None
+        u, v = basis.extend(u), self.soliton.problem.sign * basis.extend(v)
+        return np.r_[values, -values], np.block([[u, v], [u, -v]])
+
+    def _chosen(
+        self, values: Array, z: Array, positive: int, below: float, signed: bool = True
+    ) -> list[Mode]:
+        soliton, sector = self.soliton, self.sector
+        values = tidy(values, 1.0)
+        upper = np.flatnonzero(values.imag >= 0)
+        upper = upper[np.argsort(abs(values[upper]), kind="stable")]
+        values, z = values[upper], z[upper]
+        image = self._apply(z.real) + 1j * self._apply(z.imag)
+        signs = (
+            np.sign((z.conj() * image).sum(axis=1).real) * (values.real == 0) * (signed and self.symmetric)
+        )
+        harmless = (values.real == 0) & (signs >= 0)
+        wanted = ~harmless | (np.cumsum(harmless) <= positive) & (values.imag * soliton.scale < below)
+        outer, modes = np.tile(sector.nodal(soliton.outer), 2), []
+        for j in np.flatnonzero(wanted):
+            # The part along the symmetry modes follows from the equation: λ z = sign J S z.
+            drive = soliton.problem.sign * self._kernel @ turn(image[j])
+            whole = values[j] * z[j] + drive @ self._kernel if values[j] else z[j]
+            u, v, sense = sector.fields(whole)
+            share = float((abs(z[j][outer]) ** 2).sum() / (abs(z[j]) ** 2).sum())
+            value, home = complex(values[j] * soliton.scale), sector.soliton is not None
+            where = home, self.order, sense, self.multiplicity
+            modes.append(Mode(value, int(signs[j]), u, v, soliton.grid, share, *where))
+        return modes
+
+
+class _Complement:
+    """An orthonormal basis of what is orthogonal to some rows, as a product of reflections."""
+
+    def __init__(self, rows: Array) -> None:
+        self._mirrors: list[Array] = []
+        for j, row in enumerate(rows):
+            w = self._reflect(row[None], self._mirrors)[0].copy()
+            w[:j] = 0
+            w[j] += np.copysign(np.linalg.norm(w), w[j])
+            self._mirrors.append(w * np.sqrt(2 / (w @ w)))
+
+    @staticmethod
+    def _reflect(rows: Array, mirrors: list[Array]) -> Array:
+        for w in mirrors:
+            rows = rows - np.outer(rows @ w, w)
+        return rows
+
+    def restrict(self, matrix: Array) -> Array:
+        count = len(self._mirrors)
+        return self._reflect(self._reflect(matrix, self._mirrors)[:, count:].T, self._mirrors)[:, count:].T
+
+    def extend(self, rows: Array) -> Array:
+        padded = np.concatenate([np.zeros((len(rows), len(self._mirrors))), rows], axis=1)
+        return self._reflect(padded, self._mirrors[::-1])
+
+
+def _eig_without(matrix: Array, rows: Array) -> tuple[Array, Array]:
+    basis = _Complement(rows)
+    values, vectors = linalg.eig(basis.restrict(matrix), check_finite=False)
+    return values, basis.extend(vectors.T)
+
+
+def _within(rows: Array, span: slice) -> Array:
+    """An orthonormal basis of what some orthonormal rows have in one block."""
+    part = rows[:, span]
+    return orthonormal(part[(part * part).sum(axis=1) > 1e-6], least=1e-3)
+
+
+def _without(matrix: Array, rows: Array) -> Array:
+    """A symmetric matrix on the complement of some orthonormal rows, and the identity on them."""
+    if not len(rows):
+        return matrix
+    image = rows @ matrix
+    image -= 0.5 * (image @ rows.T + np.eye(len(rows))) @ rows
+    return np.asarray(matrix - np.concatenate([rows, image]).T @ np.concatenate([image, rows]))
+
+
+def _count(matrix: Array, margin: float) -> Count:
+    """By Sylvester's law of inertia, from factorisations alone."""
+    lowered = plus_diagonal(matrix, -margin).T
+    if not lapack.dpotrf(lowered, lower=True, clean=False)[1]:
+        return Count(0, 0)
+    negative = _negative_pivots(plus_diagonal(matrix, margin).T)
+    return Count(negative, _negative_pivots(lowered) - negative)
+
+
+def _negative_pivots(matrix: Array) -> int:
+    factors, pivots, _ = lapack.dsytrf(matrix, lower=True, overwrite_a=True, lwork=32 * len(matrix))
+    single = pivots > 0  # each 2 × 2 pivot has one eigenvalue of either sign
+    return int(np.count_nonzero(np.diagonal(factors)[single] < 0) + np.count_nonzero(~single) // 2)
