@@ -17,7 +17,12 @@ SWEEPS = (3, 80)  # the least lets a new random vector find what the old ones ar
 
 
 def lowest(
-    apply: Operator, precondition: Operator, neutral: list[Array], start: Array, symmetric: bool, thorough: bool
+    apply: Operator,
+    precondition: Operator,
+    neutral: list[Array],
+    start: Array,
+    symmetric: bool,
+    thorough: bool,
 ) -> tuple[Array, Array, Array]:
     """Every negative eigenvalue and the first few others, for v orthogonal to `neutral`: μ, v and P v.
 

@@ -1,0 +1,141 @@
+"""A bifurcation diagram: the first branch, then in waves the branches that leave those of the wave before."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import SolveError
+from ..solvers.record import Settings, Solution
+from .arclength import on_level
+from .branch import SPECIAL, Branch, Mark, follow
+from .branching import Seed, seeds_of
+from .curve import Curve, Lost, Node
+from .limits import FAULTS, fair_target
+from .path import Path
+from .points import finish
+
+NEAR = 3  # points on each side of a fold or a bifurcation at which the curve may be nearly vertical
+MOST_BRANCHES = 200  # a lattice has solitons without number, and each wave multiplies them
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How every branch is followed."""
+
+    settings: Settings
+    max_steps: int
+    depth: int
+
+
+class Outcome(NamedTuple):
+    branch: Branch
+    seeds: list[Seed]
+    barren: list[Mark]
+    """Bifurcations from which no branch could be started."""
+
+
+Runner = Callable[[Callable[..., Outcome], list[tuple[int, Seed]]], Iterable[Outcome]]
+"""Applies a function to each (parent, seed), anywhere, and returns the results in order."""
+
+
+@dataclass
+class Diagram:
+    branches: list[Branch]
+    barren: list[Mark] = field(default_factory=list)
+    left_out: int = 0
+    """Seeds beyond MOST_BRANCHES."""
+
+
+def first_node(
+    path: Path, bounds: tuple[float, float], ends: tuple[float, float], first: Solution, tol: float
+) -> tuple[Curve, Node]:
+    """The curve through the solution at `ends[0]`, and its node there, heading for `ends[1]`."""
+    curve = Curve(path, bounds, False, tol)
+    parameter = 0.0 if path.one_problem else ends[0]
+    curve.real = first.U.dtype.kind == "f" and curve.nearby(np.array([0.0, parameter])).real
+    x = curve.join(first.U, first.kappa, parameter)
+    heading = np.sign(ends[1] - ends[0]) * curve.level(ends[0])(x)[0]
+    try:
+        return curve, on_level(curve, x, heading, ends[0], reach=1e-2)
+    except Lost:
+        raise SolveError(
+            f"The family has no single direction at {path.name} = {ends[0]:.6g}, which may be a fold or a "
+            "bifurcation. Start a little away from it."
+        ) from None
+
+
+def grow(curve: Curve, start: Node, plan: Plan, run: Runner, advance: Callable[[int], object]) -> Diagram:
+    """Every branch within `plan.depth` switches of the first, each once."""
+    first = _completed(follow(curve, start, None, plan.max_steps, advance), plan)
+    diagram = Diagram([first.branch], first.barren)
+    waiting = [(0, seed) for seed in first.seeds]
+    for depth in range(1, plan.depth + 1):
+        wave: list[tuple[int, Seed]] = []
+        for parent, seed in waiting:
+            others = (branch for index, branch in enumerate(diagram.branches) if index != parent)
+            twin = any(earlier.landmark.is_at(seed.landmark.signature) for _, earlier in wave)
+            if not twin and not any(branch.holds(seed.landmark) for branch in others):
+                wave.append((parent, seed))
+        room = max(MOST_BRANCHES - len(diagram.branches), 0)
+        wave, diagram.left_out = wave[:room], diagram.left_out + len(wave[room:])
+        task = partial(_from_seed, replace(plan, depth=plan.depth - depth))
+        known, waiting = len(diagram.branches), []
+        lines: dict[tuple[int, ...], int] = {}
+        for (parent, seed), outcome in zip(wave, run(task, wave), strict=True):
+            advance(len(outcome.branch.marks))
+            # A branch that joins two bifurcations has been followed from both.
+            if any(branch.holds(seed.landmark) for branch in diagram.branches[known:]):
+                continue
+            index = lines.setdefault((parent, *seed.line), len(diagram.branches))
+            if index < len(diagram.branches):
+                diagram.branches[index] = diagram.branches[index].joined(outcome.branch)
+            else:
+                diagram.branches.append(outcome.branch)
+            diagram.barren += outcome.barren
+            waiting += [(index, new) for new in outcome.seeds]
+    return diagram
+
+
+def _from_seed(plan: Plan, parent: int, seed: Seed) -> Outcome:
+    origin, start = (seed.curve.node(*pair) for pair in (seed.origin, seed.start))
+    return _completed(replace(follow(seed.curve, start, origin, plan.max_steps), parent=parent), plan)
+
+
+def _completed(branch: Branch, plan: Plan) -> Outcome:
+    _measure(branch, plan.settings)
+    if branch.marks[-1].event in FAULTS:
+        _trim(branch)
+    return Outcome(branch, *(seeds_of(branch) if plan.depth else ([], [])))
+
+
+def _measure(branch: Branch, settings: Settings) -> None:
+    """Give each mark its row of the result."""
+    curve = branch.curve
+    by_norm = curve.path.name == "N0" or curve.held_N is not None
+    count = len(branch.marks)
+    special = [
+        j for j, mark in enumerate(branch.marks) if mark.event in ("fold", "bifurcation", "closed_loop")
+    ]
+    singular = {j + step for j in special + [0] * (branch.parent >= 0) for step in range(-NEAR, NEAR + 1)}
+    for group in [range(count)] if curve.path.one_problem else [range(j, j + 1) for j in range(count)]:
+        marks = [branch.marks[j] for j in group]
+        problem, solutions = curve.problem(marks[0].x), [mark.solution(curve) for mark in marks]
+        targets = [
+            fair_target(problem, solution, by_norm, j in singular or mark.weak)
+            for j, mark, solution in zip(group, marks, solutions, strict=True)
+        ]
+        points = finish(problem, solutions, targets, settings)
+        for j, mark in enumerate(marks):
+            mark.row = {name: column[j : j + 1] for name, column in points.items()}
+
+
+def _trim(branch: Branch) -> None:
+    """End a branch that outgrew the grid at the first point that shows it, unless a special point lies beyond."""
+    marks = branch.marks
+    wanted = [j for j, mark in enumerate(marks) if mark.status == "ok" or mark.event in SPECIAL]
+    if wanted and wanted[-1] + 2 < len(marks):
+        marks[wanted[-1] + 1].event = marks[-1].event
+        del marks[wanted[-1] + 2 :]

@@ -1,0 +1,134 @@
+"""The low eigenvalues of the Hessian at a point of a branch, and how fast they move along it.
+
+They solve S v = μ P v, with a preconditioner P. By Sylvester's law μ has the signs of S's own eigenvalues and
+the same zeros, but it has no units, and the box's continuum is pushed towards 1, where it does not slow the
+search. v is kept orthogonal to the symmetry modes, and to U where N is held.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from ..equation.grid import Array
+from ..equation.harmonics import HarmonicSector, highest_order
+from ..equation.hessian import Hessian
+from ..equation.radial import RadialGrid
+from ..equation.sectors import plus_diagonal
+from ..equation.symmetry import generators
+from ..solvers.krylov import Operator
+from ..solvers.lowest import SPARE, lowest
+from .curve import Curve, Differentiator, Node
+
+
+class Block(NamedTuple):
+    """Perturbations that S keeps apart from the others."""
+
+    imaginary: bool = False
+    """Those of a real soliton are real or imaginary."""
+    order: int = 0
+    """The azimuthal order, on a radial grid."""
+
+
+OWN = Block()
+"""The block that the branch itself lies in."""
+
+
+class Modes(NamedTuple):
+    """Eigenpairs of one block, in rising order. Vectors are packed rows, and `duals` are P v."""
+
+    values: Array
+    slopes: Array
+    """dμ/ds."""
+    vectors: Array
+    duals: Array
+
+
+def blocks(curve: Curve, node: Node) -> set[Block]:
+    """The blocks in which an eigenvalue can vanish near a node.
+
+    The imaginary block is κ − L − F, with U in its kernel. If L is of second order it has no other zero
+    mode on a line or a radius, nor in any direction while U has one sign.
+    """
+    if not curve.real:
+        return {OWN}
+    S, grid = node.hessian, curve.grid
+    square = np.broadcast_to(grid.wavenumbers["k"] ** 2, grid.shape)
+    T = S.problem.kinetic
+    parabolic = abs(T / T.max() - (square - square.min()) / np.ptp(square)).max() < 1e-12
+    plain = parabolic and min(S.U.max(), -S.U.min()) < 1e-6 * abs(S.U).max()
+    found = {OWN} if plain or (parabolic and S.U.ndim == 1) else {OWN, Block(imaginary=True)}
+    if isinstance(grid, RadialGrid) and S.problem.F.pointwise:
+        parts = [False] if plain or grid.charge else [False, True]  # a vortex has one spectrum for both
+        found |= {Block(part, order) for part in parts for order in range(1, highest_order(S) + 1)}
+    return found
+
+
+def modes_at(curve: Curve, node: Node, block: Block, near: Modes | None, rate: Differentiator) -> Modes:
+    """The modes of a block at a node, sought from those of a node `near` it."""
+    grid, S = curve.grid, node.hessian
+    apply, precondition, neutral, well = (_harmonic if block.order else _on_grid)(S, block)
+    held = curve.held_N is not None and block == OWN
+    if held:
+        neutral.append(grid.pack(S.U))
+    # Random vectors where S falls short of P, which is where every low mode lives.
+    seed = int(np.frexp(node.N)[0] * 1e4)  # differs from point to point, and not from run to run
+    noise = np.random.default_rng(seed).standard_normal((2 if near else 2 * SPARE, well.size))
+    start = well * precondition(noise)
+    start = start if near is None else np.vstack([near.duals, start])
+    values, vectors, duals = lowest(apply, precondition, neutral, start, S.symmetric, thorough=near is None)
+
+    def quotients(other: Hessian) -> Array:
+        U = grid.pack(other.U)
+        moved = vectors - np.outer(vectors @ U, U / (U @ U)) if held else vectors
+        return np.asarray(np.vecdot(moved, _operator(other, block)(moved)))
+
+    return Modes(values, rate(quotients, values), vectors, duals)
+
+
+def _operator(S: Hessian, block: Block) -> Operator:
+    grid, problem = S.grid, S.problem
+    if block.order:
+        return _times(HarmonicSector(S, block.order).blocks[block.imaginary])
+    if block == OWN:
+        return _packed(S, S)
+    return _packed(S, lambda V: problem.sign * ((S.kappa - S.F) * V - grid.filter(V, problem.symbol)))
+
+
+def _packed(S: Hessian, operator: Callable[[Array], Array]) -> Operator:
+    return lambda rows: S.grid.pack(operator(S.grid.unpack(rows, S.U.dtype.kind == "f")))
+
+
+def _times(matrix: Array) -> Operator:
+    return lambda rows: rows @ matrix.T
+
+
+def _well(S: Hessian) -> Array:
+    attraction = S.problem.sign * (S.F - S.kappa) + 2 * abs(S.growth) + S.problem.top
+    return np.asarray(np.maximum(attraction / S.preconditioner.shift + 1, 0))
+
+
+def _on_grid(S: Hessian, block: Block) -> tuple[Operator, Operator, list[Array], Array]:
+    """S and P⁻¹ on a block of the grid's own fields, its symmetry modes, and the well of its low modes."""
+    neutral, well = list(generators(S.problem, S.U).values()), _well(S).ravel()
+    if S.U.dtype.kind == "c":
+        well = well.repeat(2)
+    else:
+        neutral = [neutral[0].imag] if block.imaginary else neutral[1:]
+    return _operator(S, block), _packed(S, S.preconditioner), [S.grid.pack(mode) for mode in neutral], well
+
+
+def _harmonic(S: Hessian, block: Block) -> tuple[Operator, Operator, list[Array], Array]:
+    """The same for an azimuthal order."""
+    sector = HarmonicSector(S, block.order)
+    barrier = np.maximum(S.problem.sign * (S.kappa - S.F) - S.problem.top, 0)
+    diagonal = sector.nodal(barrier) + S.problem.top + S.preconditioner.scale / 4
+    factor = cho_factor(plus_diagonal(sector.dispersion, diagonal), check_finite=False)
+    parts = sector.symmetries.reshape(-1, 2, sector.size)[:, int(block.imaginary)]
+    return (
+        _times(sector.blocks[block.imaginary]),
+        lambda rows: cho_solve(factor, rows.T, check_finite=False).T,
+        [mode for mode in parts if mode.any()],
+        sector.nodal(_well(S)),
+    )
