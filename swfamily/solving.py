@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .autogrid import choose_grid
+from .autogrid import Line, choose_grid
 from .continuation.points import Points, finish
 from .continuation.start import first_solution
 from .equation.grid import Array, BaseGrid
@@ -58,7 +58,8 @@ def solve(
     settings = settings_from(method, tol, maxiter, omega, accuracy)
     kind = problem_kind(settings)
     if grid is None:
-        grid = choose_grid(model, [(model, target)], guess, state)
+        line = Line(model, "kappa", np.array([target.kappa])) if N0 is None else Line(model, "N0", np.array([target.N0]))
+        grid = choose_grid([line], guess, state)
     problem = kind(model, grid)
     with fft_threads(grid):
         solution = first_solution(problem, target, settings, guess_on(guess, model, grid), state)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .autogrid import choose_grid
+from .autogrid import Line, choose_grid
 from .continuation.family import Family
 from .continuation.path import Path
 from .continuation.points import join
@@ -57,8 +57,7 @@ def sweep(
     settings = settings_from(method, tol, maxiter, omega, accuracy)
     kind = problem_kind(settings)
     if grid is None:
-        cases = [(model, Target(**{name: v})) if name in Target._fields else (model.with_params({name: v}), held) for v in values]
-        grid = choose_grid(model, cases, guess, state)
+        grid = choose_grid([Line(model, name, values, held)], guess, state)
     path = Path(model, grid, name, held, kind)
     path.at(values[0]) if path.one_problem else kind(model, grid)  # a model that is wrong on this grid is bad input
     family = Family(path, values, settings, guess_on(guess, model, grid), state)
