@@ -36,15 +36,16 @@ class Checkpoint:
         self.folder, self.lasting = folder, lasting
 
     @classmethod
-    def of_study(cls, root: Path, fingerprint: str) -> "Checkpoint":
+    def of_study(cls, root: Path, fingerprint: str, announce: bool) -> "Checkpoint":
+        """With `announce`, a new study warns that the folder holds others."""
         folder = root / f"study-{fingerprint}"
         try:
-            if not folder.is_dir() and _studies(root):
+            if announce and not folder.is_dir() and _studies(root):
                 warnings.warn(
                     f"The checkpoint {root} holds a different study: the model, grid, values or settings "
                     "differ. That work is kept apart, and this study starts from the beginning.",
                     SolitonWarning,
-                    stacklevel=5,
+                    stacklevel=4,
                 )
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -92,6 +93,15 @@ class Checkpoint:
             raise
         except Exception:  # a damaged archive raises almost anything
             return None
+
+    def doubt(self, prefix: str) -> None:
+        """Note that the records named PREFIX-... serve this run only."""
+        self.write(f"{prefix}.doubted", {})
+
+    def forget_if_doubted(self, prefix: str) -> None:
+        if (note := self.folder / f"{prefix}.doubted.npz").exists():
+            for file in (*self.folder.glob(f"{prefix}-*.npz"), note):
+                file.unlink(missing_ok=True)
 
     def bytes_used(self) -> int:
         return sum(entry.stat().st_size for entry in self.folder.glob("[!.]*.npz"))
