@@ -15,7 +15,7 @@ from .grid import Array, BaseGrid
 from .hessian import Hessian
 from .problem import Problem
 from .response import SAME
-from .symmetry import Parity, generators
+from .symmetry import Mirror, generators
 
 BATCH = 2**20  # values that are transformed at once while a matrix is built
 CACHED_SIZE = 600  # matrices of L up to this size are kept for the next point of a family: 3 MB each
@@ -108,7 +108,6 @@ class MirrorSector(Sector):
         self.hessian, self._parities = hessian, parities
         self._fold = _fold(hessian.grid, parities)
         self.size, self.split = self._fold.size, hessian.U.dtype.kind == "f"
-        self._modes, self._home = modes, home
         self.soliton = self._fold.project(hessian.U) if home else None
         parts = [(self._fold.project(mode), np.vdot(mode, mode).real) for mode in modes]
         self.symmetries = np.reshape([z for z, whole in parts if z @ z > whole / 4], (-1, 2 * self.size))
@@ -146,11 +145,11 @@ class MirrorSector(Sector):
         return [whole]
 
 
-def mirror_sectors(hessian: Hessian) -> list[Sector]:
-    """Every sector of a soliton on a Cartesian grid, its own first."""
+def mirror_sectors(hessian: Hessian, mirrors: list[Mirror]) -> list[Sector]:
+    """Every sector of a soliton on a Cartesian grid that has these mirrors, its own first."""
     problem, U = hessian.problem, hessian.U
     own = [0] * problem.grid.dim
-    for mirror in Parity(problem, U).mirrors:
+    for mirror in mirrors:
         if len(mirror.axes) == 1 and not mirror.conjugate and _even_background(problem, mirror.axes[0]):
             own[mirror.axes[0]] = mirror.parity
     modes = list(generators(problem, U).values())

@@ -62,7 +62,7 @@ def spectrum(result: xr.Dataset, model: Model | None = None, modes: int = 10) ->
     problem = Problem(stored.model.with_params({name: p[0] for name, p in params.items()}), grid)
     with one_thread():
         soliton, phase = soliton_from(problem, U, float(kappa), residual, stored.spectral)
-        listed, edge, complete = discrete_modes(soliton.sharpened() if ok else soliton, modes)
+        listed, edge, complete = discrete_modes(soliton, modes)
     if not ok:
         message = (
             f"The status of this soliton is {result['status'].item()}, so its spectrum is that of the grid."

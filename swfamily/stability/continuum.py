@@ -111,7 +111,7 @@ def _absorbed(soliton: Soliton, start: float, frequency: float, orders: set[int]
 
 
 def _layer(soliton: Soliton, start: float, frequency: float) -> Array:
-    """A damping rate that rises smoothly from the depth `start`, strong enough for waves of this frequency."""
+    """A damping rate that rises smoothly from the depth `start`, strong enough for this frequency."""
     grid, kinetic = soliton.grid, soliton.problem.kinetic
     level = max(frequency, np.partition(kinetic.ravel(), 4)[4])
     k = np.broadcast_to(grid.wavenumbers["k"], grid.shape)[kinetic <= level]

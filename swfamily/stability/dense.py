@@ -40,17 +40,13 @@ class Dense:
     def _blocks(self) -> list[Array]:
         return [block * (1 / self.soliton.scale) for block in self.sector.blocks]
 
-    def slope(self) -> float:
-        soliton, kernel = self.soliton, self._kernels[0]
+    def response(self) -> Array:
+        soliton, kernel, span = self.soliton, self._kernels[0], self._spans[0]
         assert self.sector.soliton is not None
-        U = self.sector.soliton[self._spans[0]]
-        *_, response, singular = lapack.dgesv(self._blocks[0] + kernel.T @ kernel, U)
-        N = soliton.grid.inner(soliton.U, soliton.U)
-        return (
-            np.nan
-            if singular
-            else float(-2 * soliton.problem.sign * N * (U @ response) / (U @ U) / soliton.scale)
-        )
+        z = self.sector.soliton.copy()
+        z[span] = lapack.dgesv(self._blocks[0] + kernel.T @ kernel, z[span] / soliton.scale)[2]
+        u, v, _ = self.sector.fields(z)
+        return u if self.sector.split else u + 1j * v
 
     def index(self, margin: float) -> Index | None:
         if not self.symmetric:

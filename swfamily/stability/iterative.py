@@ -7,8 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ..equation.grid import Array
-from ..equation.symmetry import Parity, generators
-from ..solvers.linear import solve_linear
+from ..equation.symmetry import generators
 from .davidson import davidson
 from .records import Count, Index, Mode, commuting, turn
 from .soliton import Soliton
@@ -17,7 +16,6 @@ MOST_NEGATIVE = 40  # directions: more are the band states of a gap soliton, whi
 CONVERGED = 1e-4  # Lanczos' residual: about the chance that a random start hides a lower eigenvalue
 OFFSET = 1e-2  # added to the operator, because ARPACK's test is relative and fails at an eigenvalue of 0
 RESTARTS = 150
-SLOPE_TOLERANCE = 1e-7  # of the residual. The slope of a symmetric problem has the square of it
 
 
 class Iterative:
@@ -51,13 +49,8 @@ class Iterative:
     def _precondition(self, z: Array) -> Array:
         return self._vectors(self.soliton.hessian.preconditioner(self._fields(z)))
 
-    def slope(self) -> float:
-        S, problem = self.soliton.hessian, self.soliton.problem
-        tolerance = SLOPE_TOLERANCE if S.symmetric else 1e-3 * SLOPE_TOLERANCE
-        response, _, residual = solve_linear(S, S.U, tolerance, parity=Parity(problem, S.U))
-        # The second term cancels the first-order error of the solve.
-        value = self.grid.inner(S.U, response) + self.grid.inner(response, S.U - S(response))
-        return -2 * problem.sign * value if residual <= 100 * tolerance else np.nan
+    def response(self) -> Array:
+        return np.zeros_like(self.soliton.U)
 
     def index(self, margin: float) -> Index | None:
         if not self.soliton.hessian.symmetric:

@@ -19,7 +19,7 @@ MOST_ORDERS = 100  # azimuthal orders: a ring that needs more is not searched co
 def sectors_of(soliton: Soliton, extra_orders: int = 0) -> tuple[list[Sector], bool]:
     """The sectors in which the energy can be negative, and whether those are all of them."""
     if soliton.grid.directions:
-        return mirror_sectors(soliton.hessian), True
+        return mirror_sectors(soliton.hessian, soliton.parity.mirrors), True
     every = harmonic_sectors(soliton.hessian)
     if not soliton.problem.F.pointwise:
         return list(every), False

@@ -64,7 +64,6 @@ class Screener:
             try:
                 problem = problem_at(**{name: float(values[j]) for name, values in params.items()})
                 soliton, _ = soliton_from(problem, U[j], float(kappa[j]), residual[j], self.spectral)
-                soliton = soliton.sharpened() if ok[j] else soliton
                 full = ok[j] and not self.slope_only
                 verdicts[j] = judge(soliton) if full else Verdict(slope_of(soliton))
                 if ok[j] and self.modes:

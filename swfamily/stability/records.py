@@ -57,8 +57,8 @@ class Linearisation(Protocol):
     complete: bool
     """Whether `modes` looks at every eigenvalue."""
 
-    def slope(self) -> float:
-        """dN/dκ. Only the part that holds the soliton has it."""
+    def response(self) -> Array:
+        """A first approximation to S⁻¹ U. Only the part that holds the soliton has it."""
 
     def index(self, margin: float) -> Index | None:
         """None if it cannot be counted. The margin is relative to the soliton's scale."""

@@ -1,13 +1,15 @@
 """The search for growing modes: where the index says to look, and whether all have been found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from .compact import FINE, MEDIUM, compact
 from .continuum import LOCALISED, Continuum, continuum_of, radiating
 from .parts import LAST_RESORT, QUICK, SEARCH, linearise
 from .records import Index, Linearisation, Mode
-from .soliton import COARSE, Soliton
+from .soliton import Soliton
 
 BOUND = 1e-4  # of the norm in the outer part of the box: the box then leaves a growth rate good to 1e-5
 STRONG = 0.05  # of the scale: a resonance that grew this fast would show in the box as it is
@@ -31,7 +33,7 @@ class Findings:
         return [mode for mode in self.modes if mode.value.real > 0]
 
 
-def tally(parts: list[Linearisation], indices: list[Index | None], covered: bool) -> Findings:
+def tally(parts: list[Linearisation], indices: Sequence[Index | None], covered: bool) -> Findings:
     """What the indices alone show."""
     known = [(part.multiplicity, index) for part, index in zip(parts, indices, strict=True) if index]
     findings = Findings(zeros=sum(times * index.krein.zero for times, index in known), complete=covered)
@@ -41,15 +43,21 @@ def tally(parts: list[Linearisation], indices: list[Index | None], covered: bool
     return findings
 
 
-def search(soliton: Soliton, margin: float, whole: Soliton) -> Findings:
-    """Count, then solve for what the count leaves open. `soliton` is a compact copy of `whole`."""
-    findings, methods = Findings(complete=False), set()
+def search(soliton: Soliton) -> Findings:
+    """Count, then solve for what the count leaves open. A sign that the grid hides gets a better grid."""
+    findings = _search(soliton)
+    better = soliton.relieved() if findings.zeros and not findings.growing else None
+    return findings if better is None else _search(better)
+
+
+def _search(whole: Soliton) -> Findings:
+    soliton, findings, methods = compact(whole, FINE), Findings(complete=False), set()
     for largest in (QUICK, SEARCH, LAST_RESORT):
         parts, covered = linearise(soliton, largest)
         if type(parts[0]) in methods:
             continue
         methods.add(type(parts[0]))
-        findings = _in_the_box(soliton, parts, covered, margin)
+        findings = _in_the_box(soliton, parts, covered, whole.margin)
         if findings.complete:
             break
     if any(mode.value.imag for mode in findings.modes) or not soliton.hessian.symmetric:
@@ -97,9 +105,9 @@ def _in_open_space(findings: Findings, soliton: Soliton, continuum: Continuum, o
         return
     highest = max((mode.value.imag for mode in doubtful), default=0.0) - np.nan_to_num(continuum.edge)
     if symmetric and not continuum.gap:
-        growing = radiating(soliton.compact(COARSE), highest, {mode.order for mode in doubtful})
+        growing = radiating(compact(soliton, MEDIUM), highest, {mode.order for mode in doubtful})
     else:
-        growing = radiating(soliton.compact(COARSE), soliton.scale, orders)
+        growing = radiating(compact(soliton, MEDIUM), soliton.scale, orders)
     # A negative energy in a continuum of positive energy almost always leaks, however slowly.
     findings.complete &= growing is not None and (continuum.gap or not symmetric)
     if growing:

@@ -4,15 +4,16 @@ import numpy as np
 
 from ..equation.grid import intensity
 from ..equation.symmetry import generators
+from .compact import FINE, compact
 from .continuum import LOCALISED, continuum_of
 from .parts import MOST_ORDERS, SEARCH, linearise, sectors_of
 from .records import Mode
 from .search import NEAR_ZERO, search
-from .soliton import FINE, Soliton
-from .verdict import margin_of
+from .soliton import Soliton
 
 BINDING = 1e-6  # relative to the edge: a level closer to it is the threshold state that a box always has
-CONTAINED = 1e-5  # of the norm in the outer part of the box: the box then moves a frequency by under 1e-7
+BROADER = 1e3  # a mode with this many times the soliton's share of its norm in the outer part needs more room
+CONTAINED = (1e-5, 1e-3)  # limits on that share: the box then moves a frequency by about 1e-7 and 1e-4
 DOUBLINGS = 4  # of the box, for a weakly bound mode
 TRAP_DETAIL = 2  # the higher modes of a trap have shorter waves than the soliton
 CUT_OFF = 1e-5  # the squared amplitude that a trap's mode may have at the grid's limits
@@ -20,35 +21,34 @@ CUT_OFF = 1e-5  # the squared amplitude that a trap's mode may have at the grid'
 
 def internal_modes(soliton: Soliton, count: int) -> tuple[list[Mode], float]:
     """The lowest `count` pairs of imaginary eigenvalues below the continuum, and the continuum's edge."""
-    current = soliton.compact(FINE)
+    current = compact(soliton, FINE)
     edge = continuum_of(current).edge
     if edge == np.inf:
-        current = soliton.compact(FINE, TRAP_DETAIL)
-    tiny = NEAR_ZERO * np.sqrt(margin_of(soliton)) * soliton.scale
+        current = compact(soliton, FINE, TRAP_DETAIL)
+    tiny = NEAR_ZERO * np.sqrt(soliton.margin) * soliton.scale
     below = edge * (1 - BINDING) if edge > 0 else soliton.scale
     modes = _oscillations(current, count, below)
+    I = intensity(soliton.U)
+    own = soliton.grid.integrate(I * soliton.outer) / soliton.grid.integrate(I)
+    contained = np.clip(BROADER * own, *CONTAINED)
     for _ in range(DOUBLINGS):
-        if edge == np.inf or all(mode.outer < CONTAINED for mode in modes) or not _can_double(current):
+        if edge == np.inf or all(mode.outer < contained for mode in modes) or not _can_double(current):
             break
         wider = current.widened(2)
         if wider is None:
             break
         current, modes = wider, _oscillations(wider, count, below)
     logarithmic = np.isinf(soliton.problem.F.background).any()
-    modes = [mode for mode in modes if edge == np.inf and not logarithmic or mode.outer < LOCALISED]
+    modes = [mode for mode in modes if (edge == np.inf and not logarithmic) or mode.outer < LOCALISED]
     modes = [mode for mode in modes if edge < np.inf or _resolved(mode)]
-    if (
-        modes
-        and modes[0].value.imag < tiny
-        and search(soliton.compact(FINE), margin_of(soliton), soliton).zeros
-    ):
+    if modes and modes[0].value.imag < tiny and search(soliton).zeros:
         modes = [mode for mode in modes if mode.value.imag >= tiny]
     return modes[:count], edge
 
 
 def discrete_modes(soliton: Soliton, count: int) -> tuple[list[tuple[str, Mode]], float, bool]:
     """Each mode with its kind, the edge of the continuum, and whether no growing mode can be missing."""
-    findings = search(soliton.compact(FINE), margin_of(soliton), soliton)
+    findings = search(soliton)
     internal, edge = internal_modes(soliton, count)
     highest = internal[-1].value.imag * (1 + BINDING) if len(internal) == count else edge
     listed = [("unstable", mode) for mode in sorted(findings.growing, key=lambda mode: -mode.value.real)]
@@ -69,7 +69,7 @@ def _oscillations(soliton: Soliton, count: int, below: float) -> list[Mode]:
     while True:
         parts, _ = linearise(soliton, SEARCH, extra)
         if not parts[0].complete:
-            parts[0].index(margin_of(soliton))  # its search starts from the directions that this finds
+            parts[0].index(soliton.margin)  # its search starts from the directions that this finds
         modes = [mode for part in parts for mode in part.modes(count, below)]
         modes = [mode for mode in modes if not mode.value.real and mode.value.imag < below]
         modes = sorted(modes, key=lambda mode: mode.value.imag)

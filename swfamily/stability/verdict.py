@@ -12,17 +12,14 @@ import numpy as np
 
 from ..equation.grid import intensity
 from ..equation.symmetry import derivative
+from .compact import COARSE, compact
 from .parts import QUICK, linearise
-from .records import Mode
+from .records import Linearisation, Mode
 from .search import Findings, search, tally
-from .soliton import COARSE, FINE, Soliton
+from .sharpen import growth_from, slope_from
+from .soliton import Soliton
 
-CLEAR = 1e-4  # of the scale: an eigenvalue of S this far from 0 is known to five digits on the coarse grid
-ROUND_OFF = 1e-10  # of the scale: what the solver's tolerance and a differenced F leave of a zero
-PER_RESIDUAL = 30  # an eigenvalue of S moves by less than this many times the residual of U
-PER_CUT = 300  # and by less than this many times the squared amplitude that the user's grid cuts off
-WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the status ok
-STEEP = 1e3  # scale · (dN/dκ) / N, above which a fold is near enough to amplify the coarse grid's error
+CLEAR = 3e-3  # of the scale: thirty times the error that the coarse grid can leave in an eigenvalue of S
 DRIFT = 0.7  # the overlap with a translation above which a mode moves the soliton as a whole
 
 
@@ -38,40 +35,42 @@ class Verdict(NamedTuple):
 
 
 def slope_of(soliton: Soliton) -> float:
-    """dN/dκ = −2 ⟨U, S⁻¹ U⟩, in the orientation of the user's equation."""
-    for tail in (COARSE, FINE):
-        slope = linearise(soliton.compact(tail), QUICK)[0][0].slope()
-        if _gentle(soliton, slope):
-            break
-    return slope
-
-
-def margin_of(soliton: Soliton) -> float:
-    """How close to zero an eigenvalue of S can be, relative to the scale, before its sign is in doubt."""
-    return float(min(ROUND_OFF + PER_RESIDUAL * soliton.residual + PER_CUT * sum(soliton.strain), WIDEST))
+    """dN/dκ alone."""
+    coarse = compact(soliton, COARSE)
+    return slope_from(soliton, coarse.lifted(linearise(coarse, QUICK)[0][0].response()))
 
 
 def judge(soliton: Soliton) -> Verdict:
     """A first look on a coarse grid settles most points. The rest get a close one."""
-    margin = margin_of(soliton)
-    parts, covered = linearise(soliton.compact(COARSE), QUICK)
-    slope = parts[0].slope()
-    if not _gentle(soliton, slope):
-        slope = slope_of(soliton)
-    indices = [part.index(max(margin, CLEAR)) for part in parts]
-    findings = tally(parts, indices, covered)
-    # An index of 1 in a part is a real pair, which no continuum can touch.
-    simple = [index for index in indices if index and index.krein.negative < 2 and not index.morse.zero]
-    if covered and len(simple) == len(parts) and not findings.zeros:
-        unstable = [part for part, index in zip(parts, simple, strict=True) if index.krein.negative]
-        findings.modes = [mode for part in unstable for mode in part.modes()]
-        if sum(mode.weight for mode in findings.modes) == len(unstable):
-            return _verdict(soliton, slope, findings)
-    return _verdict(soliton, slope, search(soliton.compact(FINE), margin, soliton))
+    coarse = compact(soliton, COARSE)
+    parts, covered = linearise(coarse, QUICK)
+    slope = slope_from(soliton, coarse.lifted(parts[0].response()))
+    findings = _first_look(soliton, coarse, parts) if covered else None
+    return _verdict(soliton, slope, findings or search(soliton))
 
 
-def _gentle(soliton: Soliton, slope: float) -> bool:
-    return abs(slope) * soliton.scale < STEEP * soliton.grid.inner(soliton.U, soliton.U)
+def _first_look(soliton: Soliton, coarse: Soliton, parts: list[Linearisation]) -> Findings | None:
+    """The findings if the Krein index is clearly 0, or 1: a real pair, which no continuum can touch."""
+    indices = []
+    for part in parts:
+        index = part.index(CLEAR)
+        if index is None or index.morse.zero or index.krein.zero or index.krein.negative > 1:
+            return None
+        indices.append(index)
+    findings = tally(parts, indices, True)
+    if findings.krein == 0:
+        return findings
+    pair = next(part for part, index in zip(parts, indices, strict=True) if index.krein.negative).modes()
+    pair.sort(key=lambda mode: -mode.value.real)
+    if findings.krein > 1 or len(pair) != 2 or pair[0].value.imag:
+        return None
+    fields = coarse.lifted(np.array([mode.u.real + 1j * mode.v.real for mode in pair]))
+    rate = growth_from(soliton, pair[0].value.real, fields)
+    if rate is None:
+        return None
+    u, v = fields[0].real, fields[0].imag
+    findings.modes = [pair[0]._replace(value=complex(rate), u=u, v=v, grid=soliton.grid)]
+    return findings
 
 
 def _verdict(soliton: Soliton, slope: float, findings: Findings) -> Verdict:
