@@ -1,0 +1,120 @@
+"""The command, from a study file to its files, its summary and its exit status."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import swfamily as sw
+from swfamily.cli import commands, main
+
+ROOT = Path(__file__).parents[1]
+KERR = '[model]\nL = "-k^2/2"\nF = "I"\n[grid]\nhalf_width = 24\npoints = 256\n'
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a study's text in an empty folder, and return the status and all that was printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(text, *options):
+        Path("s.toml").write_text(text, encoding="utf-8")
+        status = main(["run", "s.toml", "--out", "out", *options])
+        return status, "".join(capsys.readouterr())
+
+    return command
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Leave out the figures, which take most of the time of a small run."""
+    monkeypatch.setattr(commands, "_draw", lambda result, targets: None)
+
+
+def test_the_first_study_matches_its_closed_form(run, capsys):
+    status, printed = run((ROOT / "studies" / "cubic_quintic.toml").read_text(encoding="utf-8"))
+    assert status == 0
+    assert "stable    kappa = 0.02 to 0.18 (100 points)" in printed
+    assert "\r" not in printed
+    assert sorted(file.suffix for file in Path("out").iterdir()) == [".csv", ".nc", ".pdf", ".png"]
+    family = sw.load("out/family.nc")
+    kappa = family.kappa.values
+    np.testing.assert_allclose(family.N, np.sqrt(3) * np.arctanh(4 * np.sqrt(kappa / 3)), rtol=1e-8)
+    np.testing.assert_allclose(family.dN_dkappa, 2 / (np.sqrt(kappa) * (1 - 16 * kappa / 3)), rtol=1e-8)
+    rows = csv.DictReader(Path("out/family.csv").read_text(encoding="utf-8").splitlines())
+    assert [float(row["N"]) for row in rows] == family.N.values.tolist()
+
+    assert main(["info", "out/family.nc"]) == 0
+    assert capsys.readouterr().out.splitlines()[1:] == printed.splitlines()[:-1]
+    assert main(["plot", "out/family.nc", "--out", "figure.svg"]) == 0
+    assert "<svg" in Path("figure.svg").read_text(encoding="utf-8")
+
+
+def test_init_writes_a_study_that_runs_and_never_overwrites(run, undrawn):
+    assert main(["init"]) == 0
+    status, printed = run(Path("study.toml").read_text(encoding="utf-8"))
+    assert (status, "100 points: 100 ok" in printed) == (0, True)
+    Path("study.toml").write_text("mine")
+    assert main(["init"]) == 2
+    assert Path("study.toml").read_text() == "mine"
+
+
+def test_bad_input_and_no_solution_leave_the_earlier_result(run, undrawn):
+    assert run(KERR + "[solve]\nkappa = 0.5")[0] == 0
+    before = {file: file.read_bytes() for file in Path("out").iterdir()}
+    for text, expected, words in [
+        (KERR.replace('"I"', '"2I"') + "[solve]\nkappa = 1", 2, "2*I"),
+        (KERR + "[solve]\nN0 = -1", 2, "s.toml, [solve]"),
+        (KERR + '[sweep]\nalong.kappa = [1]\nmethod = "newtn"', 2, "newton"),
+        (KERR + "[solve]\nkappa = -1", 1, "continu"),
+        (KERR + "[sweep]\nalong.kappa = [-2, -1]", 1, "no_solution"),
+    ]:
+        status, printed = run(text)
+        assert (status, words in printed, "Traceback" in printed) == (expected, True, False), printed
+        assert {file: file.read_bytes() for file in Path("out").iterdir()} == before
+
+
+def test_bad_input_leaves_no_folder(run):
+    assert run(KERR + "[solve]\nN0 = 0")[0] == 2
+    assert not Path("out").exists()
+    Path("out").write_text("a file")
+    assert run(KERR + "[solve]\nN0 = 1")[0] == 2
+    assert main(["info", "out"]) == main(["plot", "absent.nc"]) == main(["run", "absent.toml"]) == 2
+
+
+def test_the_summary_says_what_failed_and_what_to_change(run, undrawn):
+    status, printed = run(KERR + "[sweep]\nalong.kappa = [-1, 0.02, 0.5, 1]")
+    assert status == 0
+    for words in ("no_solution     kappa = -1", "box_too_small   kappa = 0.02", "half_width >=", "0.5 to 1"):
+        assert words in printed
+
+
+def test_the_summary_of_a_map_has_a_line_for_each_family(run, undrawn):
+    model = '[model]\nL = "-k^2"\nF = "I^s"\nparams.s = 1\n[grid]\nhalf_width = 20\npoints = 768\n'
+    status, printed = run(model + "[sweep]\nalong.kappa = [0.9, 1]\nacross.s = [1, 3]", "--workers", "1")
+    assert status == 0
+    assert "stable    s = 1, kappa = 0.9 to 1 (2 points)\n" in printed
+    assert "unstable  s = 3, kappa = 0.9 to 1 (2 points): slope, growth rate up to 2.90509\n" in printed
+
+
+def test_the_summary_of_a_trace_lists_its_special_points(run, undrawn):
+    model = '[model]\nL = "-k^2"\nF = "2*sech(xi - 2)^2 + 2*sech(xi + 2)^2 + I"\n'
+    grid = "[grid]\nhalf_width = 20\npoints = 256\n"
+    status, printed = run(model + grid + "[trace]\nalong.kappa = [1.1, 1.2]\nbranches = true")
+    assert status == 0
+    assert "bifurcation       branch 0, kappa = 1.14709792, N = 0.4199305" in printed
+    assert "stable    branch 1" in printed
+
+
+def test_an_interrupted_screening_keeps_the_solitons(run, monkeypatch):
+    def interrupted(result):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sw, "screen", interrupted, raising=False)
+    status, printed = run(KERR + "[sweep]\nalong.kappa = [0.5, 1]")
+    assert (status, "same command" in printed) == (130, True)
+    assert any(Path("out/checkpoint").iterdir())
+    status, printed = run(KERR + "[solve]\nkappa = 0.5")
+    assert (status, "unscreened.nc" in printed) == (130, True)
+    assert sw.load("out/unscreened.nc").N.item() == pytest.approx(2)
