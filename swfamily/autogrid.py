@@ -32,6 +32,7 @@ LADDER, RUNGS = 6.0, 26  # the other boxes tried: a factor of 1e20 each way cove
 REGRIDS = 24  # of one solution, or of a march between two values: enough for a factor of a million in width
 PROBES = 9  # values at which a family's start is looked for
 SEGMENTS = 3
+SMOOTH = 512  # the fewest points on a line: they cost little, and a plotted profile shows no corners
 MARGIN = 1.4  # of a scouting grid over the need, so that it lasts for a few steps
 
 
@@ -53,110 +54,158 @@ class _Point(NamedTuple):
     need: Need
 
 
+class _Search(NamedTuple):
+    like: BaseGrid
+    """The geometry, and the first grid to try."""
+    guess: Any
+    state: int | None
+    tried: list[BaseGrid]
+    """The grids on which there proved to be no solution."""
+
+    def solve(self, line: Line, value: float, grid: BaseGrid, quick: bool) -> Solution | None:
+        try:
+            problem, target = line.on(grid).at(value)
+            return first_solution(
+                problem, target, SCOUT, guess_on(self.guess, problem.model, grid), self.state, quick
+            )
+        except InputError:
+            return None
+        except SolveError as error:
+            if error.status == "no_solution":
+                self.tried.append(grid)
+            return None
+
+
 def choose_grid(lines: Sequence[Line], guess: Any = None, state: int | None = None) -> BaseGrid:
     """One grid on which every soliton of these families should be `ok`. The verb that uses it checks that."""
     if isinstance(guess, np.ndarray | list) and np.ndim(guess[0]) == 0:
-        raise InputError("A guess that is an array needs its grid. Pass Grid.from_array(xi), or guess=(xi, values).")
+        raise InputError(
+            "A guess that is an array needs its grid. Pass Grid.from_array(xi), or guess=(xi, values)."
+        )
     like = grid_of(guess) if isinstance(guess, xr.Dataset) else _usual_grid(lines[0].model)
+    tried = [like]
     with np.errstate(all="ignore"):
-        needs = [wanted for line in lines for wanted in _scout(line, like, guess, state)]
-    return grid_for(like, reduce(Need.also, needs))[0] if needs else like
+        needs = [wanted for line in lines for wanted in _scout(line, _Search(like, guess, state, tried))]
+    if not needs:
+        return tried[-1]  # the verb will fail there too, and say why
+    smooth = 0 if len(like.shape) > 1 else SMOOTH if like.directions else SMOOTH // 4
+    return grid_for(like, reduce(Need.also, needs), smooth)[0]
 
 
 def _usual_grid(model: Model) -> Grid:
     names = model.names
     dim = 3 if names & {"z", "xi3", "k3"} else 2 if names & {"y", "xi2", "k2"} else 1
     if dim == 1 and "r" in names:
-        raise InputError("F uses r, which does not tell the dimension. Pass a RadialGrid or a Grid, or use x, y and z.")
+        raise InputError(
+            "F uses r, which does not tell the dimension. Pass a RadialGrid or a Grid, or use x, y and z."
+        )
     return Grid([USUAL_BOX] * dim, TRIAL_POINTS[dim])
 
 
-def _scout(line: Line, like: BaseGrid, guess: Any, state: int | None) -> Iterator[Need]:
+def _scout(line: Line, search: _Search) -> Iterator[Need]:
     values, first = np.unique(line.values, return_index=True)
     left = np.ones(len(values), bool)
-    if line.name == "kappa" and (problem := line.on(like).at(values[0])[0]).F.uniform:
-        left = np.array([not obstacle(problem, Target(kappa=kappa)) for kappa in values])
-    for _ in range(SEGMENTS):
-        order = np.flatnonzero(left)[np.argsort(first[left])]
-        for row in order[np.unique(np.linspace(0, len(order) - 1, min(PROBES, len(order))).astype(int))]:
-            if start := _start(line, values[row], like, guess, state):
+    if line.name in Target._fields and (problem := line.on(search.like).at(values[0])[0]).F.uniform:
+        left = np.array([not obstacle(problem, Target(**{line.name: value})) for value in values])
+    for segment in range(SEGMENTS if search.guess is None else 1):
+        rows = np.flatnonzero(left)
+        order = rows[np.argsort(first[rows])]
+        attempts = [(row, True) for row in _spread(order, PROBES)]
+        attempts += [(row, False) for row in _spread(order, 0 if segment else 3)]
+        for row, quick in attempts:
+            if start := _start(line, values[row], search, quick):
                 break
         else:
             return
         yield start.need
         left[row] = False
-        for direction in (1, -1):
-            ahead = np.array([j for j in sorted(order)[::direction] if (j - row) * direction > 0], int)
+        for ahead in (rows[rows > row], rows[rows < row][::-1]):
             for reached, wanted in _follow(line, start, values[row], values[ahead]):
                 left[ahead[:reached]] = False
                 yield wanted
-        if guess is not None:
-            return
 
 
-def _start(line: Line, value: float, like: BaseGrid, guess: Any, state: int | None) -> _Point | None:
+def _spread(rows: Array, count: int) -> Array:
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
+
+
+def _start(line: Line, value: float, search: _Search, quick: bool) -> _Point | None:
     """A solution on a grid that suits it, or None."""
-    grid = next(_boxes(line, value, like, guess))
+    grid = _first_box(line, value, search, quick)
+    if grid is None:
+        return None
     # A failure can be the grid's fault: too small for an excited state, too coarse for a narrow well.
-    for box, points in ((1, 1), (4, 16 if grid.dim == 1 else 4 if not grid.directions else 2)):
-        with suppress(SolveError, InputError):
-            problem, target = line.on(grid.resized(box, points)).at(value)
-            solution = first_solution(problem, target, SCOUT, guess_on(guess, problem.model, problem.grid), state)
-            return _adapted(line, value, problem.grid, solution, (guess, state))
+    larger = grid.resized(4, 8 if grid.dim == 1 else 2 if grid.directions else 4)
+    for trial in (grid,) if quick else (grid, larger):
+        if (solution := search.solve(line, value, trial, quick)) is not None:
+            return _adapted(line, value, trial, solution, search)
     return None
 
 
-def _boxes(line: Line, value: float, like: BaseGrid, guess: Any) -> Iterator[BaseGrid]:
-    """Boxes of the soliton's own size, the most likely first."""
-    with suppress(InputError):
-        problem, target = line.on(like).at(value)
-        if isinstance(guess, xr.Dataset) or (problem.F.uniform and obstacle(problem, target)):
-            yield like
+def _first_box(line: Line, value: float, search: _Search, quick: bool) -> BaseGrid | None:
+    """A box of about the soliton's size, in whatever units."""
+    like, guess = search.like, search.guess
+    if isinstance(guess, xr.Dataset):
+        return like
 
     def ladder() -> Iterator[tuple[Problem, Target]]:
         for rung in sorted(range(-RUNGS, RUNGS + 1), key=abs):
             with suppress(InputError):
                 yield line.on(like.resized(box=LADDER**rung)).at(value)
 
-    if guess is not None:
-        for problem, _ in ladder():
-            with suppress(InputError):
-                U = guess_on(guess, problem.model, problem.grid)
-                if U is not None and max(strain(problem, U)) < FITS:
-                    yield problem.grid
-    for weak in (False, True):  # the soliton itself, and failing that the linear mode
-        for problem, target in ladder():
-            trial = first_guess(problem, Target(N0=1e-60) if weak else target)
-            if trial is not None and trial.interior and not (weak and problem.F.uniform):
-                yield problem.grid
-    # A soliton beyond collapse is no maximum of E, so its norm is matched by those at a κ that suits each box.
+    for problem, _ in ladder() if guess is not None else ():
+        with suppress(InputError):
+            U = guess_on(guess, problem.model, problem.grid)
+            if U is not None and max(strain(problem, U)) < FITS:
+                return problem.grid
+    for problem, target in ladder():
+        if problem.F.uniform and obstacle(problem, target):
+            return None
+        if (trial := first_guess(problem, target)) and trial.interior:
+            return problem.grid
+    if quick:
+        return None
+    # Failing the soliton itself, the linear mode sets the scale. A soliton beyond collapse has none and is no
+    # maximum of E, so its norm is compared with those at a κ that suits each box.
     misses = {}
     for problem, target in ladder():
+        if not problem.F.uniform and (trial := first_guess(problem, Target(N0=1e-60))) and trial.interior:
+            return problem.grid
         if target.N0 is not None and (trial := first_guess(problem, Target(kappa=middle_kappa(problem)))):
             misses[problem.grid] = abs(np.log(problem.grid.inner(trial.U, trial.U) / target.N0))
-    yield min(misses, key=lambda grid: misses[grid], default=like)
+    return min(misses, key=lambda grid: misses[grid], default=like)
 
 
 def _adapted(
-    line: Line, value: float, grid: BaseGrid, solution: Solution, cold: tuple[Any, int | None] = (None, None)
+    line: Line, value: float, grid: BaseGrid, solution: Solution, search: _Search | None
 ) -> _Point | None:
-    """Regrid until the solution has all it needs, or the grid is as large as allowed."""
+    """Regrid until the solution has all it needs, or the grid is as large as allowed.
+
+    A solution that misfits cannot seed the next grid, which then needs a `search`.
+    """
     problem, target = line.on(grid).at(value)
     for _ in range(REGRIDS):
+        if in_continuum(problem, solution.kappa):
+            return None
         wanted, enough = need(problem, solution)
         grid, allowed = grid_for(problem.grid, wanted)
         if enough or not allowed:
-            good = fits(problem, solution) and not in_continuum(problem, solution.kappa)
-            return _Point(problem.grid, solution, wanted if enough else offer(problem.grid)) if good else None
+            return (
+                _Point(problem.grid, solution, wanted if enough else offer(problem.grid))
+                if fits(problem, solution)
+                else None
+            )
         try:
             moved = line.on(grid).at(value)[0]
-            if seeded := fits(problem, solution):
-                solution = refine(moved, problem.grid.resample(solution.U, grid), target, SCOUT)
-            if not (seeded and solution.converged):
-                solution = first_solution(moved, target, SCOUT, guess_on(cold[0], moved.model, grid), cold[1])
-        except (SolveError, InputError):
+            seed = problem.grid.resample(solution.U, grid)
+            found = refine(moved, seed, target, SCOUT) if search is None or fits(problem, solution) else None
+        except InputError:
             return None
-        problem = moved
+        if search is not None and not (found and found.converged):
+            found = search.solve(line, value, grid, quick=False)
+        if not (found and found.converged):
+            return None
+        problem, solution = moved, found
     return None
 
 
@@ -175,13 +224,13 @@ def _follow(line: Line, point: _Point, value: float, stops: Array) -> Iterator[t
             solution = refine(problem, point.grid.resample(point.solution.U, grid), target, SCOUT)
             if not solution.converged:
                 return
-            march = March(line.on(grid), SCOUT, value, solution, 1 if stops[0] > value else -1)
+            march = March(line.on(grid), SCOUT, value, solution, 1 if stops[-1] > value else -1)
         if (stepped := march.step(stops[reached:])) is None:
             return
         (anchor, stop), value = stepped, march.value
         here, enough = need(march.path.at(value)[0], anchor.solution)
         if not enough:
-            if (adapted := _adapted(line, value, grid, anchor.solution)) is None:
+            if (adapted := _adapted(line, value, grid, anchor.solution, None)) is None:
                 return
             point, here, march, regrids = adapted, adapted.need, None, regrids + 1
         wanted = wanted.also(here)

@@ -48,7 +48,9 @@ def _sampled(guess: Any, model: Model, grid: BaseGrid) -> Any:
     if isinstance(guess, xr.Dataset):
         source = grid_of(guess)
         if "U" not in guess or guess["U"].ndim != len(source.shape):
-            raise InputError("The guess must be a single result. Select one point of a family with sel or isel.")
+            raise InputError(
+                "The guess must be a single result. Select one point of a family with sel or isel."
+            )
         U = guess["U"].transpose(*source.dims).values
         if not np.isfinite(U).all():
             raise InputError("The guess is a point that has no solution. Select one whose status is ok.")
@@ -63,7 +65,9 @@ def _sampled(guess: Any, model: Model, grid: BaseGrid) -> Any:
         check_names(expression, "The guess", grid)
         return np.broadcast_to(expression(params | grid.coordinates), grid.shape)
     if callable(guess):
-        return UserFunction(guess, "guess", ("xi",), model.params, model.params)(params | {"xi": grid.position})
+        return UserFunction(guess, "guess", ("xi",), model.params, model.params)(
+            params | {"xi": grid.position}
+        )
     try:
         return np.asarray(guess)
     except ValueError:

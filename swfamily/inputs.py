@@ -22,7 +22,9 @@ LOOSEST = 1e-8  # a looser tolerance could not keep the promise of `ok`, and wou
 
 def check_model_and_grid(model: Any, grid: Any) -> None:
     if not isinstance(model, Model):
-        raise InputError(f'The first argument must be a Model, such as Model(L="-k^2", F="I"), not {_kind(model)}.')
+        raise InputError(
+            f'The first argument must be a Model, such as Model(L="-k^2", F="I"), not {_kind(model)}.'
+        )
     if grid is not None and not isinstance(grid, BaseGrid):
         hint = " For an array of nodes use Grid.from_array(xi)." if np.ndim(grid) == 1 else ""
         raise InputError(f"grid must be a Grid, a RadialGrid or None, not {_kind(grid)}.{hint}")
@@ -38,7 +40,9 @@ def settings_from(
     if isinstance(method, str):
         method = method.lower()
     if not (callable(method) or (isinstance(method, str) and method in METHODS)):
-        raise InputError(f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}, or pass a function.")
+        raise InputError(
+            f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}, or pass a function."
+        )
     if accuracy is not None and not callable(accuracy):
         raise InputError("accuracy must be a function accuracy(xi, U_previous, U).")
     if omega is not None and method != "nsom":
@@ -57,8 +61,16 @@ def settings_from(
 
 def record_of(verb: str, settings: Settings, held: Target, state: int | None, **more: Any) -> dict[str, Any]:
     """The settings as a result records them."""
-    method = settings.method if isinstance(settings.method, str) else getattr(settings.method, "__name__", "custom")
-    given = {"maxiter": settings.maxiter, "omega": settings.omega if method == "nsom" else None, "state": state}
+    method = (
+        settings.method
+        if isinstance(settings.method, str)
+        else getattr(settings.method, "__name__", "custom")
+    )
+    given = {
+        "maxiter": settings.maxiter,
+        "omega": settings.omega if method == "nsom" else None,
+        "state": state,
+    }
     optional = {name: value for name, value in (given | held._asdict()).items() if value is not None}
     return {"verb": verb, "method": method, "tol": settings.tol, **optional, **more}
 
@@ -76,7 +88,8 @@ def target_from(kappa: Any, N0: Any, stepped: tuple[str, ...] = ()) -> Target:
     if len(given) > 1:
         raise InputError(f"Both {given[0]} and {given[1]} are prescribed. Give just one: the other is found.")
     return Target(
-        None if kappa is None else number(kappa, "kappa"), None if N0 is None else positive(number(N0, "N0"), "N0")
+        None if kappa is None else number(kappa, "kappa"),
+        None if N0 is None else positive(number(N0, "N0"), "N0"),
     )
 
 
@@ -98,8 +111,19 @@ def quantity(model: Model, name: Any) -> str:
         return "kappa" if spelt.lower() == "kappa" else "N0"
     key = model.parameter(name)
     if not {key, canonical(key)} & model.names:
-        raise InputError(f'The parameter "{key}" appears in none of L, F and the kernel, so stepping it does nothing.')
-    if key in LONG_NAMES or key in ("point", "branch", "event", "mode", "eta", "psi", "stability", "frequency"):
+        raise InputError(
+            f'The parameter "{key}" appears in none of L, F and the kernel, so stepping it does nothing.'
+        )
+    if key in LONG_NAMES or key in (
+        "point",
+        "branch",
+        "event",
+        "mode",
+        "eta",
+        "psi",
+        "stability",
+        "frequency",
+    ):
         raise InputError(f'A result has a variable called "{key}". Rename the parameter to step it.')
     return key
 
@@ -107,7 +131,9 @@ def quantity(model: Model, name: Any) -> str:
 def stepped_values(model: Model, given: Any, what: str) -> dict[str, Array]:
     """`along` or `across` as arrays of values under their proper names."""
     if not isinstance(given, Mapping):
-        raise InputError(f'{what} must map a name to its values, such as {{"kappa": [1, 2]}}, not {_kind(given)}.')
+        raise InputError(
+            f'{what} must map a name to its values, such as {{"kappa": [1, 2]}}, not {_kind(given)}.'
+        )
     stepped = {}
     for key, values in given.items():
         name = quantity(model, key)
@@ -116,7 +142,9 @@ def stepped_values(model: Model, given: Any, what: str) -> dict[str, Array]:
         except ValueError:
             array = np.empty(0)
         if array.dtype.kind not in "fiu" or array.ndim != 1 or not array.size:
-            raise InputError(f"{what}: the values of {name} must be a list of real numbers, and at least one.")
+            raise InputError(
+                f"{what}: the values of {name} must be a list of real numbers, and at least one."
+            )
         if not np.isfinite(array).all():
             raise InputError(f"{what}: the values of {name} hold NaN or infinity.")
         if name == "N0" and array.min() <= 0:

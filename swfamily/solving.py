@@ -13,7 +13,15 @@ from .equation.grid import Array, BaseGrid
 from .equation.model import Model
 from .errors import SolveError
 from .guesses import guess_on
-from .inputs import check_model_and_grid, fft_threads, problem_kind, record_of, settings_from, state_from, target_from
+from .inputs import (
+    check_model_and_grid,
+    fft_threads,
+    problem_kind,
+    record_of,
+    settings_from,
+    state_from,
+    target_from,
+)
 from .results.context import attributes
 from .results.dataset import to_dataset, warn_about
 from .results.variables import described
@@ -58,7 +66,11 @@ def solve(
     settings = settings_from(method, tol, maxiter, omega, accuracy)
     kind = problem_kind(settings)
     if grid is None:
-        line = Line(model, "kappa", np.array([target.kappa])) if N0 is None else Line(model, "N0", np.array([target.N0]))
+        line = (
+            Line(model, "kappa", np.array([target.kappa]))
+            if N0 is None
+            else Line(model, "N0", np.array([target.N0]))
+        )
         grid = choose_grid([line], guess, state)
     problem = kind(model, grid)
     with fft_threads(grid):

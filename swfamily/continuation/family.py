@@ -23,10 +23,13 @@ Cursor = dict[str, Array]
 Block = tuple[Array, Points]
 
 BLOCK_NODES, BLOCK_POINTS = 2**19, 512  # a block takes about a second at most, and a few megabytes
-PROBES = 16  # after failures a search skips ahead, but tries at least this many of the values
+PROBES = (
+    16,
+    4,
+)  # after misses a quick and a thorough search skip ahead, but still try this many of the values
 
-# What is known of each value.
-UNTRIED, SKIPPED, MISFIT, FAILED, DONE = range(5)
+# What is known of each value: nothing; a quick solve failed; its solution misfits the grid; it has none; it is sent.
+UNTRIED, HARD, MISFIT, FAILED, DONE = range(5)
 
 
 @dataclass
@@ -43,19 +46,28 @@ class _State:
 
 class Family:
     def __init__(
-        self, path: Path, values: Array, settings: Settings, guess: Array | None = None, state: int | None = None
+        self,
+        path: Path,
+        values: Array,
+        settings: Settings,
+        guess: Array | None = None,
+        state: int | None = None,
+        size: int | None = None,
     ) -> None:
+        """`size` is the number of points in a block."""
         self.path, self.settings, self.guess, self.state = path, settings, guess, state
         self.values, first, self._sorted = np.unique(values, return_index=True, return_inverse=True)
         self._order = np.argsort(first)
-        self._size = int(np.clip(BLOCK_NODES // path.grid.size, 1, BLOCK_POINTS))
+        self._size = size or int(np.clip(BLOCK_NODES // path.grid.size, 1, BLOCK_POINTS))
 
     def advance(self, cursor: Cursor | None = None) -> tuple[Array, Points, Cursor | None]:
         """The next block: its positions among the values, its points, and the cursor, which is None at the end."""
         state = self._load(cursor)
         blocks: list[Block] = []
         with np.errstate(all="ignore"):
-            while (room := self._size - sum(len(rows) for rows, _ in blocks)) > 0 and (state.known != DONE).any():
+            while (room := self._size - sum(len(rows) for rows, _ in blocks)) > 0 and (
+                state.known != DONE
+            ).any():
                 for rows, points in self._march(state, room) if state.marches else self._search(state, room):
                     solved = np.isfinite(points["N"])
                     blocks.append((rows, points | {"segment": np.where(solved, max(state.segment, 0), -1)}))
@@ -71,10 +83,9 @@ class Family:
 
     def _search(self, state: _State, room: int) -> list[Block]:
         """Start a segment, or give up on the values that are left."""
-        found = self._first_fitting(state, UNTRIED) or self._first_fitting(state, SKIPPED, MISFIT)
+        found = self._probe(state, UNTRIED) or self._probe(state, HARD) or self._probe(state, MISFIT)
         if found is None:
             rows = np.flatnonzero(state.known != DONE)
-            state.known[rows] = FAILED
             return [self._failures(state, rows[:room])]
         row, solution = found
         problem, target = self.path.at(self.values[row])
@@ -83,52 +94,65 @@ class Family:
             state.segment += fits(problem, solution) or state.segment < 0
             ways = (1, -1) if self._order[0] <= self._order[-1] else (-1, 1)
             value = float(self.values[row])
-            state.marches = tuple((March(self.path, self.settings, value, solution, d), row + d) for d in ways)
+            state.marches = tuple(
+                (March(self.path, self.settings, value, solution, d), row + d) for d in ways
+            )
         return [(np.array([row]), finish(problem, [solution], [target], self.settings))]
 
-    def _first_fitting(self, state: _State, *kinds: int) -> tuple[int, Solution] | None:
-        """Solve from scratch at values of these kinds. A solution that misfits the grid serves only in the last
-        resort, since its family may be the box's own."""
-        rows = self._order[np.isin(state.known[self._order], kinds)]
-        last_resort, misses, skip = MISFIT in kinds, 0, 0
-        for count, row in enumerate(rows):
-            if last_resort and state.known[row] == SKIPPED and not self._beside_misfit(state, row):
-                continue
+    def _probe(self, state: _State, kind: int) -> tuple[int, Solution] | None:
+        """Solve from scratch at the values of one kind, until a solution fits the grid.
+
+        One that misfits serves only in the last resort, since its family may be the box's own. After misses some
+        values are skipped, and share the fate of the one before them unless a march comes back for them.
+        """
+        rows = self._order[state.known[self._order] == kind]
+        misses, skip, missed = 0, 0, 0
+        for row in rows:
             try:
                 problem, target = self.path.at(self.values[row])
-                if skip and count < len(rows) - 1 and not obstacle(problem, target):
-                    state.known[row], state.note[row], skip = SKIPPED, state.note[rows[count - 1]], skip - 1
+                if reason := obstacle(problem, target):
+                    self._note(state, row, FAILED, "no_solution", reason)
                     continue
-                solution = first_solution(problem, target, self.settings, self.guess, self.state)
-            except (SolveError, InputError) as error:
-                self._note(state, np.array([row]), getattr(error, "status", "not_converged"), _cause(error))
-                if isinstance(error, InputError) or obstacle(problem, target):
+                if skip and row != rows[-1]:
+                    state.known[row], state.note[row], skip = (
+                        state.known[missed],
+                        state.note[missed],
+                        skip - 1,
+                    )
                     continue
+                solution = first_solution(
+                    problem, target, self.settings, self.guess, self.state, kind == UNTRIED
+                )
+            except InputError as error:
+                self._note(state, row, FAILED, "not_converged", str(error).rstrip("."))
+                continue
+            except SolveError as error:
+                if _explained(state, row):
+                    state.known[row] = FAILED
+                else:
+                    self._note(state, row, HARD if kind == UNTRIED else FAILED, error.status, _cause(error))
             else:
-                if last_resort or fits(problem, solution):
+                if kind == MISFIT or fits(problem, solution):
                     return int(row), solution
-                state.known[row], state.note[row] = MISFIT, -1
-            misses += 1
-            skip = 0 if last_resort else min(2 ** min(misses, 30) // 4, len(self.values) // PROBES)
+                state.known[row] = FAILED if _explained(state, row) else MISFIT
+            misses, missed = misses + 1, row
+            skip = min(2 ** min(misses, 30) // 4, len(self.values) // PROBES[kind != UNTRIED])
         return None
-
-    @staticmethod
-    def _beside_misfit(state: _State, row: int) -> bool:
-        """Whether a skipped value is worth a solve: the last one tried before it had a solution."""
-        return bool(state.note[row] < 0)
 
     def _march(self, state: _State, room: int) -> list[Block]:
         """Go on with the current march, for up to `room` values."""
         (march, first), *others = state.marches
         ahead = np.arange(first, len(self.values) if march.direction > 0 else -1, march.direction)
-        ahead = ahead[: int(np.argmax([*(state.known[ahead] == DONE), True]))]
+        ahead = ahead[: int(np.argmax(np.append(state.known[ahead] == DONE, True)))]
         rows = ahead[:room]
         rows = rows[: next((j for j, row in enumerate(rows) if self._excluded(row)), len(rows))]
         anchors, reached = list(march.anchors), 0
         solutions: dict[int, Solution | None] = {}
         while reached < len(rows) and (stepped := march.step(self.values[rows[reached:]])):
             anchor, stop = stepped
-            anchors = [a for a in anchors if a.t < anchor.t - 1e-3 * march.length or a is anchors[0]] + [anchor]
+            anchors = [a for a in anchors if a.t < anchor.t - 1e-3 * march.length or a is anchors[0]] + [
+                anchor
+            ]
             if stop >= 0:
                 reached += stop + 1
                 solutions[int(rows[reached - 1])] = anchor.solution
@@ -151,16 +175,25 @@ class Family:
         return bool(in_continuum(problem, target.kappa))
 
     def _ended(self, state: _State, march: March, beyond: Array) -> None:
-        """Past a fold, a guess could only lead to another family than the one that it picked."""
-        if march.end == "fold" and self.guess is not None:
-            place = f"{self.path.name} = {march.value:.6g}"
-            reason = f"the family ends or turns back near {place}. Use trace to follow it round a fold"
-            self._note(state, beyond, "no_solution", reason)
+        """Explain the values beyond the end of a family. Untried ones still get a quick search for another."""
+        status, reason = march.why_it_ended()
+        if march.end == "grid":
+            return
+        known = state.known[beyond]
+        # Past a fold, a guess or a state could only lead to another family than the one that it picked.
+        picked = march.end == "fold" and (self.guess is not None or self.state is not None)
+        for row in beyond[np.isin(known, (UNTRIED, HARD, MISFIT))]:
+            searched = state.known[row] == UNTRIED and not picked
+            self._note(state, row, UNTRIED if searched else FAILED, status, reason)
 
-    def _finished(self, march: March, anchors: list[Anchor], solutions: dict[int, Solution | None]) -> list[Block]:
+    def _finished(
+        self, march: March, anchors: list[Anchor], solutions: dict[int, Solution | None]
+    ) -> list[Block]:
         good = {row: solution for row, solution in solutions.items() if solution is not None}
         lost = np.array([row for row in solutions if row not in good], int)
-        blocks = [(lost, failed(self.path.grid, len(lost), "not_converged", "the iteration did not converge"))]
+        blocks = [
+            (lost, failed(self.path.grid, len(lost), "not_converged", "the iteration did not converge"))
+        ]
         groups = [list(good)] if self.path.one_problem else [[row] for row in good]
         if good and self.path.one_problem and len(anchors) > 1:
             responses = _responses(march, anchors, self.values[list(good)])
@@ -169,14 +202,16 @@ class Family:
         for rows in filter(None, groups):
             problem = self.path.at(self.values[rows[0]])[0]
             targets = [self.path.at(self.values[row])[1] for row in rows]
-            blocks.append((np.array(rows), finish(problem, [good[row] for row in rows], targets, self.settings)))
+            blocks.append(
+                (np.array(rows), finish(problem, [good[row] for row in rows], targets, self.settings))
+            )
         return [block for block in blocks if len(block[0])]
 
-    def _note(self, state: _State, rows: Array, status: str, reason: str) -> None:
+    def _note(self, state: _State, row: int, known: int, status: str, reason: str) -> None:
         note = f"{status}:{reason}"
         if note not in state.notes:
             state.notes.append(note)
-        state.known[rows], state.note[rows] = FAILED, state.notes.index(note)
+        state.known[row], state.note[row] = known, state.notes.index(note)
 
     def _failures(self, state: _State, rows: Array) -> Block:
         statuses, reasons = zip(*(state.notes[j].split(":", 1) for j in state.note[rows]), strict=True)
@@ -191,11 +226,25 @@ class Family:
 
     def _load(self, cursor: Cursor | None) -> _State:
         if cursor is None:
-            return _State(np.full(len(self.values), UNTRIED, np.int8), [], np.full(len(self.values), -1, np.int32))
+            return _State(
+                np.full(len(self.values), UNTRIED, np.int8), [], np.full(len(self.values), -1, np.int32)
+            )
         segment, *rows = cursor["numbers"].tolist()
-        parts = [{k.split("_", 1)[1]: v for k, v in cursor.items() if k.startswith(f"march{j}_")} for j in range(len(rows))]
-        marches = tuple((March.load(self.path, self.settings, p), row) for p, row in zip(parts, rows, strict=True))
-        return _State(cursor["known"].copy(), cursor["notes"].tolist(), cursor["note"].copy(), segment, marches)
+        parts = [
+            {k.split("_", 1)[1]: v for k, v in cursor.items() if k.startswith(f"march{j}_")}
+            for j in range(len(rows))
+        ]
+        marches = tuple(
+            (March.load(self.path, self.settings, p), row) for p, row in zip(parts, rows, strict=True)
+        )
+        return _State(
+            cursor["known"].copy(), cursor["notes"].tolist(), cursor["note"].copy(), segment, marches
+        )
+
+
+def _explained(state: _State, row: int) -> bool:
+    """Whether the value lies beyond the end of a family."""
+    return bool(state.known[row] == UNTRIED and state.note[row] >= 0)
 
 
 def _responses(march: March, anchors: list[Anchor], values: Array) -> Array:

@@ -11,7 +11,9 @@ from .points import CACHE_NODES
 from .polynomial import interpolate
 from .stepping import TRUSTED, Anchor, March
 
-SPLIT = 3  # each round puts this many intervals in place of one, and gains three to its tenth power in accuracy
+SPLIT = (
+    3  # each round puts this many intervals in place of one, and gains three to its tenth power in accuracy
+)
 
 
 def fill(march: March, anchors: list[Anchor], values: Array) -> list[Solution | None]:
@@ -71,4 +73,6 @@ def _correct(march: March, values: Array, seeds: Array, final: bool) -> list[Sol
 def _from_anchor(march: March, anchors: list[Anchor], value: float) -> Solution | None:
     """The slow way, for a point where interpolation failed."""
     before = [anchor for anchor in anchors if anchor.t <= march.coordinate(value)][-1]
-    return March(march.path, march.settings, march.value_at(before.t), before.solution, march.direction).reach(value)
+    return March(
+        march.path, march.settings, march.value_at(before.t), before.solution, march.direction
+    ).reach(value)

@@ -12,7 +12,12 @@ class Path:
     """Problems along `name`: "kappa", "N0", or a parameter of the model, with `held` prescribed."""
 
     def __init__(
-        self, model: Model, grid: BaseGrid, name: str, held: Target | None = None, kind: type[Problem] = Problem
+        self,
+        model: Model,
+        grid: BaseGrid,
+        name: str,
+        held: Target | None = None,
+        kind: type[Problem] = Problem,
     ) -> None:
         self.model, self.grid, self.name, self.held, self.kind = model, grid, name, held or Target(), kind
         self._problem = lru_cache(maxsize=16)(self._build)
@@ -36,7 +41,9 @@ class Path:
         return self._problem(float(value)), self.held
 
     def _build(self, value: float | None) -> Problem:
-        return self.kind(self.model if value is None else self.model.with_params({self.name: value}), self.grid)
+        return self.kind(
+            self.model if value is None else self.model.with_params({self.name: value}), self.grid
+        )
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Path, (self.model, self.grid, self.name, self.held, self.kind)

@@ -21,19 +21,27 @@ REASONS = {
     "box_too_small": "the soliton reaches the edge of the box",
     "under_resolved": "the grid is too coarse for the soliton or for F",
 }
-UNDETERMINED = "the equation is too nearly singular here to fix N and kappa to 1e-6. Prescribe the other of the two"
+UNDETERMINED = (
+    "the equation is too nearly singular here to fix N and kappa to 1e-6. Prescribe the other of the two"
+)
 
 
-def finish(problem: Problem, solutions: Sequence[Solution], targets: Sequence[Target], settings: Settings) -> Points:
+def finish(
+    problem: Problem, solutions: Sequence[Solution], targets: Sequence[Target], settings: Settings
+) -> Points:
     """Measure converged solutions of one problem, and give each the status that it has earned."""
     size = max(CACHE_NODES // problem.grid.size, 1)
     starts = range(0, len(solutions), size)
     with np.errstate(all="ignore"):
-        return join([_finish(problem, list(solutions[j : j + size]), list(targets[j : j + size])) for j in starts])
+        return join(
+            [_finish(problem, list(solutions[j : j + size]), list(targets[j : j + size])) for j in starts]
+        )
 
 
 def _finish(problem: Problem, solutions: list[Solution], targets: list[Target]) -> Points:
-    solutions = [tighten(problem, solution, target) for solution, target in zip(solutions, targets, strict=True)]
+    solutions = [
+        tighten(problem, solution, target) for solution, target in zip(solutions, targets, strict=True)
+    ]
     U = np.stack([solution.U for solution in solutions])
     power = problem.power(U)
     N, H, E = problem.energies(U, power)
@@ -42,10 +50,15 @@ def _finish(problem: Problem, solutions: list[Solution], targets: list[Target]) 
     statuses = assess(problem, U, power, solutions, targets)
     reasons = [REASONS[status] for status in statuses]
     points = {"U": U, "N": N, "H": H, "E": E, **shape_measures(problem, U, power)}
-    points |= {name: np.array([getattr(s, name) for s in solutions]) for name in ("kappa", "residual", "iterations")}
+    points |= {
+        name: np.array([getattr(s, name) for s in solutions]) for name in ("kappa", "residual", "iterations")
+    }
     for j, solution in enumerate(solutions):
         if in_continuum(problem, solution.kappa):
-            statuses[j], reasons[j] = "no_solution", "the only state with this norm lies in the continuous spectrum"
+            statuses[j], reasons[j] = (
+                "no_solution",
+                "the only state with this norm lies in the continuous spectrum",
+            )
         elif not solution.converged and statuses[j] == "ok":
             statuses[j], reasons[j] = "not_converged", UNDETERMINED
         else:
@@ -67,4 +80,6 @@ def failed(grid: BaseGrid, count: int, status: str | Sequence[str], reasons: str
 
 
 def join(parts: Sequence[Points]) -> Points:
-    return parts[0] if len(parts) == 1 else {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+    return (
+        parts[0] if len(parts) == 1 else {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+    )

@@ -45,7 +45,10 @@ def need(problem: Problem, solution: Solution) -> tuple[Need, bool]:
         field = np.maximum(field, response / response.max())
     spectrum = abs(grid.forward(U))
     spectrum /= spectrum.max()
-    used, pitch = _shares(grid, field, grid.depth, BOX_TAIL[axes]), _shares(grid, spectrum, grid.pitch, SPECTRAL_TAIL[axes])
+    used, pitch = (
+        _shares(grid, field, grid.depth, BOX_TAIL[axes]),
+        _shares(grid, spectrum, grid.pitch, SPECTRAL_TAIL[axes]),
+    )
     have = offer(grid)
     missed = float(aliasing(problem, solution.U)) / solution.scale
     if missed > ALIASING:
@@ -59,22 +62,30 @@ def need(problem: Problem, solution: Solution) -> tuple[Need, bool]:
     edge, tail = grid.edge(field)[0], max(grid.tail(spectrum, False)[0], missed)
     step = 2 if axes == 1 else 1.5
     if wide.any() and (edge > tail or not fine.any()):
-        density = np.minimum(_shares(grid, spectrum, grid.pitch, SPECTRAL_TAIL[axes]) * 1.5, 1) if edge > 0.1 else 1
+        density = (
+            np.minimum(_shares(grid, spectrum, grid.pitch, SPECTRAL_TAIL[axes]) * 1.5, 1) if edge > 0.1 else 1
+        )
         return Need(have.reach * np.where(wide, step ** (1 + (edge > 0.1)), 1), have.density * density), False
-    reach = np.minimum(_shares(grid, field, grid.depth, max(tail, BOX_TAIL[axes])) * 4, 1) if tail > 0.1 else 1
+    reach = (
+        np.minimum(_shares(grid, field, grid.depth, max(tail, BOX_TAIL[axes])) * 4, 1) if tail > 0.1 else 1
+    )
     return Need(have.reach * reach, have.density * np.where(fine, step ** (1 + (tail > 0.1)), 1)), False
 
 
-def grid_for(like: BaseGrid, wanted: Need) -> tuple[BaseGrid, bool]:
+def grid_for(like: BaseGrid, wanted: Need, least: int = 0) -> tuple[BaseGrid, bool]:
     """A grid of the same geometry with a round size, and whether the limit on points let it meet the need."""
     axes = len(like.shape)
     unit = 10.0 ** (np.floor(np.log10(wanted.reach)) - 1)
     reach = np.array([float(f"{x:.2g}") for x in np.ceil(wanted.reach / unit - 1e-9) * unit])
-    points = np.maximum(np.ceil(reach * wanted.density), LEAST_POINTS[axes] if like.directions else 48)
+    points = np.maximum(
+        np.ceil(reach * wanted.density), max(least, LEAST_POINTS[axes] if like.directions else 48)
+    )
     most = MOST_POINTS[axes] if like.directions else MOST_RADIAL
     excess = max(float(np.prod(points / most)) ** (1 / axes), 1)
     grid = like.resized(points=points / excess / like.shape)
-    arguments = grid.to_dict() | {"half_width" if like.directions else "radius": reach.tolist() if like.directions else reach.item()}
+    arguments = grid.to_dict() | {
+        "half_width" if like.directions else "radius": reach.tolist() if like.directions else reach.item()
+    }
     return type(like)(**arguments), excess == 1
 
 

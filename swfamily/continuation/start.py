@@ -29,20 +29,27 @@ LIKE_GUESS = 0.7  # the overlap from which a solution is the one that the user's
 
 
 def first_solution(
-    problem: Problem, target: Target, settings: Settings, guess: Array | None = None, state: int | None = None
+    problem: Problem,
+    target: Target,
+    settings: Settings,
+    guess: Array | None = None,
+    state: int | None = None,
+    quick: bool = False,
 ) -> Solution:
-    """A converged solution, which may not fit the grid, or a SolveError."""
+    """A converged solution, which may not fit the grid, or a SolveError. `quick` tries the direct way alone."""
     if reason := obstacle(problem, target):
         raise SolveError(f"No soliton at {target}: {reason}.", "no_solution")
     with np.errstate(all="ignore"):
-        return _coarse_first(problem, target, settings, guess, state)
+        return _coarse_first(problem, target, settings, guess, state, quick)
 
 
 def fits(problem: Problem, solution: Solution) -> bool:
     return solution.converged and max(strain(problem, solution.U)) < FITS
 
 
-def _coarse_first(problem: Problem, target: Target, settings: Settings, guess: Array | None, state: int | None) -> Solution:
+def _coarse_first(
+    problem: Problem, target: Target, settings: Settings, guess: Array | None, state: int | None, quick: bool
+) -> Solution:
     grid = problem.grid
     halves = [0.5 if n >= 2 * COARSEST[len(grid.shape)] else 1 for n in grid.shape]
     spectral = settings.method in ("auto", "srm", "newton") and settings.accuracy is None
@@ -50,9 +57,11 @@ def _coarse_first(problem: Problem, target: Target, settings: Settings, guess: A
     seed = None if guess is None or coarse is None else grid.resample(guess, coarse.grid)
     if coarse is not None and (seed is None or strain(coarse, seed).resolution < FITS):
         try:
-            rough = _coarse_first(coarse, target, replace(settings, tol=max(settings.tol, 1e-6)), seed, state)
+            rough = _coarse_first(
+                coarse, target, replace(settings, tol=max(settings.tol, 1e-6)), seed, state, quick
+            )
         except SolveError as error:
-            if error.status == "no_solution" and coarse.grid.size > 2 * COARSEST[1]:
+            if error.status == "no_solution" and coarse.grid.size >= 2 * COARSEST[1]:
                 raise
         else:
             if strain(coarse, rough.U).resolution < FITS and aliasing(coarse, rough.U) < FITS * rough.scale:
@@ -60,10 +69,10 @@ def _coarse_first(problem: Problem, target: Target, settings: Settings, guess: A
                 if solution.converged:
                     return solution.after(rough)
     if guess is not None:
-        return _from_guess(problem, target, settings, problem.cast(guess))
+        return _from_guess(problem, target, settings, problem.cast(guess), quick)
     if state is not None and (grown := grown_from_mode(problem, target, state, required=state > 0)):
         return _by_method(problem, grown, target, settings)
-    return _ground_state(problem, target, settings)
+    return _ground_state(problem, target, settings, quick)
 
 
 def _attempt(problem: Problem, U: Array, target: Target, settings: Settings, relax: bool = True) -> Solution:
@@ -84,7 +93,9 @@ def _by_method(problem: Problem, found: Solution, target: Target, settings: Sett
 
 
 def _not_converged(target: Target, settings: Settings, best: Solution | None) -> SolveError:
-    progress = f" (the residual stopped at {best.residual:.1e})" if best and np.isfinite(best.residual) else ""
+    progress = (
+        f" (the residual stopped at {best.residual:.1e})" if best and np.isfinite(best.residual) else ""
+    )
     remedy = "Give a guess close to it, or sweep to it from a value that works"
     if settings.maxiter is not None:
         remedy = "Raise maxiter"
@@ -93,7 +104,7 @@ def _not_converged(target: Target, settings: Settings, best: Solution | None) ->
     return SolveError(f"No soliton found at {target}: the iteration did not converge{progress}. {remedy}.")
 
 
-def _ground_state(problem: Problem, target: Target, settings: Settings) -> Solution:
+def _ground_state(problem: Problem, target: Target, settings: Settings, quick: bool) -> Solution:
     trial = first_guess(problem, target)
     direct = None
     if trial is not None and (trial.interior or target.N0 is None):
@@ -102,6 +113,10 @@ def _ground_state(problem: Problem, target: Target, settings: Settings) -> Solut
             return direct
         if not direct.converged and (settings.maxiter is not None or callable(settings.method)):
             raise _not_converged(target, settings, direct)
+    if quick:
+        if direct is None or not direct.converged:
+            raise _not_converged(target, settings, None)
+        return direct
     refusal, misfit = None, direct if direct and direct.converged else None
     for attempts, start in enumerate(_easier(problem, target)):
         solution, march = follow(problem, start, target, ROUGH)
@@ -156,7 +171,7 @@ def _easier(problem: Problem, target: Target) -> Iterator[Solution]:
                 yield solution
 
 
-def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Array) -> Solution:
+def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Array, quick: bool) -> Solution:
     """The solution most like the guess. Newton keeps its nodes; relaxation forgives a rough one."""
     grid = problem.grid
     if not np.isfinite(problem.F(abs(guess) ** 2 * 1e-6)).all():
@@ -165,7 +180,13 @@ def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Arr
     if target.kappa is not None:
         scaled = balanced(problem, guess, target.kappa)
         near = scaled is not None and 0.7 < grid.norm(scaled) / grid.norm(guess) < 1.4
-        seeds = [guess, 0.5 * guess, 2 * guess] if scaled is None else [guess, scaled] if near else [scaled, guess]
+        seeds = (
+            [guess, 0.5 * guess, 2 * guess]
+            if scaled is None
+            else [guess, scaled]
+            if near
+            else [scaled, guess]
+        )
     if settings.method == "auto":
         ways = [(seeds[0], False), (seeds[0], True), *((seed, False) for seed in seeds[1:])]
     else:
@@ -180,13 +201,17 @@ def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Arr
         tried.append(_attempt(problem, seed, target, settings, relax))
         if merit(tried[-1]) >= (True, True, LIKE_GUESS):
             return tried[-1]
-    if settings.method not in ("auto", "newton") and settings.maxiter is None and not callable(settings.method):
-        return _by_method(problem, _from_guess(problem, target, ROUGH, guess), target, settings)
+    if (
+        settings.method not in ("auto", "newton")
+        and settings.maxiter is None
+        and not callable(settings.method)
+    ):
+        return _by_method(problem, _from_guess(problem, target, ROUGH, guess, quick), target, settings)
     best = max(tried, key=merit)
     peak = guess.flat[abs(guess).argmax()]
     if not fits(problem, best) and (guess / peak).real.min() > -1e-3 and not callable(settings.method):
         try:  # a guess without nodes can only have meant the ground state
-            ground = _ground_state(problem, target, settings)
+            ground = _ground_state(problem, target, settings, quick)
             best = ground if fits(problem, ground) or not best.converged else best
         except SolveError:
             if not best.converged:

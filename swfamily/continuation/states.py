@@ -47,13 +47,8 @@ def grown_from_mode(problem: Problem, target: Target, state: int, required: bool
 
 def ending(target: Target, march: March, subject: str = "the family") -> SolveError:
     """The error for a family that ended before the target."""
-    place = f"{march.path.name} = {march.value:.6g}"
-    if march.end == "grid":
-        return SolveError(
-            f"No soliton found at {target}: {subject} no longer fits the grid beyond {place}. "
-            "Enlarge the box or add points, or leave out the grid to have one chosen."
-        )
-    return SolveError(f"No soliton at {target}: {subject} ends or turns back near {place}.", "no_solution")
+    status, reason = march.why_it_ended(subject)
+    return SolveError(f"No soliton {'found ' * (status != 'no_solution')}at {target}: {reason}.", status)
 
 
 def _bound_modes(problem: Problem, count: int) -> tuple[Array, Array]:
@@ -82,7 +77,9 @@ def _norm_for(problem: Problem, mode: Array, shift: float) -> float:
     return N
 
 
-def _round_a_fold(problem: Problem, start: Solution, target: Target, level: float, gap: float) -> Solution | None:
+def _round_a_fold(
+    problem: Problem, start: Solution, target: Target, level: float, gap: float
+) -> Solution | None:
     """Raise N0 until κ passes the target: competing terms can first drive κ the other way."""
     assert target.kappa is not None
     N = problem.grid.inner(start.U, start.U)

@@ -40,7 +40,8 @@ class Anchor:
 class March:
     """Steps from a solution in one `direction` (±1) of the path's value.
 
-    When `step` returns None the family has ended, and `end` says how: "fold", "limit" or "grid".
+    When `step` returns None the family has ended, and `end` says how: "fold", "limit", "grid", or the
+    message of an error that the model raised.
     """
 
     def __init__(self, path: Path, settings: Settings, value: float, start: Solution, direction: int) -> None:
@@ -51,14 +52,16 @@ class March:
         self.length = np.nan
         self.longest = self.typical_N = 0.0
         self.index = -1
-        self.end = ""
+        self.end = self._error = ""
 
     def coordinate(self, value: float | Array) -> Array:
         """Towards N0 = 0 or the continuum, solitons change by powers, so the logarithm is stepped there."""
         if np.isnan(self.origin):
             return np.multiply(self.direction, value)
         with np.errstate(all="ignore"):
-            return np.asarray(self.direction * self.side * np.log(np.maximum(self.side * (value - self.origin), 0)))
+            return np.asarray(
+                self.direction * self.side * np.log(np.maximum(self.side * (value - self.origin), 0))
+            )
 
     def value_at(self, t: float) -> float:
         if np.isnan(self.origin):
@@ -74,11 +77,15 @@ class March:
         while True:
             stop = int(np.searchsorted(ts, last.t + 1.2 * self.length, side="right")) - 1
             distance = float(ts[max(stop, 0)]) - last.t
-            t = last.t + (distance if stop >= 0 else min(distance / np.ceil(distance / self.length), self.length))
+            t = last.t + (
+                distance if stop >= 0 else min(distance / np.ceil(distance / self.length), self.length)
+            )
             value, length = float(stops[stop]) if stop >= 0 else self.value_at(t), t - last.t
             least = max(COLLAPSE * min(float(ts[0]) - last.t, self.longest), 1e-14 * abs(last.t))
             if tangent is None:
-                seed, order = extrapolate([a.t for a in self.anchors], [a.solution.U for a in self.anchors], t)
+                seed, order = extrapolate(
+                    [a.t for a in self.anchors], [a.solution.U for a in self.anchors], t
+                )
             else:
                 seed, order = last.solution.U + length * tangent, 1
             solution, error = self._correct(value, seed, last.solution.U, crossing=length < 30 * least)
@@ -91,7 +98,23 @@ class March:
                 self.end = "fold" if 1 / SINGULAR < N / self.typical_N < SINGULAR else "limit"
                 if max(strain(self.path.at(self.value)[0], last.solution.U)) > TRUSTED:
                     self.end = "grid"
+                self.end = self._error or self.end
                 return None
+
+    def why_it_ended(self, subject: str = "the family") -> tuple[str, str]:
+        """The status and the reason for the values beyond the end."""
+        place = f"{self.path.name} = {self.value:.6g}"
+        if self.end == "fold":
+            return (
+                "no_solution",
+                f"{subject} ends or turns back near {place}. trace can follow it round a fold",
+            )
+        if self.end == "limit":
+            return "no_solution", f"{subject} ends near {place}"
+        if self.end == "grid":
+            remedy = "Enlarge the box or add points, or leave out the grid to have one chosen"
+            return "not_converged", f"{subject} no longer fits the grid beyond {place}. {remedy}"
+        return "not_converged", self.end
 
     def reach(self, value: float) -> Solution | None:
         """The solution at `value`, or None if the family ends before it."""
@@ -100,29 +123,32 @@ class March:
                 return None
         return self.anchors[-1].solution
 
-    def _correct(self, value: float, seed: Array, last: Array, crossing: bool) -> tuple[Solution | None, float]:
+    def _correct(
+        self, value: float, seed: Array, last: Array, crossing: bool
+    ) -> tuple[Solution | None, float]:
         """The solution near the seed and its distance from it, if it is on this family."""
-        grid = self.path.grid
+        grid, self._error = self.path.grid, ""
         try:
             problem, target = self.path.at(value)
             if in_continuum(problem, target.kappa):
                 return None, np.inf
             solution = refine(problem, seed, target, self.settings)
-        except InputError:  # the model has no meaning at this value, or at this intensity
+        except InputError as error:  # the model has no meaning at this value, or at this intensity
+            self._error = str(error).rstrip(".")
             return None, np.inf
         if not solution.converged:
             return None, np.inf
         size = grid.norm(solution.U)
-        error, move = grid.norm(solution.U - seed) / size, grid.norm(solution.U - last) / size
-        if error > min(TRUSTED, BENT * move + 1e-7):
-            return None, error
+        miss, move = grid.norm(solution.U - seed) / size, grid.norm(solution.U - last) / size
+        if miss > min(TRUSTED, BENT * move + 1e-7):
+            return None, miss
         # Where two families nearly cross, only the Hessian's inertia shows a jump between them. If it changes
         # within the shortest step, the crossing is a true one and the family passes through.
         index = self._inertia(problem, target, solution)
         if index != self.index and min(index, self.index) >= 0 and not crossing:
-            return None, error
+            return None, miss
         self.index = index
-        return solution, error
+        return solution, miss
 
     def _inertia(self, problem: Problem, target: Target, solution: Solution) -> int:
         if problem.F.uniform:
@@ -179,14 +205,18 @@ class March:
             "t": np.array([anchor.t for anchor in self.anchors]),
             "kappa": np.array([anchor.solution.kappa for anchor in self.anchors]),
             "U": np.stack([anchor.solution.U for anchor in self.anchors]),
-            "numbers": np.array([self.value, self.direction, self.length, self.longest, self.typical_N, self.index]),
+            "numbers": np.array(
+                [self.value, self.direction, self.length, self.longest, self.typical_N, self.index]
+            ),
             "end": np.array(self.end),
         }
 
     @classmethod
     def load(cls, path: Path, settings: Settings, state: dict[str, Array]) -> "March":
         value, direction, length, longest, typical_N, index = state["numbers"].tolist()
-        solutions = [Solution(U, float(k), 0.0, True) for U, k in zip(state["U"], state["kappa"], strict=True)]
+        solutions = [
+            Solution(U, float(k), 0.0, True) for U, k in zip(state["U"], state["kappa"], strict=True)
+        ]
         march = cls(path, settings, value, solutions[-1], int(direction))
         march.anchors = [Anchor(float(t), s) for t, s in zip(state["t"], solutions, strict=True)]
         march.length, march.longest, march.typical_N, march.index = length, longest, typical_N, int(index)
@@ -194,7 +224,9 @@ class March:
         return march
 
 
-def follow(problem: Problem, start: Solution, target: Target, settings: Settings) -> tuple[Solution | None, March]:
+def follow(
+    problem: Problem, start: Solution, target: Target, settings: Settings
+) -> tuple[Solution | None, March]:
     """Continue a solution in κ or in N0, whichever the target prescribes, until it is met."""
     name, goal = ("kappa", target.kappa) if target.N0 is None else ("N0", target.N0)
     assert goal is not None

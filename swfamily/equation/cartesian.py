@@ -13,6 +13,7 @@ from .grid import MIN_POINTS, Array, BaseGrid, Symbol, intensity, interpolate, p
 
 MAX_POINTS = 2**27  # 512³: one complex field is then 2 GiB, and a solve holds about twenty
 UNIFORM = 1e-4  # of a cell: nodes printed with a few digits still pass, a stretched grid does not
+CUT_POINTS = 1024  # a coarser line is refined to this before peaks and widths are read from it
 OVERSAMPLING = 4  # lets a spline of degree 7 reach round-off on a resolved field
 
 
@@ -188,7 +189,9 @@ class Grid(BaseGrid):
                 U = _pad_spectrum(U, at, new.size, offset)
             else:
                 count = OVERSAMPLING * x.size
-                U = interpolate(x[0] + period * np.arange(count) / count, _pad_spectrum(U, at, count, 0), new, at)
+                U = interpolate(
+                    x[0] + period * np.arange(count) / count, _pad_spectrum(U, at, count, 0), new, at
+                )
         return np.ascontiguousarray(U)
 
     def _along_radius(self, U: Array, r: Array) -> Array:
@@ -207,15 +210,19 @@ class Grid(BaseGrid):
         return reduce(np.multiply.outer, factors)
 
     def cuts(self, U: Array) -> list[tuple[float, Array]]:
-        I = intensity(U)
-        if self.dim == 1:
-            return [(self.spacings[0], I)]
-        peak = np.unravel_index(self.flat(I).argmax(axis=-1), self.shape)
-        rows = np.arange(len(I))
-        return [
-            (h, np.moveaxis(I, axis + 1, -1)[(rows, *peak[:axis], *peak[axis + 1 :])])
-            for axis, h in enumerate(self.spacings)
-        ]
+        peak = np.unravel_index(self.flat(abs(U)).argmax(axis=-1), self.shape) if self.dim > 1 else ()
+        cuts = []
+        for axis, (h, n) in enumerate(zip(self.spacings, self.shape, strict=True)):
+            line = (
+                np.moveaxis(U, axis + 1, -1)[(np.arange(len(U)), *peak[:axis], *peak[axis + 1 :])]
+                if peak
+                else U
+            )
+            factor = max(CUT_POINTS // n, 1)
+            cuts.append(
+                (h / factor, intensity(line if factor == 1 else _pad_spectrum(line, -1, factor * n, 0)))
+            )
+        return cuts
 
     def to_dict(self) -> dict[str, Any]:
         arguments = {"half_width": self.half_width, "points": self.points}
@@ -257,7 +264,9 @@ def _pad_spectrum(U: Array, axis: int, count: int, offset: float) -> Array:
     U = np.moveaxis(U, axis, -1)
     highest = (min(n, count) - 1) // 2
     modes = np.arange(0 if real else -highest, highest + 1)
-    kept = (fft.rfft(U) if real else fft.fft(U))[..., modes] * (np.exp(2j * np.pi * modes * offset) * count / n)
+    kept = (fft.rfft(U) if real else fft.fft(U))[..., modes] * (
+        np.exp(2j * np.pi * modes * offset) * count / n
+    )
     if real:
         return np.moveaxis(fft.irfft(kept, count), -1, axis)
     u = np.zeros((*U.shape[:-1], count), complex)

@@ -42,7 +42,9 @@ class FivePointProblem(Problem):
         exact = self.dispersion(grid.wavenumbers)
         fitted = np.polyval(coefficients[::-1], grid.wavenumbers["k"] * h)
         if abs(fitted - exact).max() > 1e-11 * abs(exact).max():
-            raise InputError('method="nsom" needs L to be a polynomial in k of degree 4 at most. Use method="auto".')
+            raise InputError(
+                'method="nsom" needs L to be a polynomial in k of degree 4 at most. Use method="auto".'
+            )
         stencil: Array = coefficients @ STENCILS
         return stencil if stencil.imag.any() else stencil.real.copy()
 

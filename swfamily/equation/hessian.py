@@ -19,7 +19,9 @@ class Preconditioner:
     d² ≈ c / (c + potential), smoothed so that it nearly commutes with T.
     """
 
-    def __init__(self, problem: Problem, U: Array, kappa: float, F: Array, growth: Array, kinetic: float) -> None:
+    def __init__(
+        self, problem: Problem, U: Array, kappa: float, F: Array, growth: Array, kinetic: float
+    ) -> None:
         """`growth` is I ∂F/∂I, and `kinetic` the mean of T."""
         self.grid = grid = problem.grid
         scale, barrier = scales(problem, intensity(U), kappa, F, growth, kinetic)
@@ -43,11 +45,15 @@ class Preconditioner:
         return damped
 
 
-def scales(problem: Problem, I: Array, kappa: Any, F: Array, growth: Array, kinetic: Any) -> tuple[Any, Array]:
+def scales(
+    problem: Problem, I: Array, kappa: Any, F: Array, growth: Array, kinetic: Any
+) -> tuple[Any, Array]:
     """For a batch: the size of the equation's terms, and the highest potential that a perturbation sees."""
     grid = problem.grid
     barrier = problem.sign * (grid.spread(kappa) - F) - problem.top
     scale = np.maximum(kinetic, grid.integrate((abs(barrier) + abs(growth)) * I) / grid.integrate(I))
+    if problem.F.kernel is not None:
+        growth = problem.F.partials(I)[0]  # fine ripples feel the local part alone
     return scale, barrier + 2 * np.maximum(-problem.sign * growth, 0)
 
 

@@ -27,8 +27,8 @@ def shape_measures(problem: Problem, U: Array, power: Array) -> dict[str, Array]
     cuts = grid.cuts(U)
     summits = [_summit(line) for _, line in cuts]
     peak = summits[0]
-    for (_, line), summit in zip(cuts[1:], summits[1:], strict=True):
-        peak = peak * summit / line.max(axis=-1)
+    for summit in summits[1:]:  # each axis raises the highest node by its own factor
+        peak = peak * summit / grid.flat(I).max(axis=-1)
     k_center = np.zeros(len(U))
     if grid.directions and U.dtype.kind == "c":
         k_center = problem.mean_symbol(U, grid.sample(lambda k: k["k1"]), power) / N

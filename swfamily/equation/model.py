@@ -46,11 +46,15 @@ class Model:
         kernel: str | Callable[..., Any] | None = None,
         tables: Mapping[str, Any] | None = None,
     ) -> None:
-        self.params = {name: number(value, f"The parameter {name}") for name, value in _named(params, "params")}
+        self.params = {
+            name: number(value, f"The parameter {name}") for name, value in _named(params, "params")
+        }
         self.tables = {name: table(value, f"The table {name}") for name, value in _named(tables, "tables")}
         self._spelling = {name: canonical(name) for name in [*self.params, *self.tables]}
         if len(set(self._spelling.values())) < len(self.params) + len(self.tables):
-            raise InputError(f"Two parameters or tables share a name: {', '.join([*self.params, *self.tables])}.")
+            raise InputError(
+                f"Two parameters or tables share a name: {', '.join([*self.params, *self.tables])}."
+            )
         self.L = L if isinstance(L, str) or callable(L) else _coefficients(L)
         self.F, self.kernel = F, kernel
         formula = _polynomial(self.L) if isinstance(self.L, tuple) else self.L
@@ -58,11 +62,15 @@ class Model:
         self.response = self._term(F, "F", ("I", "xi"), ("I", "Ic", *POSITIONS, *self.tables))
         self.filter = None if kernel is None else self._term(kernel, "kernel", ("k",), WAVENUMBERS)
         if "Ic" in self.response.names and kernel is None:
-            raise InputError('F uses Ic, the filtered intensity, so it needs a kernel, such as "1/(1 + k^2)".')
+            raise InputError(
+                'F uses Ic, the filtered intensity, so it needs a kernel, such as "1/(1 + k^2)".'
+            )
         if "Ic" not in self.response.names and kernel is not None:
             raise InputError("The model has a kernel, but F does not use Ic, the intensity filtered by it.")
         if isinstance(self.response, Expression) and not self.response.names & {"I", "Ic"}:
-            raise InputError(f'F = "{F}" does not depend on the intensity I: a linear equation has no soliton.')
+            raise InputError(
+                f'F = "{F}" does not depend on the intensity I: a linear equation has no soliton.'
+            )
 
     def _term(self, source: Any, what: str, positional: tuple[str, ...], variables: Sequence[str]) -> Term:
         if isinstance(source, str):
@@ -101,7 +109,10 @@ class Model:
         """The model for a file. Of a function only the name is kept."""
         terms = {"L": self.L, "F": self.F, "kernel": self.kernel}
         return {
-            **{k: {"function": getattr(v, "__name__", "callable")} if callable(v) else v for k, v in terms.items()},
+            **{
+                k: {"function": getattr(v, "__name__", "callable")} if callable(v) else v
+                for k, v in terms.items()
+            },
             "params": self.params,
             "tables": {name: [x.tolist(), values.tolist()] for name, (x, values) in self.tables.items()},
         }
@@ -143,9 +154,13 @@ def table(source: Any, name: str, kinds: str = "fiu") -> tuple[Array, Array]:
     except (TypeError, ValueError):
         raise InputError(f"{name} must be (xi, values) or the path of a file.") from None
     if x.ndim != 1 or x.shape != values.shape or x.size < 4 or x.dtype.kind not in "fiu":
-        raise InputError(f"{name} needs two columns of equal length, xi and the values, with at least 4 rows.")
+        raise InputError(
+            f"{name} needs two columns of equal length, xi and the values, with at least 4 rows."
+        )
     if values.dtype.kind not in kinds or not (np.isfinite(x).all() and np.isfinite(values).all()):
-        raise InputError(f"{name} must hold finite {'' if 'c' in kinds else 'real '}numbers only, and no NaN.")
+        raise InputError(
+            f"{name} must hold finite {'' if 'c' in kinds else 'real '}numbers only, and no NaN."
+        )
     order = np.argsort(x)
     if not np.diff(x[order]).all():
         raise InputError(f"{name} gives two values for one xi.")
@@ -159,13 +174,17 @@ def _named(given: Any, what: str) -> list[tuple[str, Any]]:
         raise InputError(f'{what} must map names to values, such as {{"g": 1.0}}, not {given!r}.')
     for name in given:
         if canonical(name) in RESERVED:
-            raise InputError(f'"{name}" in {what} already has a meaning in the equation. Choose another name.')
+            raise InputError(
+                f'"{name}" in {what} already has a meaning in the equation. Choose another name.'
+            )
     return list(given.items())
 
 
 def _coefficients(L: Any) -> tuple[float, ...]:
     if not (isinstance(L, tuple | list) or np.ndim(L) == 1) or not len(L):
-        raise InputError(f"L must be an expression in k, coefficients (c1, c2, ...) or a function, not {L!r}.")
+        raise InputError(
+            f"L must be an expression in k, coefficients (c1, c2, ...) or a function, not {L!r}."
+        )
     return tuple(number(c, f"The coefficient c{power} of L") for power, c in enumerate(L, 1))
 
 

@@ -9,7 +9,7 @@ from ..errors import InputError
 from .cartesian import name_wavenumbers
 from .grid import Array, BaseGrid, intensity
 from .model import Model
-from .response import Response
+from .response import Response, probe
 from .terms import check_names, symbol_of
 
 LEVEL_RIM = 1e-9  # a potential that varies less than this, relative to its range, has reached its far value
@@ -100,7 +100,9 @@ class Problem:
             return True
         grid, width = self.grid, min(self.grid.extent, other.grid.extent) / 8
         with np.errstate(all="ignore"):
-            here, there = (p.grid.integrate(p.F.growth(I := p.grid.bump(width) ** 2) * I) for p in (self, other))
+            here, there = (
+                p.grid.integrate(p.F.growth(I := p.grid.bump(width) ** 2) * I) for p in (self, other)
+            )
         return bool(abs(here - there) <= (1e-4 if grid.extent == other.grid.extent else 1e-2) * abs(here))
 
     @cached_property
@@ -118,7 +120,9 @@ class Problem:
         for _ in range(9):
             ks = np.meshgrid(*(k + reach * np.linspace(-1, 1, 17) for k in best), indexing="ij")
             try:
-                values = self.sign * self.dispersion(name_wavenumbers(ks) if grid.directions else {"k": abs(ks[0])})
+                values = self.sign * self.dispersion(
+                    name_wavenumbers(ks) if grid.directions else {"k": abs(ks[0])}
+                )
             except InputError:
                 break
             top, best, reach = max(top, float(values.max())), [k.flat[values.argmax()] for k in ks], reach / 8
@@ -128,15 +132,27 @@ class Problem:
     def continuum(self) -> float | None:
         """The oriented κ at which the continuous spectrum of L + F(0, ξ) ends.
 
-        None unless the potential levels off towards the edge of the box: so in traps and lattices.
+        None unless the potential levels off towards the edge of the box: so in traps and lattices. Also None
+        where a defocusing nonlinearity grows outwards, since that holds solitons with any κ.
         """
         background = self.sign * self.F.background
         if np.isinf(background).any():
-            return float(background.max()) if np.isinf(background).all() else None
+            return -np.inf if (background == -np.inf).all() else None
         grid = self.grid
         outer = grid.depth > 0.8
+        if not self.F.uniform and not all(probe(self._tails_are_linear)):
+            return None
         # On a line the two ends may level off at different values.
-        sides = [outer & (side * (grid.axes[0] - grid.axes[0].mean()) > 0) for side in (1, -1)] if grid.dim == 1 else [outer]
+        sides = (
+            [outer & (side * (grid.axes[0] - grid.axes[0].mean()) > 0) for side in (1, -1)]
+            if grid.dim == 1
+            else [outer]
+        )
         if any(np.ptp(background[side]) > LEVEL_RIM * np.ptp(background) for side in sides):
             return None
         return self.ceiling + max(float(background[side][grid.depth[side].argmax()]) for side in sides)
+
+    def _tails_are_linear(self, level: float) -> bool:
+        repulsion, depth = -self.sign * self.F.growth(np.full(self.grid.shape, level)), self.grid.depth
+        noise = 1e-9 * abs(self.F.background).max()
+        return not repulsion[depth > 0.9].min() > 1.5 * max(repulsion[depth < 0.5].max(), noise)

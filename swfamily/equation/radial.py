@@ -31,7 +31,9 @@ class RadialGrid(BaseGrid):
         self.dim = int(dim)
         self.charge = whole(charge, "charge", -MAX_POINTS)
         if self.charge and dim == 3:
-            raise InputError("A vortex in 3D is not spherically symmetric. Use charge=0, or a Cartesian Grid.")
+            raise InputError(
+                "A vortex in 3D is not spherically symmetric. Use charge=0, or a Cartesian Grid."
+            )
         self.shape, self.dims = (self.points,), ("r",)
         nodes, weights = _quadrature(self.points, self.dim)
         self.axes = self.labels = (nodes * self.radius,)

@@ -35,8 +35,11 @@ class Response:
             self.kernel = grid.scalar.sample(symbol_of(model.filter, "The kernel", model))
             if not grid.is_even(self.kernel):
                 raise InputError("The kernel must be even in k: otherwise Ic, and so F, would be complex.")
+        self.names_position = bool(term.names & {*at, *model.respelt(model.tables)})
+        """Whether F is given the position. It may still be `uniform`, or look so on these nodes."""
         self.opaque = not isinstance(term, Expression)
         """Whether F is a function, whose structure can only be probed."""
+        self.names_position |= self.opaque
         if isinstance(term, Expression):
             with np.errstate(all="ignore"):
                 term = term.bind(self._known)
@@ -102,7 +105,9 @@ class Response:
 
             def exact(V: Array) -> Array:
                 dI = 2 * (U.conj() * V).real
-                return slope * dI if through_kernel is None else slope * dI + through_kernel * self.filtered(dI)
+                return (
+                    slope * dI if through_kernel is None else slope * dI + through_kernel * self.filtered(dI)
+                )
 
             return exact
         peak = abs(U).max()
@@ -162,10 +167,8 @@ class Response:
     def free_directions(self) -> tuple[int, ...]:
         """The grid's `directions` along which F does not change."""
         grid = self.grid
-        if not self.opaque:
-            with np.errstate(all="ignore"):
-                if np.ndim(self._term({"I": np.float64(1), "Ic": np.float64(1)})) == 0:
-                    return tuple(grid.directions)
+        if not self.names_position:
+            return tuple(grid.directions)
         return tuple(axis for axis in grid.directions if all(probe(self._shift_test(axis))))
 
     def _shift_test(self, axis: int) -> Callable[[float], bool]:
@@ -187,8 +190,8 @@ class Response:
     @cached_property
     def uniform(self) -> bool:
         """Whether F does not depend on position at all."""
-        if self.grid.directions:
-            return len(self.free_directions) == self.grid.dim
+        if self.grid.directions or not self.names_position:
+            return not self.names_position or len(self.free_directions) == self.grid.dim
         if not self.pointwise:
             return False
 
@@ -211,8 +214,12 @@ class Response:
             weak = self(zero + PROBES[0])
             if not np.isfinite(weak).all():
                 node = np.argwhere(~np.isfinite(weak))[0]
-                place = ", ".join(f"{n} = {x[j]:.6g}" for n, x, j in zip(self.grid.dims, self.grid.axes, node, strict=True))
-                raise InputError(f"F is NaN or infinite at {place} for weak fields. It must be finite on the grid.")
+                place = ", ".join(
+                    f"{n} = {x[j]:.6g}" for n, x, j in zip(self.grid.dims, self.grid.axes, node, strict=True)
+                )
+                raise InputError(
+                    f"F is NaN or infinite at {place} for weak fields. It must be finite on the grid."
+                )
             list(probe(lambda level: self(zero + level) is not None, (1.0,)))  # raises if F is complex
             return np.where(np.isnan(at_zero), self(zero), at_zero) if self._singular else at_zero
 

@@ -38,7 +38,9 @@ def generators(problem: Problem, U: Array) -> dict[str, Array]:
         _extend(problem, basis, field, 0)
     I = intensity(U)
     arms = [grid.coordinates[name] for name in grid.dims]
-    arms = [x - grid.integrate(x * I) / grid.integrate(I) if axis in free else x for axis, x in enumerate(arms)]
+    arms = [
+        x - grid.integrate(x * I) / grid.integrate(I) if axis in free else x for axis, x in enumerate(arms)
+    ]
     for a, b in planes:
         field = arms[a] * slopes[b] - arms[b] * slopes[a]
         if _extend(problem, basis, field, INDEPENDENT * grid.norm(U)):

@@ -65,7 +65,7 @@ def _of_length_or_components(term: UserFunction, params: Mapping[str, Any], k: M
     """Beyond 1D a function gets the length of k. One that indexes or unpacks k gets its components."""
     try:
         values = term({**params, **k})
-        if term.keywords and not term.positional or np.shape(values) == k["k"].shape:
+        if (term.keywords and not term.positional) or np.shape(values) == k["k"].shape:
             return values
     except FunctionError:
         pass

@@ -41,7 +41,9 @@ def recorded(result: xr.Dataset, name: str) -> dict[str, Any]:
     except (KeyError, TypeError, ValueError):
         stored = None
     if not isinstance(stored, dict):
-        raise InputError(f"This dataset does not record its {name}: it is not a result, or it lost its attrs.")
+        raise InputError(
+            f"This dataset does not record its {name}: it is not a result, or it lost its attrs."
+        )
     return stored
 
 
@@ -55,7 +57,9 @@ def grid_of(result: xr.Dataset) -> BaseGrid:
     for name, x in zip(grid.dims, grid.axes, strict=True):
         labels = result[name].values if name in result.coords else np.empty(0)
         if labels.shape != x.shape or not np.allclose(labels, x, rtol=0, atol=1e-3 * (x[1] - x[0])):
-            raise InputError(f"The result's {name} is no longer that of its grid. Pass it uncut and unscaled.")
+            raise InputError(
+                f"The result's {name} is no longer that of its grid. Pass it uncut and unscaled."
+            )
     grid.labels = tuple(result[name].values for name in grid.dims)
     return grid
 
@@ -70,7 +74,9 @@ def model_of(result: xr.Dataset, model: Model | None = None) -> Model:
         model = Model.from_dict(recorded(result, "model"))
     elif not isinstance(model, Model):
         raise InputError(f"model must be a swfamily.Model, not {type(model).__name__}.")
-    selected = {name: result[name] for name in model.params if name in result.coords and not result[name].ndim}
+    selected = {
+        name: result[name] for name in model.params if name in result.coords and not result[name].ndim
+    }
     return model.with_params({name: value.item() for name, value in selected.items()})
 
 

@@ -15,7 +15,9 @@ MAX_ITERATIONS = 100_000
 SOLVES = 1e-6  # an iteration can come to rest on a field that is no solution; this residual tells them apart
 
 
-def iterate(update: Callable[..., Array], problem: Problem, U: Array, target: Target, settings: Settings) -> Solution:
+def iterate(
+    update: Callable[..., Array], problem: Problem, U: Array, target: Target, settings: Settings
+) -> Solution:
     """Repeat U ← update(problem, U, target) until U stops changing."""
     grid = problem.grid
     history: list[float] = []

@@ -42,7 +42,9 @@ def first_guess(problem: Problem, target: Target) -> Trial | None:
         if site is None:
             return best
         there = _best_width(problem, target, site)
-        if there is None or (best and best.interior >= there.interior and not _clearly_lower(problem, there, best)):
+        if there is None or (
+            best and best.interior >= there.interior and not _clearly_lower(problem, there, best)
+        ):
             return best
         return _with_mirror_images(problem, target, there)
 
@@ -127,7 +129,9 @@ def _trial(problem: Problem, target: Target, shape: Array, start: float) -> Tria
             return None
     mean = sum(weight * level(log_peak + np.log(t)) for t, weight in zip(*GAUSS, strict=True))
     action = float(np.exp(log_peak) * size * (wanted - mean))
-    return Trial(shape * np.exp(log_peak / 2), action, sign * level(log_peak)) if np.isfinite(action) else None
+    return (
+        Trial(shape * np.exp(log_peak / 2), action, sign * level(log_peak)) if np.isfinite(action) else None
+    )
 
 
 def _first_root(f: Callable[[float], float], start: float) -> float:
@@ -170,7 +174,9 @@ def _best_site(problem: Problem, centred: Trial | None) -> Site:
     except FunctionError:
         return None
     shifted = [np.roll(F, step, axis) for axis in range(F.ndim) for step in (1, -1)]
-    summit = (F >= np.max(shifted, axis=0)) & (F > np.min(shifted, axis=0) + 1e-9 * np.ptp(F)) & (grid.depth < 0.9)
+    summit = (
+        (np.max(shifted, axis=0) <= F) & (np.min(shifted, axis=0) + 1e-9 * np.ptp(F) < F) & (grid.depth < 0.9)
+    )
     if not grid.directions:
         summit[0] = F[0] >= F[1]
     if not summit.any():
@@ -187,7 +193,9 @@ def _best_site(problem: Problem, centred: Trial | None) -> Site:
 def _with_mirror_images(problem: Problem, target: Target, trial: Trial) -> Trial:
     """In a symmetric set of wells, the state that fills them all, since that one grows from the linear mode."""
     grid, F = problem.grid, problem.sign * problem.F.background
-    if not np.isfinite(F).all() or F[grid.depth > 0.6].max() > F.max() - 0.05 * (F.max() - F[grid.depth < 0.6].min()):
+    if not np.isfinite(F).all() or F[grid.depth > 0.6].max() > F.max() - 0.05 * (
+        F.max() - F[grid.depth < 0.6].min()
+    ):
         return trial  # a lattice, or no linear potential
     U = trial.U
     for mirror in model_mirrors(problem, U):

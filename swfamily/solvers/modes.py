@@ -52,7 +52,9 @@ def _iterate(problem, apply, fields, barrier: Array, count: int) -> tuple[Array,
     start = precondition(precondition(np.random.default_rng(0).standard_normal((grid.size, count))))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the modes only seed a solver, which checks its own convergence
-        depths, vectors = lobpcg(lambda v: apply(v) / scale, start, M=precondition, largest=False, tol=1e-7, maxiter=400)
+        depths, vectors = lobpcg(
+            lambda v: apply(v) / scale, start, M=precondition, largest=False, tol=1e-7, maxiter=400
+        )
     order = np.argsort(depths)
     return depths[order] * scale, vectors[:, order]
 

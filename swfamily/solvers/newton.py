@@ -49,7 +49,10 @@ def newton(problem: Problem, U: Array, target: Target, settings: Settings, close
         for _ in range(1 if close and step else HALVINGS):
             trial, _ = normalised(problem, U + length * V, target, kappa)
             R = problem.residual(trial, kappa + length * shift)
-            if grid.norm(P(R)) / grid.norm(trial) < residual * (1 - 0.1 * length) or residual < 100 * ROUND_OFF:
+            if (
+                grid.norm(P(R)) / grid.norm(trial) < residual * (1 - 0.1 * length)
+                or residual < 100 * ROUND_OFF
+            ):
                 break
             length /= 2
         else:

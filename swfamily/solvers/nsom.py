@@ -75,7 +75,9 @@ def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: 
             P, rescale = Hessian(problem, U, kappa).preconditioner, Renormalization(problem, U, target)
             # Sweeps damp what is smooth at a rate of scale/diagonal. Blocks of its root balance sweeps and mixing.
             block = int(np.clip(np.sqrt(problem.kinetic.max() / P.scale) / 3, 2, 2000))
-        field = rescale(grid.forward(U), U)[1] if target.N0 is None else U * (target.N0 / grid.inner(U, U)) ** 0.5
+        field = (
+            rescale(grid.forward(U), U)[1] if target.N0 is None else U * (target.N0 / grid.inner(U, U)) ** 0.5
+        )
         R, _, kappa = sweep.imbalance(field, target.kappa)
         N = grid.inner(field, field)
         accuracy = residual = grid.norm(P(R * inside)) / np.sqrt(N)

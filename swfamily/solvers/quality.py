@@ -22,7 +22,10 @@ PROMISE = 1e-6
 CLEAR = 1e-7  # an estimate below this needs no check; the estimates themselves err high by ten or more
 HOPELESS = 0.02  # an amplitude this high at the edge, or at the highest wavenumber, needs none either
 SECOND_ORDER, FIRST_ORDER = 50, 30  # errors per squared tail, and per tail where it falls like a power
-FLAT_TAIL, FLAT_SPECTRUM = 0.5, 0.1  # ratios across the grid's outskirts above which a fall is not exponential
+FLAT_TAIL, FLAT_SPECTRUM = (
+    0.5,
+    0.1,
+)  # ratios across the grid's outskirts above which a fall is not exponential
 SLOW_CONVERGENCE = 3  # the error per change, if it falls only as the first power of a factor of 1.5
 SMALL_GRID = 4096  # below this many nodes, checking the box on a coarser grid saves nothing
 
@@ -55,7 +58,10 @@ def amplification(problem: Problem, solution: Solution, target: Target) -> float
         S = Hessian(problem, U, solution.kappa)
         borders = [] if target.N0 is None else [Border(U, U, target.N0 / 2)]
         change = solve_linear(S, 0 * U if borders else U, 1e-3, borders, maxiter=300).V
-        solution.response, solution.scale = problem.grid.norm(change) / problem.grid.norm(U), S.preconditioner.scale
+        solution.response, solution.scale = (
+            problem.grid.norm(change) / problem.grid.norm(U),
+            S.preconditioner.scale,
+        )
     gain = 2 * solution.response * solution.scale
     return max(1.0, gain if target.N0 is None else gain / _kappa_size(solution))
 
@@ -75,7 +81,9 @@ def tighten(problem: Problem, solution: Solution, target: Target) -> Solution:
     return replace(better, converged=error <= CLEAR)
 
 
-def assess(problem: Problem, U: Array, power: Array, solutions: list[Solution], targets: list[Target]) -> list[str]:
+def assess(
+    problem: Problem, U: Array, power: Array, solutions: list[Solution], targets: list[Target]
+) -> list[str]:
     """The status of each of a batch of solutions, whose fields are U and whose spectra are `power`."""
     gain = np.array([amplification(problem, s, t) for s, t in zip(solutions, targets, strict=True)])
     scale = np.array([solution.scale for solution in solutions])
@@ -84,9 +92,14 @@ def assess(problem: Problem, U: Array, power: Array, solutions: list[Solution], 
     for j in np.flatnonzero(~(gain * (box.error + resolution.error) <= CLEAR)):
         errors = {"box_too_small": box.amplitude[j], "under_resolved": resolution.amplitude[j]}
         if max(errors.values()) < HOPELESS:
-            for (status, estimate), check in zip(zip(errors, (box, resolution), strict=True), _CHECKS, strict=True):
+            for (status, estimate), check in zip(
+                zip(errors, (box, resolution), strict=True), _CHECKS, strict=True
+            ):
                 errors[status] = gain[j] * estimate.error[j]
-                if errors[status] > CLEAR / 2 and (change := check(problem, solutions[j], targets[j])) is not None:
+                if (
+                    errors[status] > CLEAR / 2
+                    and (change := check(problem, solutions[j], targets[j])) is not None
+                ):
                     errors[status] = change * (SLOW_CONVERGENCE if estimate.slow[j] else 1.03)
         if not sum(errors.values()) <= PROMISE:
             statuses[j] = max(errors, key=lambda status: errors[status])
@@ -110,7 +123,9 @@ def _resolution_estimate(problem: Problem, U: Array, power: Array, scale: Array)
     """The error is the kinetic energy that is cut off, and what the nodes miss of F."""
     tail, near = np.sqrt(problem.grid.tail(power, U.dtype.kind == "f"))
     slow = tail > FLAT_SPECTRUM * near
-    if problem.discretisation != "spectral":  # its own equation is solved exactly, if the soliton fits the nodes
+    if (
+        problem.discretisation != "spectral"
+    ):  # its own equation is solved exactly, if the soliton fits the nodes
         return _Estimate(tail, np.where(tail > HOPELESS / 20, np.inf, 0), slow)
     error = SECOND_ORDER * tail**2 * (1 + problem.kinetic.max() / scale) + FIRST_ORDER * tail * slow
     return _Estimate(tail, error + FIRST_ORDER * aliasing(problem, U) / scale, slow)
@@ -118,8 +133,8 @@ def _resolution_estimate(problem: Problem, U: Array, power: Array, scale: Array)
 
 def aliasing(problem: Problem, U: Array) -> Any:
     """How much the mean of F over U changes on other nodes: a lattice at the grid's own period looks constant."""
-    other = None if problem.F.uniform else _resized(problem, 1, 1.2)
-    if other is None:
+    other = _resized(problem, 1, 1.2) if problem.F.names_position else None
+    if other is None or (problem.F.uniform and other.F.uniform):
         return 0.0
 
     def means(on: Problem, U: Array) -> Array:

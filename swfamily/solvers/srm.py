@@ -19,10 +19,13 @@ from .record import ROUND_OFF, Settings, Solution, Target
 MAX_ITERATIONS = 3000
 DEPTH = 8  # of Anderson's memory: more saves no steps
 CYCLE = 40  # mixed steps before the map is rebuilt about the newest field
-SETTLED = 1e-2  # mixing starts at this residual. Before it, plain steps descend to the ground state, not a saddle
+SETTLED = (
+    1e-2  # mixing starts at this residual. Before it, plain steps descend to the ground state, not a saddle
+)
 PLAIN_CYCLE, PLAIN_LIMIT = 4, 80
 FLAT_TOP = 0.15  # damps the rescaling where competing terms of F cancel and leave the amplitude undetermined
-LARGEST_RESCALING = 0.5  # of ln I in one step
+LARGEST_RESCALING = 0.3  # of ln I in one Newton step
+LINEAR_RESCALING, RESCALINGS = 0.02, 6  # a larger change takes up to this many steps: high powers need them
 RUNAWAY = 1e8  # a change of N by this factor means that no amplitude balances the equation
 BATCH_STEPS = 30
 
@@ -42,8 +45,9 @@ class Renormalization:
         F, growth = problem.F(I), problem.F.growth(I)
         kinetic = grid.flat(intensity(self.u)) @ self._weighted / N
         kappa: Any = self._level(F, I, N, kinetic) if self.kappa is None else self.kappa
-        slope, spread = grid.integrate(growth * I) / N, FLAT_TOP * grid.integrate(abs(growth) * I) / N
-        self._gain = slope / np.maximum(np.maximum(slope**2, spread**2), np.finfo(float).tiny)
+        self._gain = self._inverse_slope(growth, I, N)
+        self.relaxation = 1.0
+        """The share of each step that is taken."""
         self._damped: Preconditioner | None = None
         if U.shape == grid.shape:
             P = Preconditioner(problem, U, kappa, F, growth, kinetic)
@@ -60,6 +64,30 @@ class Renormalization:
         problem = self.problem
         return problem.grid.integrate(F * I) / N + problem.sign * (problem.top - kinetic)
 
+    def _inverse_slope(self, growth: Array, I: Array, N: Any) -> Any:
+        """d ln I / d(H/N), damped."""
+        integrate = self.problem.grid.integrate
+        slope, spread = integrate(growth * I) / N, FLAT_TOP * integrate(abs(growth) * I) / N
+        size = np.maximum(np.maximum(abs(slope), spread), np.finfo(float).tiny)
+        return slope / size / size
+
+    def _rescaling(self, I: Array, N: Any, kinetic: Any) -> Any:
+        """The change of ln I that makes H/N equal κ: one Newton step, or more for a single field that is far off."""
+        F = self.problem.F
+        change = (self.kappa - self._level(F(I), I, N, kinetic)) * self._gain
+        if np.ndim(change):
+            return np.clip(change, -LARGEST_RESCALING, LARGEST_RESCALING)
+        if not abs(change) > LINEAR_RESCALING:
+            return change
+        total = 0.0
+        for _ in range(RESCALINGS):
+            J = np.exp(total) * I
+            change = (self.kappa - self._level(F(J), I, N, kinetic)) * self._inverse_slope(F.growth(J), I, N)
+            total += min(max(change, -LARGEST_RESCALING), LARGEST_RESCALING)
+            if not abs(change) > LINEAR_RESCALING / 10:
+                break
+        return total
+
     def __call__(self, u: Array, U: Array | None = None) -> tuple[Array, Array, Any, Any]:
         """From a transform: the next transform, and the rescaled field with its κ and its residual."""
         problem, grid = self.problem, self.problem.grid
@@ -67,11 +95,7 @@ class Renormalization:
         I = intensity(U)
         N = grid.integrate(I)
         kinetic = grid.flat(intensity(u)) @ self._weighted / N
-        if self.N0 is None:
-            change = (self.kappa - self._level(problem.F(I), I, N, kinetic)) * self._gain
-            factor = np.exp(np.minimum(np.maximum(change, -LARGEST_RESCALING), LARGEST_RESCALING))
-        else:
-            factor = self.N0 / N
+        factor = np.exp(self._rescaling(I, N, kinetic)) if self.N0 is None else self.N0 / N
         a = grid.spread(np.sqrt(factor))
         U, u, N = a * U, a * u, factor * N
         I = intensity(U)
@@ -85,7 +109,12 @@ class Renormalization:
             step *= self._inverse
         else:
             step = grid.forward(self._damped(driven - grid.backward(self._kinetic * u, self.real)))
-        return u + step, U, kappa, np.sqrt(grid.spectral_norm(step, self.real) / N)
+        return (
+            u + (step if self.relaxation == 1 else self.relaxation * step),
+            U,
+            kappa,
+            np.sqrt(grid.spectral_norm(step, self.real) / N),
+        )
 
     def keep(self, rows: Array) -> None:
         """Go on with part of a batch."""
@@ -105,11 +134,12 @@ def srm(
     limit = settings.maxiter or MAX_ITERATIONS
     history: list[float] = []
     best = Solution(U, np.nan, np.inf, False)
-    mixing, previous, idle = close, None, 0
+    mixing, previous, idle, relaxation = close, None, 0, 1.0
     while len(history) < limit and idle < 3 and not best.converged:
         advance = Renormalization(problem, U, target)
         if hurry and mixing and advance.stiff:
             break
+        advance.relaxation = relaxation
         u, mix, before = advance.u, Anderson(advance.u, DEPTH), best.residual
         residuals: list[float] = []
         for step in range(min(CYCLE if mixing else PLAIN_CYCLE, limit - len(history))):
@@ -130,6 +160,8 @@ def srm(
         if mixing:
             U, idle = best.U, idle + 1 if idle == 3 or best.residual > 0.7 * before else 0
         else:
+            if not residuals[-1] < 1.2 * min(residuals):  # the steps overshoot
+                relaxation = max(relaxation / 2, 1 / 8)
             U, mixing = grid.backward(u, advance.real), best.residual < SETTLED or len(history) >= PLAIN_LIMIT
         U = parity(U)
         if not 1 / RUNAWAY < grid.inner(U, U) / first < RUNAWAY:
