@@ -88,14 +88,19 @@ def test_the_summary_says_what_failed_and_what_to_change(run, undrawn):
     assert status == 0
     for words in ("no_solution     kappa = -1", "box_too_small   kappa = 0.02", "half_width >=", "0.5 to 1"):
         assert words in printed
+    assert printed.count("edge of the box") == 1
 
 
-def test_the_summary_of_a_map_has_a_line_for_each_family(run, undrawn):
+def test_the_summary_of_a_map_joins_families_that_are_alike(run, undrawn):
     model = '[model]\nL = "-k^2"\nF = "I^s"\nparams.s = 1\n[grid]\nhalf_width = 20\npoints = 768\n'
-    status, printed = run(model + "[sweep]\nalong.kappa = [0.9, 1]\nacross.s = [1, 3]", "--workers", "1")
+    status, printed = run(
+        model + "[sweep]\nalong.kappa = [0.9, 1]\nacross.s = [1, 1.5, 2.5, 3]", "--workers", "1"
+    )
     assert status == 0
-    assert "stable    s = 1, kappa = 0.9 to 1 (2 points)\n" in printed
-    assert "unstable  s = 3, kappa = 0.9 to 1 (2 points): slope, growth rate up to 2.90509\n" in printed
+    assert "stable    s = 1 to 1.5, kappa = 0.9 to 1 (4 points)\n" in printed
+    assert (
+        "unstable  s = 2.5 to 3, kappa = 0.9 to 1 (4 points): slope, growth rate up to 2.90509\n" in printed
+    )
 
 
 def test_the_summary_of_a_trace_lists_its_special_points(run, undrawn):

@@ -2,6 +2,7 @@
 
 import csv
 import tracemalloc
+from pathlib import Path
 
 import dask.array
 import netCDF4
@@ -146,3 +147,15 @@ def test_a_long_csv_keeps_its_order(tmp_path):
     g, kappa, xi, values = np.loadtxt(tmp_path / "u.csv", delimiter=",", skiprows=1).T
     np.testing.assert_array_equal(values, U.ravel())
     np.testing.assert_array_equal(values, 12_000 * g + 400 * kappa + xi)
+
+
+def test_a_file_of_format_1_still_loads_and_can_be_worked_on():
+    """L = k − k², F = I has U = √2 sech(ξ) exp(−iξ/2) at κ = 5/4, with N = 4 and dN/dκ = 2."""
+    family = sw.load(Path(__file__).with_name("data") / "format_1.nc")
+    assert family.status.values.tolist() == ["no_solution", "ok"]
+    point = family.sel(kappa=1.25)
+    exact = np.sqrt(2) / np.cosh(point.xi) * np.exp(-0.5j * point.xi)
+    np.testing.assert_allclose(point.U, exact, atol=1e-6)
+    for result in (point, sw.screen(point)):
+        assert result.stability == "stable"
+        np.testing.assert_allclose([result.N, result.dN_dkappa], [4, 2], rtol=1e-6)

@@ -1,6 +1,8 @@
 """The `swfamily` command. It imports nothing heavy until the arguments are parsed."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -14,6 +16,10 @@ from ..files import printable, replacing
 
 NO_SOLITON, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
+# Allocations between garbage collections. At Python's default, collecting during the imports and at
+# exit takes a tenth of a short run.
+COLLECTION_INTERVAL = 50_000
+
 _EPILOG = """\
 to start:     swfamily init && swfamily run study.toml
 exit status:  0 with results, 1 if no point was solved, 2 for bad input,
@@ -25,6 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # κ must not crash a legacy console
+    if argv is None:  # the process is ours
+        gc.set_threshold(COLLECTION_INTERVAL)
+        atexit.register(gc.freeze)
     options = vars(_parser().parse_args(argv))
     try:
         command = options.pop("command")

@@ -17,7 +17,7 @@ from ..results.checkpoint import discard
 from ..results.csv import to_csv
 from ..results.netcdf import load, save
 from ..study import Study, located, read_study
-from .summary import solved, summary
+from .summary import INDENT, solved, summary
 
 _FIGURE_SUFFIXES = (".png", ".pdf")
 
@@ -26,14 +26,15 @@ def run(file: Path, out: Path | None, workers: int | None, scheduler: str | None
     """Run a study. The files of an earlier run stay as they are until there is a result to replace them."""
     out = out or Path("results", file.stem)
     check_workers(workers)
-    with _advice():
+    with _warnings() as printed:
         study = read_study(file)
         with _folder(out), connected(scheduler):
             with _resumable(study):
                 result = _compute(study, file, out, workers)
                 if solved(result):
                     save(result, out / "family.nc")
-            print(summary(result), flush=True)
+            printed += summary(result).split("\n")
+            print(*printed, sep="\n", flush=True)
             if not solved(result):
                 discard(out / "checkpoint")
                 raise SolveError("No point was solved, so nothing was written.")
@@ -41,14 +42,18 @@ def run(file: Path, out: Path | None, workers: int | None, scheduler: str | None
                 to_csv(result, out / "family.csv")
                 _draw(result, [out / f"family{suffix}" for suffix in _FIGURE_SUFFIXES])
             discard(out / "checkpoint")
-    print(printable(f"{'Wrote':<11}{out / 'family.nc'}, and family.csv, family.png and family.pdf beside it"))
+    print(
+        printable(
+            f"{'Wrote':<{INDENT}}{out / 'family.nc'}, and family.csv, family.png and family.pdf beside it"
+        )
+    )
 
 
 def info(file: Path) -> None:
     with load(file) as result, located(file):
         sizes = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items())
         origin = f"swfamily {result.attrs['swfamily_version']}, format {result.attrs['format_version']}"
-        print(printable(f"{'File':<11}{file} ({origin}; {sizes})") + "\n" + summary(result))
+        print(printable(f"{'File':<{INDENT}}{file} ({origin}; {sizes})") + "\n" + summary(result))
 
 
 def plot(file: Path, out: Path | None) -> None:
@@ -56,7 +61,7 @@ def plot(file: Path, out: Path | None) -> None:
         targets = [out]
     else:
         targets = [(out or file.parent) / f"{file.stem}{suffix}" for suffix in _FIGURE_SUFFIXES]
-    with _advice(), load(file) as result:
+    with _warnings(), load(file) as result:
         _draw(result, targets)
     print(printable(f"Wrote {' and '.join(map(str, targets))}"))
 
@@ -116,10 +121,13 @@ def _resumable(study: Study) -> Iterator[None]:
 
 
 @contextmanager
-def _advice() -> Iterator[None]:
-    """Print the package's warnings at the end, once each and without Python's source lines."""
+def _warnings() -> Iterator[list[str]]:
+    """Print warnings at the end, without source lines. Leave out those that the yielded lines repeat."""
+    printed: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SolitonWarning)
-        yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(printable(f"{'Warning':<11}{message}"), file=sys.stderr)
+        yield printed
+    advice = " ".join(line[INDENT:] for line in printed)
+    for message in dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught):
+        if message not in advice:
+            print(printable(f"{'Warning':<{INDENT}}{message}"), file=sys.stderr)

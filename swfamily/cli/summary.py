@@ -1,45 +1,25 @@
 """A result in a few lines of text: the model, the stable ranges, the special points and what failed."""
 
 from collections.abc import Iterator
-from itertools import groupby
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..errors import InputError
 from ..files import printable
+from ..results.advice import complaints
 from ..results.context import recorded
-from ..results.netcdf import SPACE_DIMS
+from .curves import Curve, curves_of
 
 # Lines under one heading. The CSV file has the rest.
 MAX_LINES = 16
+# The width of the column of headings.
+INDENT = 11
 
 _SOLVED = ("ok", "box_too_small", "under_resolved")
 _SCALARS = ("kappa", "N", "H", "E", "peak", "rms_width", "fwhm", "k_center", "dN_dkappa", "residual")
-
-
-class Curve(NamedTuple):
-    """One family of a sweep or one branch of a trace. `along` is the quantity that was stepped."""
-
-    label: str
-    along: str
-    columns: dict[str, np.ndarray]
-
-    def runs(self, *names: str) -> Iterator[tuple[str, list[int]]]:
-        """The stretches over which some columns are constant, each with the value of the first."""
-        keys = list(
-            zip(*(self.columns[name].tolist() for name in names if name in self.columns), strict=True)
-        )
-        for key, indices in groupby(range(len(keys)), keys.__getitem__):
-            yield key[0], list(indices)
-
-    def span(self, run: list[int]) -> str:
-        """Where a stretch lies: its ends, and the points at which it turns back."""
-        x = self.columns[self.along][run]
-        turns = np.flatnonzero(np.diff(x)[:-1] * np.diff(x)[1:] < 0) + 1
-        stops = [0, *turns[:3], -1] if len(run) > 1 else [0]
-        count = f" ({len(run)} points)" if len(run) > 1 else ""
-        return f"{self.label}{self.along} = {' to '.join(f'{x[i]:.6g}' for i in stops)}{count}"
 
 
 def solved(result: xr.Dataset) -> int:
@@ -54,16 +34,19 @@ def summary(result: xr.Dataset) -> str:
     elif "psi" in result:
         sections["Run"] = _propagation(result)
     elif "status" in result:
-        curves = list(_curves(result))
+        curves = curves_of(result)
         sections["Soliton" if result["status"].ndim == 0 else "Solitons"] = _solitons(result)
         sections["Stability"] = _stability(result, curves)
-        sections["Events"] = [line for curve in curves for line in _events(curve)]
+        if result["status"].ndim < 2:  # those of a map are the ends of its stable ranges
+            sections["Events"] = [line for curve in curves for line in _events(curve)]
         sections["Problems"] = [line for curve in curves for line in _problems(curve)]
+        with suppress(InputError):  # a result whose profiles were cut no longer has its grid
+            sections["Advice"] = complaints(result)
     lines = []
     for heading, body in sections.items():
         if len(body) > MAX_LINES:
             body = [*body[: MAX_LINES - 1], f"... and {len(body) - MAX_LINES + 1} more lines"]
-        lines += [f"{heading if index == 0 else '':<11}{line}" for index, line in enumerate(body)]
+        lines += [f"{heading if index == 0 else '':<{INDENT}}{line}" for index, line in enumerate(body)]
     return printable("\n".join(lines))
 
 
@@ -93,27 +76,6 @@ def _grid(result: xr.Dataset) -> list[str]:
     return [",  ".join(terms)] if terms else []
 
 
-def _curves(result: xr.Dataset) -> Iterator[Curve]:
-    dims = result["status"].dims
-    columns = {
-        str(name): np.atleast_1d(variable.to_base_variable().set_dims(dict(result["status"].sizes)).values)
-        for name, variable in result.variables.items()
-        if set(variable.dims) <= set(dims) and name not in SPACE_DIMS
-    }
-    stepped = (dims[-1] if dims else None, recorded(result, "settings").get("along"), "kappa")
-    along = next(name for name in stepped if name in columns and name != "point")
-    for index in np.ndindex(columns["status"].shape[:-1]):
-        row = {name: column[index] for name, column in columns.items()}
-        label = "".join(f"{dim} = {row[str(dim)][0]:.6g}, " for dim in dims[:-1] if dim in row)
-        branches = np.unique(row["branch"]) if "branch" in row else []
-        if len(branches) < 2:
-            yield Curve(label, str(along), row)
-            continue
-        for branch in branches:
-            chosen = {name: column[row["branch"] == branch] for name, column in row.items()}
-            yield Curve(f"{label}branch {branch}, ", str(along), chosen)
-
-
 def _tally(labels: xr.DataArray) -> str:
     names, counts = np.unique(labels.values, return_counts=True)
     return ", ".join(f"{counts[i]} {names[i]}" for i in np.argsort(-counts, kind="stable"))
@@ -126,9 +88,9 @@ def _solitons(result: xr.Dataset) -> list[str]:
     lines = [f"{result['status'].size} points: {_tally(result['status'])}"]
     found = result["status"].isin(_SOLVED)
     if found.any():
-        values = {name: result[name].where(found) for name in ("kappa", "N") if name in result.variables}
+        ranges = {name: result[name].where(found) for name in ("kappa", "N") if name in result.variables}
         lines.append(
-            ",  ".join(f"{k} = {v.min().item():.6g} to {v.max().item():.6g}" for k, v in values.items())
+            ",  ".join(f"{k} = {v.min().item():.6g} to {v.max().item():.6g}" for k, v in ranges.items())
         )
     return lines
 
@@ -150,7 +112,9 @@ def _cause(curve: Curve, run: list[int]) -> str:
         parts.append(columns["instability"][run[0]].replace("_", " "))
     if "growth_rate" in columns and np.isfinite(columns["growth_rate"][run]).any():
         fastest = run[np.nanargmax(columns["growth_rate"][run])]
-        parts.append(f"growth rate {'up to ' * (len(run) > 1)}{columns['growth_rate'][fastest]:.6g}")
+        parts.append(
+            f"growth rate {'up to ' * (len(run) * curve.copies > 1)}{columns['growth_rate'][fastest]:.6g}"
+        )
         if "azimuthal_order" in columns:
             parts.append(f"azimuthal order {columns['azimuthal_order'][fastest]:g}")
     return ": " + ", ".join(parts) if parts else ""
@@ -171,7 +135,7 @@ def _problems(curve: Curve) -> Iterator[str]:
     for status, run in curve.runs("status"):
         if status != "ok":
             yield f"{status:<16}{curve.span(run)}"
-            if "reason" in curve.columns and curve.columns["reason"][run[0]]:
+            if status not in _SOLVED and "reason" in curve.columns:
                 yield f"  {curve.columns['reason'][run[0]]}"
 
 

@@ -39,7 +39,7 @@ def read_model(section: Mapping[str, Any], folder: Path) -> Model:
     strays = {key: "params = { ... }" for key, value in section.items() if isinstance(value, int | float)}
     given = known_keys(section, MODEL_KEYS, strays | HOMES)
     require(given, {"L": '"-k^2"', "F": '"I"'})
-    formulas = {key: given[key] for key in ("L", "F", "kernel") if key in given}
+    formulas: dict[str, Any] = {key: given[key] for key in ("L", "F", "kernel") if key in given}
     for key, formula in formulas.items():
         coefficients = key == "L" and isinstance(formula, list)
         formulas[key] = tuple(number(c, key) for c in formula) if coefficients else text(formula, key)
