@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from . import __version__
@@ -110,7 +109,7 @@ def _compute(
     field = guess_on(guess, layout.case(layout.place(0) | {layout.along: layout.values[0]})[0], grid)
     formula = callable(guess) or (isinstance(guess, str) and not guess.lower().endswith(SUFFIXES))
     plan = replace(plan, guess=guess if formula and layout.across else field)
-    real = _first_problem(plan).real and not np.iscomplexobj(field)
+    real = _first_problem(plan).real and (field is None or field.dtype.kind != "c")
     disk = None if folder is None else Checkpoint.of_study(folder, _identity(plan, field), announce)
     if streamed := limits.profile_bytes(layout, grid, real) > limits.IN_MEMORY:
         disk = disk or Checkpoint.temporary()

@@ -1,1 +1,1 @@
-"""Sweeps and maps as tasks: what to compute (`plan`), in which order (`runner`), and where it goes (`store`)."""
+"""Sweeps and maps as tasks: what to compute (`plan`), in which order (`runner`), where to (`store`)."""

@@ -49,7 +49,7 @@ class Runner:
     def __init__(self, plan: Plan, store: Store, checkpoint: Checkpoint | None, workers: int | None) -> None:
         self.plan, self.store, self.checkpoint, self.workers = plan, store, checkpoint, workers
         self.faults: dict[int, str] = {}
-        """The families in which a function raised an exception or a worker was lost, each with what happened."""
+        """The families that met an exception or lost their workers, each with what happened."""
         self._stored = 0
 
     def run(self, progress: bool) -> None:

@@ -98,7 +98,8 @@ class Store:
 
         assert self.disk is not None
         shape = (*self.layout.shape, len(self.layout.values))
-        records, (record, row) = [], np.full((2, math.prod(shape)), -1, np.int32)
+        records: list[str] = []
+        record, row = np.full((2, math.prod(shape)), -1, np.int32)
         for rows, entry in self._rows():
             if entry.record:
                 record[rows], row[rows] = len(records), np.arange(len(rows))
