@@ -159,7 +159,7 @@ def _first_box(line: Line, value: float, search: _Search, quick: bool) -> BaseGr
             if U is not None and max(strain(problem, U)) < FITS:
                 return problem.grid
     for problem, target in ladder():
-        if problem.F.uniform and obstacle(problem, target):
+        if problem.grid == like and problem.F.uniform and obstacle(problem, target):
             return None
         if (trial := first_guess(problem, target)) and trial.interior:
             return problem.grid

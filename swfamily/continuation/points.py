@@ -53,6 +53,9 @@ def _finish(problem: Problem, solutions: list[Solution], targets: list[Target]) 
     points |= {
         name: np.array([getattr(s, name) for s in solutions]) for name in ("kappa", "residual", "iterations")
     }
+    points["iterations"] = np.maximum(
+        points["iterations"], 1
+    )  # a seed that is a solution still takes a check
     for j, solution in enumerate(solutions):
         if in_continuum(problem, solution.kappa):
             statuses[j], reasons[j] = (

@@ -16,7 +16,7 @@ from ..errors import InputError, SolveError
 from ..solvers.existence import in_continuum, obstacle
 from ..solvers.guess import balanced, first_guess, middle_kappa
 from ..solvers.newton import newton
-from ..solvers.quality import aliasing, strain
+from ..solvers.quality import SMALL_GRID, aliasing, amplification, strain
 from ..solvers.record import Settings, Solution, Target
 from ..solvers.refine import refine
 from .states import ending, grown_from_mode
@@ -67,6 +67,9 @@ def _coarse_first(
             if strain(coarse, rough.U).resolution < FITS and aliasing(coarse, rough.U) < FITS * rough.scale:
                 solution = refine(problem, coarse.grid.resample(rough.U, grid), target, settings)
                 if solution.converged:
+                    if np.isnan(rough.response) and grid.size > 4 * SMALL_GRID:
+                        amplification(coarse, rough, target)  # far cheaper to find there
+                    solution.response = rough.response
                     return solution.after(rough)
     if guess is not None:
         return _from_guess(problem, target, settings, problem.cast(guess), quick)

@@ -68,8 +68,8 @@ class BaseGrid(ABC):
         """Weights w such that Σ w |forward(U)|² = ∫ |U|²."""
 
     @abstractmethod
-    def resized(self, box: float = 1, points: float = 1) -> Self:
-        """This grid with the box and the number of points along each axis multiplied."""
+    def resized(self, box: Any = 1, points: Any = 1) -> Self:
+        """This grid with the box and the number of points multiplied, by one factor or one for each axis."""
 
     @abstractmethod
     def resample(self, U: Array, target: "BaseGrid") -> Array:

@@ -74,20 +74,22 @@ class Hessian:
         self.problem, self.grid, self.U, self.kappa = problem, problem.grid, U, kappa
         I = intensity(U)
         self.F, self.growth = problem.F(I), problem.F.growth(I)
-        self._diagonal = problem.sign * (kappa - self.F)
-        self._symbol = -problem.sign * problem.symbol
+        self._diagonal = problem.sign * (kappa - self.F) - problem.top
         self._variation = None if problem.F.local else problem.F.variation(U)
 
     def __call__(self, V: Array) -> Array:
-        result = self.grid.filter(V, self._symbol)
-        if self._variation is not None:
-            result += self._diagonal * V - self.problem.sign * self.U * self._variation(V)
-        elif V.dtype.kind == "f":
-            result += self._real_block * V
-        else:
-            same, conjugate = self._complex_blocks
-            result += same * V - conjugate * V.conj()
+        result = self.grid.filter(V, self.problem.kinetic)
+        result += self.potential(V)
         return result
+
+    def potential(self, V: Array) -> Array:
+        """S V without the kinetic term."""
+        if self._variation is not None:
+            return np.asarray(self._diagonal * V - self.problem.sign * self.U * self._variation(V))
+        if V.dtype.kind == "f":
+            return np.asarray(self._real_block * V)
+        same, conjugate = self._complex_blocks
+        return np.asarray(same * V - conjugate * V.conj())
 
     @cached_property
     def _real_block(self) -> Any:

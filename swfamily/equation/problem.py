@@ -49,6 +49,7 @@ class Problem:
         self.kinetic: Array = self.top - self.sign * self.symbol
         """The oriented −L, counted from its least value."""
         self.F = Response(model, grid)
+        self._resized: dict[tuple[float, float], Problem | None] = {}
 
     def _sample_symbol(self) -> Array:
         return self.grid.sample(self.dispersion)
@@ -93,6 +94,19 @@ class Problem:
             return other if other.sign == self.sign and self._agrees_with(other) else None
         except InputError:
             return None
+
+    def resized(self, box: float = 1, points: float = 1) -> "Problem | None":
+        """`on` a scaled grid, remembered. If the two factors are equal, the spacing is kept exactly."""
+        if (box, points) not in self._resized:
+            try:
+                grid = self.grid.resized(box, points)
+                if box == points:
+                    ratios = np.divide(grid.shape, self.grid.shape)
+                    grid = self.grid.resized(ratios, ratios)
+                self._resized[box, points] = self.on(grid)
+            except InputError:  # beyond the largest grid
+                self._resized[box, points] = None
+        return self._resized[box, points]
 
     def _agrees_with(self, other: "Problem") -> bool:
         """A nonlocal function can hold this grid's spacing, and then runs elsewhere with wrong values."""

@@ -56,7 +56,7 @@ def _saturation(problem: Problem) -> float:
     if not (problem.F.local and problem.F.uniform):
         return unknown
     grid = problem.grid
-    small = problem.on(grid.resized(points=(LEVELS / grid.size) ** (1 / len(grid.shape)))) or problem
+    small = problem.resized(points=(LEVELS / grid.size) ** (1 / len(grid.shape))) or problem
     grid, quadratic = small.grid, _is_quadratic(problem)
     low, high = -DECADES * np.log(10), DECADES * np.log(10)
     best = -np.inf

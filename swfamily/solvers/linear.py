@@ -57,35 +57,42 @@ def solve_linear(
     borders = [*borders, *(Border(mode, mode) for mode in neutral_directions(hessian, real, parity))]
     symmetric = hessian.symmetric and all(border.column is border.row for border in borders)
 
-    # Everything is scaled to order one, so that the units of the equation and of each border drop out.
+    split, c, n = P.damping is None, P.shift, rhs.size * (1 if real else 2)
+    uniform = isinstance(grid.weights, float)  # equal weights drop out, and fields need not be copied
+
+    def pack(field: Array) -> Array:
+        field = field.astype(rhs.dtype, order="C", copy=False)
+        return field.reshape(-1).view(float) if uniform else grid.pack(field)
+
+    def unpack(v: Array) -> Array:
+        return v.view(rhs.dtype).reshape(grid.shape) if uniform else grid.unpack(v, real)
+
     def apply(v: Array) -> Array:
-        return grid.pack(hessian(grid.unpack(v, real))) * (1 / P.shift)
+        V = unpack(v)
+        return pack(hessian.potential(V) - c * V if split else hessian(V))
 
     def precondition(v: Array) -> Array:
-        return grid.pack(P(grid.unpack(v, real))) * P.shift
-
-    def packed(field: Array) -> Array:
-        return grid.pack(field.astype(rhs.dtype, copy=False))
+        return pack(P(unpack(v)))
 
     krylov = minres if symmetric else gmres
-    b = packed(rhs) / P.shift
     if borders:
-        n = b.size
-        columns = np.array([packed(border.column) for border in borders])
-        rows = np.array([packed(border.row) for border in borders])
-        units = np.maximum(np.linalg.norm(columns, axis=1), np.finfo(float).tiny ** 0.5) / P.shift
+        # Each border is scaled to the size of S, so that its units drop out.
+        columns = np.array([pack(border.column) for border in borders])
+        rows = np.array([pack(border.row) for border in borders]) * (grid.weights if uniform else 1)
+        units = np.maximum(np.linalg.norm(columns, axis=1), 1e-150) / c
         corners = np.array([border.corner for border in borders]) / units
-        sizes = np.hypot(np.linalg.norm(rows, axis=1), corners)
-        columns, rows, corners = columns / (units * P.shift)[:, None], rows / sizes[:, None], corners / sizes
+        sizes = np.hypot(np.linalg.norm(rows, axis=1), corners) / c
+        columns, rows, corners = columns / units[:, None], rows / sizes[:, None], corners / sizes - c * split
         x, residual = krylov(
             lambda v: np.concatenate([apply(v[:n]) + v[n:] @ columns, rows @ v[:n] + corners * v[n:]]),
-            lambda v: np.concatenate([precondition(v[:n]), v[n:]]),
-            np.concatenate([b, np.array([border.value for border in borders]) / sizes]),
+            lambda v: np.concatenate([precondition(v[:n]), v[n:] / c]),
+            np.concatenate([pack(rhs), np.array([border.value for border in borders]) / sizes]),
             rtol,
             maxiter,
+            split,
         )
         x, y = x[:n], (x[n:] / units)[:given]
     else:
-        (x, residual), y = krylov(apply, precondition, b, rtol, maxiter), np.empty(0)
-    V = grid.unpack(x, real)
+        (x, residual), y = krylov(apply, precondition, pack(rhs), rtol, maxiter, split), np.empty(0)
+    V = unpack(x)
     return LinearSolution(V if parity is None else parity(V), y, residual)

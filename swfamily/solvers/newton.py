@@ -59,7 +59,7 @@ def newton(problem: Problem, U: Array, target: Target, settings: Settings, close
             converged = residual <= ROUND_OFF
             break
         previous, U, kappa = U, trial, kappa + length * shift
-    return Solution(U, kappa, residual, converged, scale, history, max(len(history) - 1, 1))
+    return Solution(U, kappa, residual, converged, scale, history, max(len(history) - 1, 0))
 
 
 def normalised(problem: Problem, U: Array, target: Target, kappa: float | None = None) -> tuple[Array, float]:

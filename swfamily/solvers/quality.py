@@ -5,12 +5,11 @@ plainly do not fit. Any in between is solved again in a larger box or on a finer
 """
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..equation.grid import Array, BaseGrid, intensity
+from ..equation.grid import Array, intensity
 from ..equation.hessian import Hessian
 from ..equation.problem import Problem
 from .linear import Border, solve_linear
@@ -26,7 +25,8 @@ FLAT_TAIL, FLAT_SPECTRUM = (
     0.5,
     0.1,
 )  # ratios across the grid's outskirts above which a fall is not exponential
-SLOW_CONVERGENCE = 3  # the error per change, if it falls only as the first power of a factor of 1.5
+SLOWEST = 2 / 3  # the share of the error left on the better grid, if it falls as the first power of 1.5
+SAFETY = 1.01  # covers the tolerance of the second solve
 SMALL_GRID = 4096  # below this many nodes, checking the box on a coarser grid saves nothing
 
 
@@ -40,8 +40,6 @@ class Strain(NamedTuple):
 class _Estimate(NamedTuple):
     amplitude: Array
     error: Array
-    slow: Array
-    """Whether the error falls like a power, not exponentially."""
 
 
 def strain(problem: Problem, U: Array) -> Strain:
@@ -90,19 +88,24 @@ def assess(
     box, resolution = _box_estimate(problem, U), _resolution_estimate(problem, U, power, scale)
     statuses = ["ok"] * len(solutions)
     for j in np.flatnonzero(~(gain * (box.error + resolution.error) <= CLEAR)):
-        errors = {"box_too_small": box.amplitude[j], "under_resolved": resolution.amplitude[j]}
-        if max(errors.values()) < HOPELESS:
-            for (status, estimate), check in zip(
-                zip(errors, (box, resolution), strict=True), _CHECKS, strict=True
+        amplitudes = {"box_too_small": box.amplitude[j], "under_resolved": resolution.amplitude[j]}
+        if not max(amplitudes.values()) < HOPELESS:
+            statuses[j] = max(amplitudes, key=amplitudes.__getitem__)
+            continue
+        errors = {"box_too_small": gain[j] * box.error[j], "under_resolved": gain[j] * resolution.error[j]}
+        # The likelier fault is measured first, and spares the other measurement if it breaks the promise alone.
+        for status in sorted(errors, key=lambda name: -amplitudes[name]):
+            measure = _box_error if status == "box_too_small" else _resolution_error
+            if (
+                errors[status] > CLEAR / 2
+                and (error := measure(problem, solutions[j], targets[j])) is not None
             ):
-                errors[status] = gain[j] * estimate.error[j]
-                if (
-                    errors[status] > CLEAR / 2
-                    and (change := check(problem, solutions[j], targets[j])) is not None
-                ):
-                    errors[status] = change * (SLOW_CONVERGENCE if estimate.slow[j] else 1.03)
+                errors[status] = error
+                if error > PROMISE:
+                    errors = {status: error}
+                    break
         if not sum(errors.values()) <= PROMISE:
-            statuses[j] = max(errors, key=lambda status: errors[status])
+            statuses[j] = max(errors, key=errors.__getitem__)
     return statuses
 
 
@@ -110,13 +113,13 @@ def _box_estimate(problem: Problem, U: Array) -> _Estimate:
     """The error is the pull of the periodic images, which is the tail at twice the half-width."""
     I = intensity(U)
     edge, near = np.sqrt(problem.grid.edge(I))
-    slow = edge > FLAT_TAIL * near
-    error = SECOND_ORDER * np.maximum(edge**2, near**2.5) + FIRST_ORDER * edge * slow
-    if not problem.F.local:
-        response = abs(problem.F.growth(I))
-        reach, inside = problem.grid.edge(response)
-        error, slow = error + FIRST_ORDER * reach, slow | (reach > FLAT_TAIL * inside)
-    return _Estimate(edge, error, slow)
+    first_order = edge * (edge > FLAT_TAIL * near) + _reach(problem, U)
+    return _Estimate(edge, SECOND_ORDER * np.maximum(edge**2, near**2.5) + FIRST_ORDER * first_order)
+
+
+def _reach(problem: Problem, U: Array) -> Any:
+    """The nonlocal response at the edge of the box, relative to its peak."""
+    return 0.0 if problem.F.local else problem.grid.edge(abs(problem.F.growth(intensity(U))))[0]
 
 
 def _resolution_estimate(problem: Problem, U: Array, power: Array, scale: Array) -> _Estimate:
@@ -126,14 +129,14 @@ def _resolution_estimate(problem: Problem, U: Array, power: Array, scale: Array)
     if (
         problem.discretisation != "spectral"
     ):  # its own equation is solved exactly, if the soliton fits the nodes
-        return _Estimate(tail, np.where(tail > HOPELESS / 20, np.inf, 0), slow)
+        return _Estimate(tail, np.where(tail > HOPELESS / 20, np.inf, 0))
     error = SECOND_ORDER * tail**2 * (1 + problem.kinetic.max() / scale) + FIRST_ORDER * tail * slow
-    return _Estimate(tail, error + FIRST_ORDER * aliasing(problem, U) / scale, slow)
+    return _Estimate(tail, error + FIRST_ORDER * aliasing(problem, U) / scale)
 
 
 def aliasing(problem: Problem, U: Array) -> Any:
     """How much the mean of F over U changes on other nodes: a lattice at the grid's own period looks constant."""
-    other = _resized(problem, 1, 1.2) if problem.F.names_position else None
+    other = problem.resized(points=1.2) if problem.F.names_position else None
     if other is None or (problem.F.uniform and other.F.uniform):
         return 0.0
 
@@ -143,20 +146,6 @@ def aliasing(problem: Problem, U: Array) -> Any:
         return np.array([integrate(F * I) / integrate(I), integrate(F * I * I) / integrate(I * I)])
 
     return abs(means(problem, U) - means(other, problem.grid.resample(U, other.grid))).sum(axis=0)
-
-
-@lru_cache(maxsize=6)
-def _resized(problem: Problem, box: float, points: float) -> Problem | None:
-    """The problem on a scaled grid. If the two factors are equal, the spacing is kept exactly."""
-    grid = problem.grid
-    try:
-        other: BaseGrid = grid.resized(box, points)
-        if box == points:
-            ratios = np.divide(other.shape, grid.shape)
-            other = grid.resized(ratios, ratios)
-    except ValueError:  # beyond the largest grid
-        return None
-    return problem.on(other)
 
 
 def _solved_on(other: Problem, problem: Problem, solution: Solution, target: Target) -> Solution:
@@ -170,8 +159,8 @@ def _solved_on(other: Problem, problem: Problem, solution: Solution, target: Tar
     return moved
 
 
-def _change(problem: Problem, solution: Solution, target: Target, other: Problem) -> float:
-    moved = _solved_on(other, problem, solution, target)
+def _change(problem: Problem, solution: Solution, target: Target, other: Problem, moved: Solution) -> float:
+    """The relative change of the unknown from one grid to the other."""
     if not moved.converged:
         return np.inf
     if target.N0 is not None:
@@ -183,22 +172,31 @@ def _factor(problem: Problem) -> float:
     return 2 if len(problem.grid.shape) == 1 else 1.5
 
 
-def _in_larger_box(problem: Problem, solution: Solution, target: Target) -> float | None:
-    # The box's effect hardly depends on the resolution, so it is measured on the coarsest fair grid.
-    while problem.grid.size > SMALL_GRID and (coarse := _resized(problem, 1, 0.5)) is not None:
+def _box_error(problem: Problem, solution: Solution, target: Target) -> float | None:
+    # The box's effect hardly depends on the resolution, so it is measured on the coarsest grid with a like tail.
+    edge, factor = strain(problem, solution.U).box, SAFETY
+    while problem.grid.size > SMALL_GRID and (coarse := problem.resized(points=0.5)) is not None:
         if strain(coarse, problem.grid.resample(solution.U, coarse.grid)).resolution > HOPELESS / 4:
             break
         moved = _solved_on(coarse, problem, solution, target)
-        if not moved.converged or strain(coarse, moved.U).box > 1.5 * strain(problem, solution.U).box:
+        ratio = edge / strain(coarse, moved.U).box
+        if not (moved.converged and 0.8 < ratio < 1.2):
             break
-        problem, solution = coarse, moved
-    larger = _resized(problem, _factor(problem), _factor(problem))
-    return None if larger is None else _change(problem, solution, target, larger)
+        problem, solution, factor = coarse, moved, SAFETY * max(ratio, 1) ** 2
+    larger = problem.resized(_factor(problem), _factor(problem))
+    if larger is None:
+        return None
+    moved = _solved_on(larger, problem, solution, target)
+    # The error falls at least as fast as what is left at the edge.
+    before, after = (strain(p, s.U).box + _reach(p, s.U) for p, s in ((problem, solution), (larger, moved)))
+    return factor * _change(problem, solution, target, larger, moved) / (1 - min(after / before, SLOWEST))
 
 
-def _on_finer_grid(problem: Problem, solution: Solution, target: Target) -> float | None:
-    finer = _resized(problem, 1, _factor(problem) * 1.05)  # no multiple, which would share the aliases
-    return None if finer is None else _change(problem, solution, target, finer)
-
-
-_CHECKS = (_in_larger_box, _on_finer_grid)
+def _resolution_error(problem: Problem, solution: Solution, target: Target) -> float | None:
+    finer = problem.resized(points=1.05 * _factor(problem))  # no multiple, which would share the aliases
+    if finer is None:
+        return None
+    moved = _solved_on(finer, problem, solution, target)
+    # A jump in F leaves a tail that falls as h³ and an error that falls as h.
+    left = (strain(finer, moved.U).resolution / strain(problem, solution.U).resolution) ** (1 / 3)
+    return SAFETY * _change(problem, solution, target, finer, moved) / (1 - min(float(left), SLOWEST))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..equation.grid import Array
+from ..equation.grid import Array, intensity
 from ..equation.problem import Problem
 from .custom import iterate
 from .newton import newton
@@ -12,6 +12,8 @@ from .record import Settings, Solution, Target
 from .srm import SETTLED, srm
 
 METHODS = ("auto", "srm", "nsom", "newton")
+WORTH_COARSENING = 700  # nodes; on fewer, an iteration is mostly overhead
+NEGLIGIBLE = 1e-10  # of a spectrum's peak: what lies below hardly shows in the residual
 
 
 def refine(problem: Problem, U: Array, target: Target, settings: Settings, close: bool = True) -> Solution:
@@ -29,15 +31,28 @@ def refine(problem: Problem, U: Array, target: Target, settings: Settings, close
             return nsom(problem, U, target, settings, close)
         if method == "srm":
             return srm(problem, U, target, settings, close)
-        if method == "newton" and close:
-            return newton(problem, U, target, settings, close)
-        if close and not suits_srm(problem, target):
-            return newton(problem, U, target, settings, close)
+        if close and (method == "newton" or not suits_srm(problem, target)):
+            return _newton_coarse_first(problem, U, target, settings)
         first = settings if method == "auto" else replace(settings, tol=SETTLED, accuracy=None, maxiter=None)
         relaxed = srm(problem, U, target, first, close, hurry=True)
         if relaxed.converged and method == "auto":
             return relaxed
         return newton(problem, relaxed.U, target, settings, close).after(relaxed)
+
+
+def _newton_coarse_first(problem: Problem, U: Array, target: Target, settings: Settings) -> Solution:
+    """Iterate on the coarsest grid that holds all of the seed. On the user's grid one check is then enough."""
+    grid, coarse = problem.grid, None
+    if grid.directions and grid.size > WORTH_COARSENING and settings.accuracy is None:
+        spectrum = intensity(grid.forward(U))
+        used = grid.layout(grid.pitch, U.dtype.kind == "f")[spectrum > NEGLIGIBLE**2 * spectrum.max()]
+        share = 2 ** (np.ceil(2 * np.log2(1.1 * used.max(initial=0.02))) / 2)  # few sizes, so they are reused
+        coarse = problem.resized(points=share) if share**grid.dim < 0.6 else None
+    if coarse is None:
+        return newton(problem, U, target, settings, close=True)
+    rough = newton(coarse, grid.resample(U, coarse.grid), target, settings, close=True)
+    rough.U = coarse.grid.resample(rough.U, grid)
+    return newton(problem, rough.U, target, settings, close=True).after(rough) if rough.converged else rough
 
 
 def suits_srm(problem: Problem, target: Target) -> bool:
