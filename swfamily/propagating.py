@@ -92,7 +92,7 @@ def propagate(
     if not psi.any():
         raise InputError("The field is zero everywhere on the grid. There is nothing to propagate.")
     if noise:
-        psi = psi + noise * noise_for(grid, psi, np.random.default_rng(seed))
+        psi = psi + noise * noise_for(problem, psi, np.random.default_rng(seed))
     damping = absorber(problem, psi, share) if share else None
     lengths = _nonlinear_lengths(problem, psi, damping, distance, tol)
     etas = np.linspace(0, distance, int(snapshots or _default_snapshots(grid, lengths)))

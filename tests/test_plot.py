@@ -121,7 +121,6 @@ FIGURES = {
 
 def drawn_texts(figure, monkeypatch):
     """Each text that reaches the page, with its box."""
-    figure.draw_without_rendering()
     found, draw = {}, Text.draw
 
     def spy(text, renderer):
@@ -146,7 +145,12 @@ def assert_clean(figure, monkeypatch):
         assert not one.overlaps(other), f"{a} overlaps {b}"
 
 
-@pytest.mark.parametrize("name", FIGURES)
+VARIANTS = ("screened, one column", "logarithmic", "few families", "many families", "cube", "run in 2D")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in VARIANTS else name for name in FIGURES]
+)
 def test_nothing_is_clipped_or_overlaps(name, monkeypatch):
     before = dict(matplotlib.rcParams.copy())
     assert_clean(FIGURES[name](), monkeypatch)
@@ -179,6 +183,21 @@ def test_separate_families_are_never_joined(name):
 def test_a_constant_is_drawn_flat():
     family = sech_family(N=11.7 + 1e-9 * np.sin(np.arange(16)))
     assert np.ptp(plot.family(family, "N").axes[0].get_ylim()) > 1
+
+
+def test_round_off_about_zero_is_drawn_flat():
+    family = sech_family(E=1e-9 * np.sin(np.arange(16)))
+    assert np.ptp(plot.family(family, "E").axes[0].get_ylim()) > 0.1
+
+
+def test_a_traced_diagram_marks_its_fold(monkeypatch):
+    model = sw.Model("-k^2", "2*sech(x - 2)^2 + 1.8*sech(x + 2)^2 + I")
+    curve = sw.trace(model, sw.Grid(25, 192), along={"kappa": (1.6, 1.1)}, guess="sech(x + 2)")
+    figure = plot.overview(sw.screen(curve))
+    assert_clean(figure, monkeypatch)
+    fold, _ = lines(figure, "None")
+    assert fold[0] == pytest.approx([1.2218870294, 1.149623], rel=1e-5)
+    assert {"stable", "unstable", "fold"} <= set(legend(figure))
 
 
 def test_the_spectrum_of_a_profile_has_the_package_sign_convention():

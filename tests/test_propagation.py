@@ -90,6 +90,16 @@ def test_a_focusing_beam_keeps_its_energy():
     assert sw.propagate(start(CUBIC, grid, 1.5 * grid.bump(1.2)), 0.2, snapshots=9).E_drift < 1e-9
 
 
+def test_a_narrow_barrier_is_felt_from_afar():
+    """A coarse grid would hold the starting field, and miss the barrier between two of its nodes."""
+    grid = sw.Grid(30, 2048)
+    model = sw.Model("-k^2/2", "I - 20*exp(-((x - 0.1)/0.07)^2)")
+    run = sw.propagate(
+        start(model, grid, np.exp(0.5j * grid.xi) * sech(grid.xi + 8)), 24, snapshots=2, tol=1e-5
+    )
+    assert (abs(run.psi[-1]) ** 2).sel(xi=slice(None, 0)).sum() > 0.95 * (abs(run.psi[-1]) ** 2).sum()
+
+
 def test_a_moving_gausson():
     run = sw.propagate(start(sw.Model("-k^2", "log(I)"), LINE, np.exp(1j * x - x**2 / 2)), 2)
     assert abs(run.psi[-1] - np.exp(1j * (x - 4) - (x - 4) ** 2 / 2)).max() < 1e-6
@@ -206,12 +216,12 @@ def test_a_family_is_refused():
         sw.propagate(start(CUBIC, LINE, sech(x)).expand_dims(kappa=[1, 2]), 1)
 
 
-@pytest.mark.filterwarnings("ignore:The field reaches the edge")
 def test_the_collisions_of_the_swtools_paper():
     grid = sw.Grid(50, 8192)
     one = sw.solve(sw.Model((0.458, -1 / 2, 1 / 12, -1 / 24), "I"), grid, kappa=0.618)
     shifted = grid.filter(one.U.values, np.exp(-5j * grid.wavenumbers["k"]))
     pair = one.assign(U=one.U + shifted * np.exp(2.49826j))
-    run = sw.propagate(pair, 90, model=sw.Model((0, -1 / 2, 1 / 12, -1 / 24), "I"))
+    with pytest.warns(sw.SolitonWarning, match="edge"):  # the collisions radiate
+        run = sw.propagate(pair, 90, model=sw.Model((0, -1 / 2, 1 / 12, -1 / 24), "I"))
     collisions = run.eta.values[find_peaks(run.peak.values**2, height=2.8)[0]]
     assert collisions == pytest.approx([9.4, 21.6, 32.1, 41.6, 50.7], abs=0.1)

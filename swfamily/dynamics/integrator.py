@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from ..equation.grid import Array, BaseGrid
+from ..equation.grid import Array, BaseGrid, intensity
 from ..equation.problem import Problem
 from .collocation import NODES, ORDER, STAGES, Frame, lagrange, norm
 
@@ -49,8 +49,8 @@ class Integrator:
         # A rough field, such as one with white noise, has content up to the grid's last wavenumber. Following
         # the phase of that would take steps of 1/max|L|, so errors at its level are not counted.
         self._floor = 4 * float(abs(u[grid.pitch >= LAST * grid.pitch.max()]).max())
-        self._coarser = self._ladder(u)
         self._work, self._u = problem, grid.flat(u)
+        self._coarser = self._ladder(u)
         self._h, self._last_h, self._last_mean = np.inf, np.inf, 0.0
         self._climb()
 
@@ -65,15 +65,19 @@ class Integrator:
     def _ladder(self, u: Array) -> list[Problem]:
         """Coarser copies of the problem that hold the field with room to spare, the coarsest last.
 
-        Only where F does not depend on position: a coarse grid could miss a detail of a potential.
+        They must hold F's dependence on position too, since the field may move to any part of it.
         """
         problem, grid = self.problem, self.problem.grid
         ladder: list[Problem] = []
-        if self.damping is not None or not (grid.directions and problem.F.pointwise and problem.F.uniform):
+        if self.damping is not None or not (grid.directions and problem.F.pointwise):
             return ladder
+        levels = intensity(self.psi).max() * grid.spread([1, 1e-3]) + np.zeros(grid.shape)
+        with np.errstate(all="ignore"):
+            transforms = [u, *grid.forward(problem.F(levels).astype(complex))]
         share = 0.75
         while grid.size * share**grid.dim >= FEWEST_POINTS:
-            if norm(u[grid.pitch > HIGH * share]) > COARSE_TAIL * self.tol * norm(u):
+            high = grid.pitch > HIGH * share
+            if not all(norm(v[high]) <= COARSE_TAIL * self.tol * norm(v) for v in transforms):
                 break
             coarse = problem.on(grid.resized(points=share))
             if coarse is None:

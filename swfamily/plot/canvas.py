@@ -2,8 +2,8 @@
 
 import io
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from math import ceil
 from pathlib import Path
@@ -38,6 +38,7 @@ LABELS = 0.6  # inches of a panel's width, and of its height, that its labels ta
 BAR = (0.05, 0.08)  # inches: the gap before a colour bar, and its width
 PAGE = 8.8  # inches of height that leave room for a caption
 SCREEN_DPI = 150  # 9 pt type is hard to read at matplotlib's 100
+PNG_EFFORT = 3  # of zlib's 9: as lossless as the default of 6, and quicker
 FORMATS = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
 
 
@@ -197,7 +198,24 @@ def save(figure: Figure, *paths: PathLike, dpi: float = RC["savefig.dpi"]) -> No
         if kind not in FORMATS:
             raise InputError(f"{path} does not name a figure format. End it in .png, .pdf, .svg or .eps.")
     fonts: Any = {name: value for name, value in RC.items() if name.endswith("fonttype")}
-    with matplotlib.rc_context(fonts):
+    with matplotlib.rc_context(fonts), _laid_out_once(figure):
         for path, kind in zip(paths, formats, strict=True):
             with replacing(path) as temporary:
-                figure.savefig(temporary, format=kind, dpi=positive(dpi, "dpi"))
+                options: Any = {"pil_kwargs": {"compress_level": PNG_EFFORT}} if kind == "png" else {}
+                figure.savefig(temporary, format=kind, dpi=positive(dpi, "dpi"), **options)
+
+
+@contextmanager
+def _laid_out_once(figure: Figure) -> Iterator[None]:
+    """matplotlib would work out the layout again, and draw twice, for each file."""
+    engine = figure.get_layout_engine()
+    if engine is None or not isinstance(figure, JournalFigure):
+        yield
+        return
+    with _styled():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(engine)

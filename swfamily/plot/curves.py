@@ -12,9 +12,10 @@ from matplotlib.lines import Line2D
 
 from ..equation.grid import Array
 from ..errors import InputError
-from .canvas import Key, colour_bar, note
+from .canvas import Key, colour_bar
+from .limits import fit_axes
 from .reading import Member, evenly, numbers, words
-from .style import BRANCHES, GREY, LOG_SPAN, MARKER, ORDERED, is_logarithmic, label, look
+from .style import BRANCHES, GREY, MARKER, ORDERED, is_logarithmic, label, look
 
 EVENTS = {
     "fold": ("fold", "o", "black"),
@@ -28,7 +29,6 @@ FAILURES = {"no_solution": ("no solution", "x"), "not_converged": ("not converge
 FEW_POINTS = 12  # up to this many are each shown, since the line between them is only a guide
 MOST_MARKERS = 25  # of one kind on one curve: more would merge
 MOST_NAMED = 5  # families that the legend names; more get a colour bar
-FLAT = 1e-5  # a curve that varies by less is constant within the accuracy of `ok`, and is drawn so
 
 
 def curves(ax: Axes, key: Key, families: list[Member], x: str, y: str, bar: bool = True) -> None:
@@ -37,10 +37,10 @@ def curves(ax: Axes, key: Key, families: list[Member], x: str, y: str, bar: bool
     colours = family_colours(ax, key, families, bar)
     for member, colour, at, values in zip(families, colours, xs, ys, strict=True):
         points = np.column_stack([at, values])
-        _lines(ax, key, member.data, points, colour)
+        _lines(ax, key, member.data, points, colour, y == "growth_rate")
         _markers(ax, key, member.data, points)
     ax.set(xlabel=label(x), ylabel=label(y))
-    _scales(ax, np.concatenate(xs), np.concatenate(ys))
+    fit_axes(ax, families, np.concatenate(xs), np.concatenate(ys), y)
 
 
 def colour_scale(values: Array) -> ScalarMappable:
@@ -68,7 +68,17 @@ def _real(data: xr.Dataset, name: str) -> Array:
     values = numbers(data, name)
     if values.dtype.kind not in "fiu":
         raise InputError(f"{name} is not a real number, so it cannot be an axis.")
+    if name == "dN_dkappa":  # a copy has its parent's slope, and at a fold it is infinite
+        return np.where(_copies(data) | (words(data, "event") == "fold"), np.nan, values)
     return np.where(values < 0, np.nan, values) if name.endswith("_index") else values.astype(float)
+
+
+def _copies(data: xr.Dataset) -> Array:
+    """The points with which new branches begin, each a copy of a branch point."""
+    if "branch" not in data:
+        return np.zeros(words(data, "event").shape, bool)
+    branch = numbers(data, "branch")
+    return np.asarray((np.diff(branch, prepend=branch[0]) != 0) & (words(data, "event") == ""))
 
 
 def stretches(data: xr.Dataset, drawn: Array) -> list[Array]:
@@ -78,9 +88,10 @@ def stretches(data: xr.Dataset, drawn: Array) -> list[Array]:
     return [run for run in np.split(np.arange(len(drawn)), cuts) if drawn[run[0]]]
 
 
-def _lines(ax: Axes, key: Key, data: xr.Dataset, points: Array, colour: Any) -> None:
+def _lines(ax: Axes, key: Key, data: xr.Dataset, points: Array, colour: Any, growth: bool) -> None:
     verdicts, events = words(data, "stability"), words(data, "event")
     exact = np.isin(events, ["fold", "bifurcation", "slope_zero"]) | (verdicts == "marginal")
+    exact |= growth & (verdicts == "stable")  # so that a solid line never shows growth
     branches = numbers(data, "branch") if "branch" in data and "stability" not in data else np.zeros(1)
     for run in stretches(data, np.isfinite(points[:, 0] + points[:, 1])):
         tint = colour
@@ -91,7 +102,7 @@ def _lines(ax: Axes, key: Key, data: xr.Dataset, points: Array, colour: Any) -> 
         for verdict, line, own in _pieces(points[run], verdicts[run], exact[run]):
             own_colour, dashes = look(verdict)
             (drawn,) = ax.plot(*line.T, color=tint or own_colour, linestyle=dashes)
-            if len(points) <= FEW_POINTS or len(run) == 1:
+            if (len(points) <= FEW_POINTS and not colour) or len(run) == 1:
                 drawn.set(marker="o", markersize=2.5, markevery=own)
             if verdict:
                 key[verdict] = Line2D([], [], color="black" if tint else own_colour, linestyle=dashes)
@@ -134,7 +145,15 @@ def _markers(ax: Axes, key: Key, data: xr.Dataset, points: Array) -> None:
         mark(name, drawn & (status == value), points, marker=marker, markersize=3, color=GREY, mfc="white")
     marginal = words(data, "stability") == "marginal"
     alone = marginal & (np.convolve(marginal, np.ones(3))[1:-1] == 1) & ~np.isin(events, list(EVENTS))
-    mark("marginal point", drawn & alone, points, marker="D", markersize=3.5, color="black", mfc="white")
+    mark(
+        "marginal point",
+        drawn & alone & ~_copies(data),
+        points,
+        marker="D",
+        markersize=3.5,
+        color="black",
+        mfc="white",
+    )
     for value, (name, marker, face) in EVENTS.items():
         mark(name, drawn & (events == value), points, marker=marker, color="black", mfc=face)
     # A failed point has no value, so it is marked along the lower edge.
@@ -144,16 +163,3 @@ def _markers(ax: Axes, key: Key, data: xr.Dataset, points: Array) -> None:
         mark(
             name, failed, floor, marker=marker, markersize=3.5, color=GREY, transform=ax.get_xaxis_transform()
         )
-
-
-def _scales(ax: Axes, x: Array, y: Array) -> None:
-    y = y[np.isfinite(y)]
-    if is_logarithmic(x):
-        ax.set_xscale("log")
-        if y.size and y.min() > 0 and y.max() > LOG_SPAN * y.min():
-            ax.set_yscale("log")
-    if not y.size:
-        note(ax, "no values")
-    for values, set_limits in ((x[np.isfinite(x)], ax.set_xlim), (y, ax.set_ylim)):
-        if values.size and values.any() and np.ptp(values) < FLAT * abs(values).max():
-            set_limits(*np.sort(values[0] * np.array([0.95, 1.05])), auto=None)

@@ -109,11 +109,15 @@ def _choose(data: xr.Dataset, count: int) -> Array:
     solved = np.isfinite(numbers(data, "N")) if "N" in data else words(data, "status", "ok") == "ok"
     if "branch" not in data or not solved.any():
         return evenly(np.flatnonzero(solved), count)
-    branch = numbers(data, "branch")
+    branch, N, at = numbers(data, "branch"), numbers(data, "N"), numbers(data, abscissa(data))
+    # Traced points crowd at bends, and the ends of a branch may be linear modes or lie on another branch.
+    place = N / (np.ptp(N[solved]) or 1) + 1j * at / (np.ptp(at[solved]) or 1)
     runs = [np.flatnonzero(solved & (branch == each)) for each in np.unique(branch[solved])]
-    # A branch's first point is a linear mode, or lies on another branch, so it is left out.
-    chosen = [evenly(run, max(count // len(runs), 1) + 1)[min(len(run) - 1, 1) :] for run in runs]
-    return evenly(np.concatenate(chosen), count)
+    each, chosen = max(count // len(runs), 1), []
+    for run in runs:
+        length = np.cumsum(abs(np.diff(place[run], prepend=place[run[0]])))
+        chosen.append(run[np.searchsorted(length, length[-1] * (np.arange(each) + 0.5) / each)])
+    return evenly(np.unique(chosen), count)
 
 
 def _through_peak(values: Array) -> Array:

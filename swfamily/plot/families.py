@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from ..errors import InputError
 from .canvas import Key, Panel, Where, Width, compose, note
-from .curves import FLAT, curves, family_colours, stretches
+from .curves import curves, family_colours, stretches
 from .cuts import draw_profiles
 from .reading import Member, abscissa, members, numbers, require, setting
 from .style import BLUE, PALE, is_logarithmic, label
@@ -60,9 +60,10 @@ def _default_panels(result: xr.Dataset, x: str) -> list[str]:
     names = [name for name in ("kappa" if given_norm else "N", "H", "E") if name in result.variables]
     if "dN_dkappa" in result:
         grows = "growth_rate" in result and bool((result["growth_rate"] > 0).any())
+        hums = "internal_frequency" in result and bool(result["internal_frequency"].notnull().any())
         names += [
             "dN_dkappa",
-            "growth_rate" if grows else "modes" if "internal_frequency" in result else "energy",
+            "growth_rate" if grows else "modes" if hums else "energy",
         ]
     return names + ["profiles"] * ("U" in result)
 
@@ -74,24 +75,7 @@ def _panel(name: str, families: list[Member], x: str, bar: bool) -> Panel:
         return partial(_modes, families=families, x=x, bar=bar)
     if name == "energy":
         return partial(curves, families=families, x="N", y="E", bar=bar)
-    if name in ("dN_dkappa", "growth_rate"):
-        return partial(_about_zero, families=families, x=x, y=name, bar=bar)
     return partial(curves, families=families, x=x, y=name, bar=bar)
-
-
-def _about_zero(ax: Axes, key: Key, families: list[Member], x: str, y: str, bar: bool) -> None:
-    """A quantity whose sign matters. Its round-off is not magnified into a curve."""
-    curves(ax, key, families, x, y, bar)
-    values, kappa, N = (
-        np.concatenate([numbers(m.data, name) for m in families]) for name in (y, "kappa", "N")
-    )
-    known = np.isfinite(values) & (kappa != 0)
-    if not known.any() or ax.get_yscale() == "log":
-        return
-    ax.axhline(0, color=PALE, linewidth=0.6, zorder=1)
-    unit = np.median(abs(N[known] / kappa[known] if y == "dN_dkappa" else kappa[known]))
-    if abs(values[known]).max() < FLAT * unit * (y == "dN_dkappa") or not values[known].any():
-        ax.set_ylim(-0.1 * unit if y == "dN_dkappa" else -0.005 * unit, 0.1 * unit, auto=None)
 
 
 def _modes(ax: Axes, key: Key, families: list[Member], x: str, bar: bool) -> None:

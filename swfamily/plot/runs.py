@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from .canvas import Key, Panel, Where, Width, colour_bar, compose
-from .cuts import VISIBLE, window
+from .cuts import window
 from .images import SQUARE, draw_intensity, planes, view_of
 from .maps import cell_edges
 from .reading import evenly, field_of, require
@@ -19,6 +19,7 @@ from .style import BLUE, INTENSITY, ORANGE, equation, label
 FRAMES = 4  # snapshots of a field in 2D or 3D
 MOST_CELLS = 2000  # across the image: about the pixels of a column at 600 dpi
 LOG_RANGE = 1e-6  # of the peak intensity: the faintest radiation that a logarithmic scale shows
+SHOWN = 0.15  # of the peak amplitude: a linear colour scale shows nothing fainter
 ROUND_OFF = 1e-16
 
 
@@ -44,7 +45,7 @@ def propagation(result: xr.Dataset, *, log: bool = False, ax: Where = None, widt
 
 def _map(ax: Axes, key: Key, psi: xr.DataArray, log: bool) -> None:
     at, amplitude = psi[psi.dims[1]].values, abs(psi.values)
-    low, high = window(at, amplitude.max(axis=0), np.sqrt(LOG_RANGE) if log else 5 * VISIBLE)
+    low, high = window(at, amplitude.max(axis=0), np.sqrt(LOG_RANGE) if log else SHOWN)
     inside = np.flatnonzero((at >= low) & (at <= high))
     inside = inside[:: -(-inside.size // MOST_CELLS)]
     I, eta = amplitude[:, inside] ** 2, psi["eta"].values

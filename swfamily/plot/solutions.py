@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from .canvas import Key, Panel, Where, Width, compose, note
 from .curves import DOUBTS
 from .cuts import draw_profiles
-from .images import SQUARE, field_panels
+from .images import SHOWN, SQUARE, field_panels
 from .reading import field_of, members, single, words
 from .style import BLUE
 
@@ -19,7 +19,7 @@ FEW_STEPS = 40  # up to this many are each marked
 
 
 def solution(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figure:
-    """A profile, or intensity and phase beyond 1D, and the solver's convergence if the result records it.
+    """A profile, or images in 2D and 3D, and the solver's convergence if the result records it.
 
     A point selected from a family has no such record, and shows its tails on a logarithmic axis instead.
     """
@@ -28,6 +28,12 @@ def solution(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Fi
     planar = data.ndim > 1 and bool(np.isfinite(data.values).all())
     profile = partial(draw_profiles, families=members(point), x="kappa")
     panels: list[Panel] = field_panels(point)[: max(data.ndim, 2)] if planar else [profile]
+    if (
+        planar
+        and data.ndim == 2
+        and not np.ptp(np.angle(data.values[abs(data.values) > SHOWN * abs(data.values).max()]))
+    ):
+        panels[1] = profile  # says more than a phase that is the same everywhere
     if "convergence" in point:
         panels.append(partial(_convergence, history=point["convergence"]))
     elif not planar:

@@ -41,7 +41,7 @@ def _plane(ax: Axes, key: Key, result: xr.Dataset) -> None:
         ("unstable", kinds == "unstable", {"marker": "o", "color": RED}),
         ("Krein sign +", neutral & (signs > 0), {"marker": "^", "color": BLUE}),
         ("Krein sign −", neutral & (signs < 0), {"marker": "v", "color": "black", "mfc": ORANGE}),
-        ("no Krein sign", neutral & ~(abs(signs) > 0), {"marker": "D", "color": GREY}),
+        ("marginal", neutral & ~(abs(signs) > 0), {"marker": "D", "color": GREY}),
         ("symmetry", kinds == "symmetry", {"marker": "s", "color": "black", "mfc": "white"}),
     )
     for name, chosen, style in groups:
