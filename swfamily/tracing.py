@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .autogrid import choose_grid
+from .autogrid import Line, choose_grid
 from .continuation.branching import Seed
 from .continuation.diagram import MOST_BRANCHES, Diagram, Outcome, Plan, first_node, grow
 from .continuation.path import Path
@@ -34,7 +34,6 @@ from .progress import progress_bar
 from .results.advice import complaints
 from .results.context import attributes
 from .results.dataset import to_dataset
-from .solvers.record import Target
 
 NARROWEST = 1e-9  # of its ends: the points of a shorter interval would differ by the solver's error
 LONG_NAMES = {
@@ -99,12 +98,7 @@ def trace(
 
     chosen = grid is None
     if grid is None:
-        first = (
-            (model, Target(**{name: ends[0]}))
-            if held == Target()
-            else (model.with_params({name: ends[0]}), held)
-        )
-        grid = choose_grid(model, [first], guess, state)
+        grid = choose_grid([Line(model, name, np.array(ends[:1]), held)], guess, state)
     try:
         diagram = on(grid, guess, state)
         while chosen and (larger := enlarged(diagram)) is not None:
@@ -212,6 +206,11 @@ def _remarks(diagram: Diagram, name: str, plan: Plan) -> Iterator[str]:
                 yield f"{where} after {plan.max_steps} steps. Raise max_steps to go on."
             elif mark.event == "step_collapsed":
                 yield f"{where}, where no step however short succeeds. {branch.remark}"
+        if branch.unexplained:
+            yield (
+                f"On branch {index} the Hessian's index changes near {name} = {branch.unexplained[0]:.6g}, "
+                "but no bifurcation could be located. Trace a narrow interval around it, on a finer grid."
+            )
     if diagram.barren:
         places = ", ".join(f"{mark.value:.6g}" for mark in diagram.barren[:5])
         radial = not all(mark.kernel for mark in diagram.barren)

@@ -120,6 +120,7 @@ class Walk:
         b = self._land(behind, start, start + LAST_STEP * stride)
         if b is None:
             x, heading = behind.at(start + stride)
+            x = curve.aligned(x, a)
             b = curve.correct(x, plane(x, a.lower(heading)), heading, REACH * self.step)
         arc = _checked(curve, a, b)
         if b.value not in curve.bounds and (b := self._land(arc, 0, 1)) is not None:
@@ -139,7 +140,7 @@ class Walk:
             return None
         theta, bound = min(exits)
         x, heading = arc.at(theta)
-        return on_level(curve, x, heading, bound, REACH * self.step)
+        return on_level(curve, curve.aligned(x, self.node), heading, bound, REACH * self.step)
 
 
 def on_level(curve: Curve, x: Array, heading: Array, value: float, reach: float) -> Node:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..equation.grid import Array
 from ..solvers.record import Solution
-from .arclength import Arc, Walk
+from .arclength import FIRST_STEP, Arc, Walk
 from .curve import Curve, Lost, Node
 from .events import Detector, Event
-from .landmarks import Landmark, signature
-from .limits import grid_error, outgrown
+from .landmarks import INTERPOLATED, Landmark, signature
+from .limits import grid_error, outgrown, worse_fault
 from .points import Points
 
 SPECIAL = {"fold": "fold", "bifurcation": "bifurcation", "slope_zero": "dN/dkappa = 0"}
@@ -73,6 +73,8 @@ class Branch:
     parent: int = -1
     remark: str = ""
     """More about why it ends."""
+    unexplained: list[float] = field(default_factory=list)
+    """Values near which a bifurcation may have been missed."""
 
     def holds(self, landmark: Landmark) -> bool:
         """Whether the branch passes through a solution, or through an image of it."""
@@ -88,7 +90,8 @@ class Branch:
     def joined(self, other: "Branch") -> "Branch":
         """This branch and one that leaves its first point the opposite way, as one."""
         backwards = [replace(mark, tangent=-mark.tangent) for mark in other.marks[:0:-1]]
-        return replace(self, marks=backwards + self.marks, remark=self.remark or other.remark)
+        remark, unexplained = self.remark or other.remark, self.unexplained + other.unexplained
+        return Branch(self.curve, backwards + self.marks, self.parent, remark, unexplained)
 
 
 def follow(
@@ -101,13 +104,14 @@ def follow(
     """The branch ahead of `start`. If it leaves another branch, `origin` is the bifurcation."""
     branch = Branch(curve, [Mark.of(curve, Event(node)) for node in (origin, start) if node is not None])
     home = Landmark(curve, origin or start, grid_error(start))
-    walk = Walk(curve, start)
+    walk, detector = Walk(curve, start), Detector(curve, start)
+    branch.unexplained = detector.unexplained
 
     def end(reason: str, remark: str = "") -> Branch:
         branch.marks[-1].event, branch.remark = reason, remark
         return branch
 
-    for count, (arc, events) in enumerate(_examined(walk, Detector(curve, start, grid_error)), 1):
+    for count, (arc, events) in enumerate(_examined(walk, detector), 1):
         last = Mark.of(curve, Event(arc.b))
         back = _back_home(home, arc, branch.marks[-1], last) if origin is None and count > 1 else None
         for event in events:
@@ -115,7 +119,7 @@ def follow(
                 break
             branch.marks.append(mark := Mark.of(curve, event))
             if origin is not None and event.kind == "bifurcation":
-                if home.is_at(mark.signature, slack=30):
+                if home.is_at(mark.signature, INTERPOLATED):
                     return end("closed_loop")
                 if event.sideways:
                     return branch
@@ -130,8 +134,8 @@ def follow(
             return end(fault)
         if _is_linear(curve, arc.b):
             return end("linear_limit")
-        if _is_vertical(curve, arc.a) and _is_vertical(curve, arc.b):
-            return end("asymptote")
+        if (rate := _fastest(curve, arc)) < max(VERTICAL, detector.noise):
+            return end("asymptote" if rate < 100 * VERTICAL else worse_fault(arc.b))
         if count >= max_steps:
             return end("step_limit")
     return end("step_collapsed", walk.collapsed)
@@ -159,7 +163,13 @@ def _is_linear(curve: Curve, node: Node) -> bool:
     return node.swelling < -0.9 and node.nonlinearity < LINEAR and not reachable
 
 
-def _is_vertical(curve: Curve, node: Node) -> bool:
-    """Whether the soliton changes while the traced quantity stands still, as a flat top does in widening."""
-    unit = 1 / node.N if curve.path.name == "N0" else np.sqrt(node.weights[curve.control])
-    return bool(abs(curve.rate(node)) * unit < VERTICAL and node.nonlinearity > WEAK)
+def _fastest(curve: Curve, arc: Arc) -> float:
+    """The highest rate of the traced quantity on an arc. It stands still while a flat top widens.
+
+    It is slow near a linear limit too, and on a short arc at a fold, and those do not count.
+    """
+    if arc.b.nonlinearity < WEAK:
+        return np.inf
+    unit = 1 / arc.b.N if curve.path.name == "N0" else np.sqrt(arc.b.weights[curve.control])
+    rate = max(abs(curve.rate(node)) for node in (arc.a, arc.b)) * unit
+    return float(rate * max(1.0, FIRST_STEP / arc.length))

@@ -17,7 +17,7 @@ import numpy as np
 from ..equation.grid import Array, intensity
 from ..equation.hessian import Hessian
 from ..equation.problem import Problem
-from ..equation.symmetry import Parity, model_mirrors
+from ..equation.symmetry import Parity, generators, model_mirrors
 from ..errors import InputError
 from ..solvers.linear import Border, solve_linear
 from ..solvers.record import Solution
@@ -162,6 +162,15 @@ class Curve:
             lasting = model_mirrors(self.nearby(x), U)
             parity.mirrors = [mirror for mirror in parity.mirrors if mirror._replace(parity=1) in lasting]
         return parity
+
+    def aligned(self, x: Array, node: Node) -> Array:
+        """x with the phase, position and angle of a node near it. No corrector would restore those."""
+        middle = (self.field(x) + node.hessian.U) / 2
+        modes = [m for m in generators(self.nearby(node.x), middle).values() if m.dtype == middle.dtype]
+        if not modes:
+            return x
+        basis = np.linalg.qr(np.array([self.join(mode, 0.0) for mode in modes]).T)[0]
+        return np.asarray(x - basis @ ((x - node.x) @ basis))
 
     def force(self, x: Array) -> Array:
         """The derivative of the residual in the `control`."""

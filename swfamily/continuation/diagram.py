@@ -13,7 +13,8 @@ from .arclength import on_level
 from .branch import SPECIAL, Branch, Mark, follow
 from .branching import Seed, seeds_of
 from .curve import Curve, Lost, Node
-from .limits import FAULTS, fair_target
+from .landmarks import INTERPOLATED, Landmark
+from .limits import FAULTS, fair_target, grid_error
 from .path import Path
 from .points import finish
 
@@ -89,6 +90,7 @@ def grow(curve: Curve, start: Node, plan: Plan, run: Runner, advance: Callable[[
             # A branch that joins two bifurcations has been followed from both.
             if any(branch.holds(seed.landmark) for branch in diagram.branches[known:]):
                 continue
+            _close(outcome.branch, diagram.branches)
             index = lines.setdefault((parent, *seed.line), len(diagram.branches))
             if index < len(diagram.branches):
                 diagram.branches[index] = diagram.branches[index].joined(outcome.branch)
@@ -99,6 +101,17 @@ def grow(curve: Curve, start: Node, plan: Plan, run: Runner, advance: Callable[[
     return diagram
 
 
+def _close(branch: Branch, others: list[Branch]) -> None:
+    """A side branch that ends on a pitchfork of the diagram makes a loop with its mirror image."""
+    last, curve = branch.marks[-1], branch.curve
+    if last.sideways:
+        node = curve.node(last.x, last.tangent)
+        landmark = Landmark(curve, node, grid_error(node))
+        known = (mark for other in others for mark in other.marks if mark.event == "bifurcation")
+        if any(landmark.is_at(mark.signature, INTERPOLATED) for mark in known):
+            last.event = "closed_loop"
+
+
 def _from_seed(plan: Plan, parent: int, seed: Seed) -> Outcome:
     origin, start = (seed.curve.node(*pair) for pair in (seed.origin, seed.start))
     return _completed(replace(follow(seed.curve, start, origin, plan.max_steps), parent=parent), plan)
@@ -106,7 +119,7 @@ def _from_seed(plan: Plan, parent: int, seed: Seed) -> Outcome:
 
 def _completed(branch: Branch, plan: Plan) -> Outcome:
     _measure(branch, plan.settings)
-    if branch.marks[-1].event in FAULTS:
+    if branch.marks[-1].event in (*FAULTS, "asymptote"):
         _trim(branch)
     return Outcome(branch, *(seeds_of(branch) if plan.depth else ([], [])))
 
@@ -133,9 +146,11 @@ def _measure(branch: Branch, settings: Settings) -> None:
 
 
 def _trim(branch: Branch) -> None:
-    """End a branch that outgrew the grid at the first point that shows it, unless a special point lies beyond."""
+    """Drop a tail of points that are not `ok`, back to a special point. The first stays if the grid is at fault."""
     marks = branch.marks
     wanted = [j for j, mark in enumerate(marks) if mark.status == "ok" or mark.event in SPECIAL]
-    if wanted and wanted[-1] + 2 < len(marks):
-        marks[wanted[-1] + 1].event = marks[-1].event
-        del marks[wanted[-1] + 2 :]
+    if wanted and (last := wanted[-1] + 1) < len(marks):
+        event = marks[last].status if marks[last].status in FAULTS else marks[-1].event
+        last -= event not in FAULTS and not marks[last - 1].event
+        marks[last].event = event
+        del marks[last + 1 :]

@@ -21,12 +21,12 @@ from ..equation.grid import Array
 from ..solvers.linear import solve_linear
 from .arclength import LONGEST_STEP, Arc, angle, roots
 from .curve import KAPPA, TANGENT_ACCURACY, Curve, Lost, Node
+from .limits import ROUND_OFF, grid_error, noise
 from .modes import OWN, Block, Modes, blocks, modes_at
 
 MARGIN = 2e-3  # arclength kept from a singular point: errors go as 1e-12 / MARGIN and as MARGIN⁴
 FINEST = 0.05  # of the margin: between two zeros that are closer, the test function is below round-off
 NEAR_MISS = 0.3  # a model that dips below this share of its values at the ends may hide two zeros
-NOISE = 1e-8  # a test function that stays below this over a whole step has no sign
 MATCH = 0.5  # the least overlap of a mode with its continuation, which a triple eigenvalue still has
 IMPERFECTION = 2e-11  # a larger residual along a zero mode means that the branches only pass close by
 DEEPEST = 40  # cuts of one arc; a sound branch needs about three
@@ -76,13 +76,16 @@ class Crossing(NamedTuple):
 
 
 class Detector:
-    """Finds the events on successive arcs of one branch. `error` gives the grid's relative error at a node."""
+    """Finds the events on successive arcs of one branch."""
 
-    def __init__(self, curve: Curve, start: Node, error: Callable[[Node], float]) -> None:
-        self.curve, self._grid_error = curve, error
+    def __init__(self, curve: Curve, start: Node) -> None:
+        self.curve = curve
         self._last = Reading(curve, start)
         self._solves_for_slope = not curve.path.one_problem and curve.held_N is None
         self._error = self._margin = 0.0
+        self.noise = noise(curve, start)
+        self.unexplained: list[float] = []
+        """Values at which the count of negative eigenvalues changed, and no crossing was found."""
         along_N = curve.path.name == "N0"
         self._kinds = {"turn": "" if along_N else "fold", "slope": "fold" if along_N else "slope_zero"}
 
@@ -91,7 +94,8 @@ class Detector:
         end = Reading(self.curve, arc.b, self._last)
         bending = angle(arc.a, arc.a.tangent, arc.b.tangent) / arc.length
         self._margin = MARGIN / max(1.0, bending / 2)
-        self._error = self._grid_error(arc.b)
+        # The noise oscillates as a front passes the nodes, so its last peak is kept for a while.
+        self._error, self.noise = grid_error(arc.b), max(noise(self.curve, arc.b), self.noise / 2)
         events = list(self._search(self._last, end, 0))
         self._last = end
         return events
@@ -115,6 +119,7 @@ class Detector:
         elif (dips or lost_track) and gap < 1 / FINEST:
             cuts = [float(np.clip(dips[0], 0.2, 0.8)) if dips else 0.5]
         else:
+            self.unexplained += [a.node.value] * lost_track
             yield from self._locate(arc, a, tests, [c for c in crossings if _flips(c.model)])
             return
         readings = [a, *(Reading(self.curve, self._probe(arc, cut), a) for cut in cuts), b]
@@ -142,9 +147,7 @@ class Detector:
         if self._solves_for_slope:
             scale = a.node.hessian.preconditioner.scale
             tests["slope"] = scale * arc.cubic(a.slope[0], b.slope[0], a.slope[1], b.slope[1])
-        # Rates of change carry the grid's error amplified: where N is constant, dN/dκ is nothing but that.
-        floors = {"turn": self._error, "slope": 100 * self._error}
-        return {name: model for name, model in tests.items() if _heard(model, arc, floors[name])}
+        return {name: model for name, model in tests.items() if _heard(model, arc, self.noise)}
 
     def _crossings(self, arc: Arc, a: Reading, b: Reading) -> Iterator[Crossing]:
         for block in sorted(a.blocks | b.blocks):
@@ -154,12 +157,12 @@ class Detector:
                 model = arc.cubic(here.values[i], there.values[j], here.slopes[i], there.slopes[j])
                 # Most modes stay far from zero.
                 near = abs(model[-1]) * (1 - NEAR_MISS) < abs(model[:-1]).sum()
-                if near and overlaps[i, j] > MATCH and _heard(model, arc, self._error):
+                if near and overlaps[i, j] > MATCH and _heard(model, arc, self.noise):
                     yield Crossing(block, here.duals[i], model)
 
     def _lost_track(self, arc: Arc, a: Reading, b: Reading, crossings: list[Crossing]) -> bool:
         """Whether the count of negative eigenvalues changes by more than the modes that were followed explain."""
-        floor = max(NOISE, self._error)
+        floor = self.noise
         for block in a.blocks | b.blocks:
             falls = sum(np.sign(c.model[-1]) for c in crossings if c.block == block and _flips(c.model))
             here, there = a.modes(block).values, b.modes(block).values
@@ -175,7 +178,7 @@ class Detector:
         """At a fold an eigenvalue changes sign and ⟨dU, force⟩ does not. Here it is the other way round."""
         if "turn" not in tests or not _flips(tests["turn"]):
             return False
-        curve, floor = self.curve, max(NOISE * arc.length, self._error)
+        curve, floor = self.curve, self.noise * arc.length
         work = [curve.grid.inner(curve.field(n.tangent), curve.force(n.x)) for n in (a.node, b.node)]
         change = (b.modes(OWN).values < -floor).sum() - (a.modes(OWN).values < -floor).sum()
         return bool(work[0] * work[1] < 0 and change % 2 == 0)
@@ -231,7 +234,7 @@ class Detector:
         node = arc.interpolated(theta)
         reading = Reading(curve, node, a)
         modes = {crossing.block: reading.modes(crossing.block) for crossing in crossings}
-        zero = max(1e-7 * abs(first.model[:-1].sum()) / arc.length, 10 * self._error, NOISE / 100)
+        zero = max(1e-7 * abs(first.model[:-1].sum()) / arc.length, 10 * self._error, ROUND_OFF / 100)
         rest = [c for c in crossings[1:] if abs(follow(c, modes[c.block])) > zero]
         kernel = [
             (1j if block.imaginary else 1) * curve.grid.unpack(vector, curve.real)
@@ -262,9 +265,9 @@ def _flips(model: Array) -> bool:
     return (first < 0) != (last < 0)
 
 
-def _heard(model: Array, arc: Arc, error: float) -> bool:
+def _heard(model: Array, arc: Arc, floor: float) -> bool:
     """Whether a model rises above the noise. In a short bracket it need not rise as far."""
-    return max(map(abs, _ends(model))) > max(NOISE, error) * np.clip(arc.length / LONGEST_STEP, 0.02, 1)
+    return max(map(abs, _ends(model))) > floor * np.clip(arc.length / LONGEST_STEP, 0.02, 1)
 
 
 def _zero(model: Array) -> float:

@@ -10,6 +10,7 @@ from .arclength import Arc
 from .curve import KAPPA, PARAMETER, Curve, Lost, Node
 
 SAME = 2e-8  # above the error of a point near a bifurcation, and below the gap between the branches there
+INTERPOLATED = 30  # a bifurcation itself may be further off, by this factor
 
 
 def signature(curve: Curve, x: Array) -> Array:

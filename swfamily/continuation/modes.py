@@ -1,8 +1,8 @@
 """The low eigenvalues of the Hessian at a point of a branch, and how fast they move along it.
 
-They solve S v = μ P v, with a preconditioner P. By Sylvester's law μ has the signs of S's own eigenvalues and
-the same zeros, but it has no units, and the box's continuum is pushed towards 1, where it does not slow the
-search. v is kept orthogonal to the symmetry modes, and to U where N is held.
+They solve S v = μ B v, where B is S with its wells filled in, and so positive. By Sylvester's law μ has the
+signs and the zeros of S's own eigenvalues. But it has no units, and the box's continuum is pushed towards 1,
+where it does not slow the search. v is orthogonal to the symmetry modes, and to U where N is held.
 """
 
 from collections.abc import Callable
@@ -18,8 +18,11 @@ from ..equation.radial import RadialGrid
 from ..equation.sectors import plus_diagonal
 from ..equation.symmetry import generators
 from ..solvers.krylov import Operator
-from ..solvers.lowest import SPARE, lowest
+from ..solvers.lowest import SPARE, Pencil, lowest
 from .curve import Curve, Differentiator, Node
+
+SWEEPS = 3  # the least for a search that starts from a neighbour's modes; from none, three times as many
+FRESH = 2  # the highest modes are sought anew from random vectors, so that no symmetry hides a falling one
 
 
 class Block(NamedTuple):
@@ -36,7 +39,7 @@ OWN = Block()
 
 
 class Modes(NamedTuple):
-    """Eigenpairs of one block, in rising order. Vectors are packed rows, and `duals` are P v."""
+    """Eigenpairs of one block, in rising order. Vectors are packed rows, and `duals` are B v."""
 
     values: Array
     slopes: Array
@@ -68,16 +71,20 @@ def blocks(curve: Curve, node: Node) -> set[Block]:
 def modes_at(curve: Curve, node: Node, block: Block, near: Modes | None, rate: Differentiator) -> Modes:
     """The modes of a block at a node, sought from those of a node `near` it."""
     grid, S = curve.grid, node.hessian
-    apply, precondition, neutral, well = (_harmonic if block.order else _on_grid)(S, block)
+    barrier = S.problem.sign * (S.kappa - S.F) - S.problem.top
+    filled = np.maximum(barrier + 2 * np.maximum(-S.problem.sign * S.growth, 0), S.preconditioner.scale / 2)
+    pencil = (_harmonic if block.order else _on_grid)(S, block, filled)
     held = curve.held_N is not None and block == OWN
     if held:
-        neutral.append(grid.pack(S.U))
-    # Random vectors where S falls short of P, which is where every low mode lives.
+        pencil.neutral.append(grid.pack(S.U))
+    # Random vectors in the wells, which is where every low mode lives.
+    wells = (filled - barrier + 2 * abs(S.growth)).ravel()
+    wells = np.tile(wells, 2) if block.order and getattr(grid, "charge", 0) else wells.repeat(2 - curve.real)
     seed = int(np.frexp(node.N)[0] * 1e4)  # differs from point to point, and not from run to run
-    noise = np.random.default_rng(seed).standard_normal((2 if near else 2 * SPARE, well.size))
-    start = well * precondition(noise)
-    start = start if near is None else np.vstack([near.duals, start])
-    values, vectors, duals = lowest(apply, precondition, neutral, start, S.symmetric, thorough=near is None)
+    noise = np.random.default_rng(seed).standard_normal((FRESH if near else 2 * SPARE, wells.size))
+    start = pencil.precondition(wells * pencil.precondition(noise))
+    start = start if near is None else np.vstack([near.vectors[:-FRESH], start])
+    values, vectors, duals = lowest(pencil, start, SWEEPS if near else 3 * SWEEPS)
 
     def quotients(other: Hessian) -> Array:
         U = grid.pack(other.U)
@@ -104,31 +111,26 @@ def _times(matrix: Array) -> Operator:
     return lambda rows: rows @ matrix.T
 
 
-def _well(S: Hessian) -> Array:
-    attraction = S.problem.sign * (S.F - S.kappa) + 2 * abs(S.growth) + S.problem.top
-    return np.asarray(np.maximum(attraction / S.preconditioner.shift + 1, 0))
-
-
-def _on_grid(S: Hessian, block: Block) -> tuple[Operator, Operator, list[Array], Array]:
-    """S and P⁻¹ on a block of the grid's own fields, its symmetry modes, and the well of its low modes."""
-    neutral, well = list(generators(S.problem, S.U).values()), _well(S).ravel()
-    if S.U.dtype.kind == "c":
-        well = well.repeat(2)
-    else:
+def _on_grid(S: Hessian, block: Block, filled: Array) -> Pencil:
+    """For a block of the grid's own fields. `filled` is the potential in B."""
+    grid, neutral = S.grid, list(generators(S.problem, S.U).values())
+    if S.U.dtype.kind == "f":
         neutral = [neutral[0].imag] if block.imaginary else neutral[1:]
-    return _operator(S, block), _packed(S, S.preconditioner), [S.grid.pack(mode) for mode in neutral], well
+    B = _packed(S, lambda V: grid.filter(V, S.problem.kinetic) + filled * V)
+    rows = [grid.pack(mode) for mode in neutral]
+    return Pencil(_operator(S, block), B, _packed(S, S.preconditioner), rows, S.symmetric)
 
 
-def _harmonic(S: Hessian, block: Block) -> tuple[Operator, Operator, list[Array], Array]:
-    """The same for an azimuthal order."""
+def _harmonic(S: Hessian, block: Block, filled: Array) -> Pencil:
+    """For an azimuthal order."""
     sector = HarmonicSector(S, block.order)
-    barrier = np.maximum(S.problem.sign * (S.kappa - S.F) - S.problem.top, 0)
-    diagonal = sector.nodal(barrier) + S.problem.top + S.preconditioner.scale / 4
-    factor = cho_factor(plus_diagonal(sector.dispersion, diagonal), check_finite=False)
+    B = plus_diagonal(sector.dispersion, sector.nodal(filled) + S.problem.top)
+    factor = cho_factor(B, check_finite=False)
     parts = sector.symmetries.reshape(-1, 2, sector.size)[:, int(block.imaginary)]
-    return (
+    return Pencil(
         _times(sector.blocks[block.imaginary]),
+        _times(B),
         lambda rows: cho_solve(factor, rows.T, check_finite=False).T,
         [mode for mode in parts if mode.any()],
-        sector.nodal(_well(S)),
+        S.symmetric,
     )

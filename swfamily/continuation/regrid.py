@@ -11,7 +11,7 @@ from .limits import FAULTS
 
 MOST_NODES = {1: 2**15, 2: 2**18, 3: 2**20}  # by the number of axes: a point then takes seconds
 MOST_RADIAL = 1024  # its transform is a dense matrix
-PRECISE = 2e-5  # the strain that leaves a special point good to 1e-8
+PRECISE = 2e-5  # the strain that leaves a point good to 1e-8
 SPREAD = (
     30  # a soliton this much wider than it was, and fading, has all but reached the edge of the continuum
 )
@@ -42,7 +42,7 @@ def enlarged(diagram: Diagram) -> BaseGrid | None:
 
 
 def _faults(branch: Branch, mark: Mark) -> list[str]:
-    if mark.event not in SPECIAL:
+    if mark.event not in SPECIAL and len(branch.curve.grid.shape) > 1:  # nodes are dear
         return [mark.status] if mark.status in FAULTS else []
     amplitudes = strain(branch.curve.problem(mark.x), branch.curve.field(mark.x))
     return [

@@ -1,82 +1,87 @@
-"""The lowest eigenvalues of S v = μ P v, by a block Davidson iteration that starts from earlier vectors.
+"""The lowest eigenvalues of S v = μ B v, by a block Davidson iteration that can start from earlier vectors."""
 
-Only P⁻¹ is applied, so each vector v is kept with its dual P v. Vectors are rows.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
 from ..equation.grid import Array
 from .krylov import Operator
 
-SPARE = 3  # positive eigenvalues that are found, besides those near zero
+SPARE = 4  # positive eigenvalues that are found, besides those near zero
 NEAR_ZERO = 0.01  # every eigenvalue below this is found, up to the size of the largest multiplet
 MULTIPLET = 9
 RELATIVE = 0.05  # residual over |μ|: the sign is then certain, and μ is good to the square of this
 ABSOLUTE = 1e-8  # the residual that is enough for μ = 0
-SWEEPS = (3, 80)  # the least lets a new random vector find what the old ones are orthogonal to
+MOST_SWEEPS = 200
 
 
-def lowest(
-    apply: Operator,
-    precondition: Operator,
-    neutral: list[Array],
-    start: Array,
-    symmetric: bool,
-    thorough: bool,
-) -> tuple[Array, Array, Array]:
-    """Every negative eigenvalue and the first few others, for v orthogonal to `neutral`: μ, v and P v.
+class Pencil(NamedTuple):
+    """Operators on rows. B is symmetric and positive, and S is of its size or smaller."""
 
-    `start` holds duals. `thorough` says that they are all random, and need more sweeps.
+    S: Operator
+    B: Operator
+    precondition: Operator
+    """About B⁻¹."""
+    neutral: list[Array]
+    """The vectors that v must be orthogonal to."""
+    symmetric: bool
+
+
+def lowest(pencil: Pencil, start: Array, least_sweeps: int) -> tuple[Array, Array, Array]:
+    """Every negative eigenvalue and the first few others, with v and B v as rows, where v·Bv = 1.
+
+    Of a complex eigenvalue only the real part is returned. A random vector in `start` needs `least_sweeps`
+    to find what the others are orthogonal to.
     """
-    fixed = np.reshape(neutral, (len(neutral), start.shape[1]))
-    fixed = fixed / np.linalg.norm(fixed, axis=1, keepdims=True)
-    smoothed = precondition(fixed) if neutral else fixed
-    share = np.linalg.pinv(fixed @ smoothed.T, hermitian=True) @ smoothed if neutral else fixed
-
-    def constrained(duals: Array) -> Array:
-        return duals - (duals @ share.T) @ fixed
-
-    V = W = SV = np.empty((0, start.shape[1]))
-    H, new = np.empty((0, 0)), constrained(start)
-    for sweep in range(1, SWEEPS[1] + 1):
-        fresh, duals = _orthonormal(constrained(new - (new @ V.T) @ W), precondition, V, W)
+    fixed = np.reshape(pencil.neutral, (-1, start.shape[1]))
+    fixed = share = fixed / np.linalg.norm(fixed, axis=1, keepdims=True)
+    if len(fixed):
+        smoothed = pencil.precondition(fixed)
+        share = np.linalg.pinv(fixed @ smoothed.T, hermitian=True) @ smoothed
+    V = BV = SV = np.empty((0, start.shape[1]))
+    H, new = np.empty((0, 0)), start
+    for sweep in range(1, MOST_SWEEPS + 1):
+        fresh, duals = _orthonormal(new - (new @ fixed.T) @ share, pencil.B, V, BV)
         if not len(fresh):
             break
-        images = constrained(apply(fresh))
+        images = pencil.S(fresh)
         above = V @ images.T
-        H = np.block([[H, above], [above.T if symmetric else fresh @ SV.T, fresh @ images.T]])
-        V, W, SV = np.vstack([V, fresh]), np.vstack([W, duals]), np.vstack([SV, images])
-        values, Y, paired = _ritz(H, symmetric)
+        H = np.block([[H, above], [above.T if pencil.symmetric else fresh @ SV.T, fresh @ images.T]])
+        V, BV, SV = np.vstack([V, fresh]), np.vstack([BV, duals]), np.vstack([SV, images])
+        values, Y, paired = _ritz(H, pencil.symmetric)
         count = min((values < NEAR_ZERO).sum(), (values < 0).sum() + MULTIPLET) + SPARE
         mu, chosen = values[:count], Y[:, :count].T
-        found = mu, chosen @ V, chosen @ W
+        found = mu, chosen @ V, chosen @ BV
         residuals = chosen @ SV - mu[:, None] * found[2]
-        sizes = np.sqrt(abs(np.vecdot(residuals, precondition(residuals))))
-        open_ = (sizes > np.maximum(RELATIVE * np.minimum(abs(mu), 1), ABSOLUTE)) & ~paired[:count]
-        if sweep < SWEEPS[0] * (3 if thorough else 1) or count > len(values):
-            open_ |= (mu > 0) & (sizes > ABSOLUTE) | (count > len(values))
-        if not open_.any():
+        residuals -= (residuals @ share.T) @ fixed
+        new = pencil.precondition(residuals)
+        sizes = np.sqrt(abs(np.vecdot(residuals, new)))
+        active = (sizes > np.maximum(RELATIVE * np.minimum(abs(mu), 1), ABSOLUTE)) & ~paired[:count]
+        if sweep < least_sweeps or count > len(values):
+            active[-SPARE // 2 :] = True
+        if not active.any():
             break
-        new = residuals[open_]
+        new = new[active]
         if len(V) > 2 * count + 18:
             Q = np.linalg.qr(Y[:, : count + 6])[0].T
-            V, W, SV, H = Q @ V, Q @ W, Q @ SV, Q @ H @ Q.T
+            V, BV, SV, H = Q @ V, Q @ BV, Q @ SV, Q @ H @ Q.T
     return found
 
 
-def _orthonormal(duals: Array, precondition: Operator, V: Array, W: Array) -> tuple[Array, Array]:
-    """P⁻¹ of the rows, made orthonormal in P to V and to each other, and their duals."""
-    vectors = precondition(duals)
+def _orthonormal(rows: Array, B: Operator, V: Array, BV: Array) -> tuple[Array, Array]:
+    """The rows made orthonormal in B, to V and to each other, and their images under B."""
+    rows = rows - (rows @ BV.T) @ V
+    duals = B(rows)
     for _ in range(2):
-        scale = 1 / np.sqrt(np.maximum(np.vecdot(vectors, duals), np.finfo(float).tiny))
-        sizes, Q = np.linalg.eigh(vectors @ duals.T * scale * scale[:, None])
+        scale = 1 / np.sqrt(np.maximum(np.vecdot(rows, duals), np.finfo(float).tiny))
+        sizes, Q = np.linalg.eigh(rows @ duals.T * scale * scale[:, None])
         T = (Q[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10])).T * scale
-        vectors, duals = T @ vectors, T @ duals
-        overlap = vectors @ W.T
-        vectors, duals = vectors - overlap @ V, duals - overlap @ W
-        if not len(sizes) or (sizes[0] > 1e-4 and abs(overlap).max(initial=0) < 1e-6):
+        rows, duals = T @ rows, T @ duals
+        overlap = rows @ BV.T
+        rows, duals = rows - overlap @ V, duals - overlap @ BV
+        if not len(rows) or (sizes[0] > 1e-4 and abs(overlap).max(initial=0) < 1e-6):
             break
-    return vectors, duals
+    return rows, duals
 
 
 def _ritz(H: Array, symmetric: bool) -> tuple[Array, Array, Array]:
