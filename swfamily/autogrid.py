@@ -1,4 +1,4 @@
-"""Choosing a grid: scout the family on grids that adapt as it changes, then take one that serves every point."""
+"""Choosing a grid: scout the family on grids that adapt to it, then take one that serves every point."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

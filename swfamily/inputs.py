@@ -18,6 +18,8 @@ from .solvers.record import TOLERANCE, Settings, Target
 from .solvers.refine import METHODS
 
 LOOSEST = 1e-8  # a looser tolerance could not keep the promise of `ok`, and would mislead the step control
+# What trace, screen, spectrum and propagate add to a result.
+LATER_NAMES = ("point", "branch", "event", "mode", "eta", "psi", "stability", "frequency")
 
 
 def check_model_and_grid(model: Any, grid: Any) -> None:
@@ -114,16 +116,7 @@ def quantity(model: Model, name: Any) -> str:
         raise InputError(
             f'The parameter "{key}" appears in none of L, F and the kernel, so stepping it does nothing.'
         )
-    if key in LONG_NAMES or key in (
-        "point",
-        "branch",
-        "event",
-        "mode",
-        "eta",
-        "psi",
-        "stability",
-        "frequency",
-    ):
+    if key in LONG_NAMES or key in LATER_NAMES:
         raise InputError(f'A result has a variable called "{key}". Rename the parameter to step it.')
     return key
 

@@ -75,7 +75,7 @@ def solve(
     problem = kind(model, grid)
     with fft_threads(grid):
         solution = first_solution(problem, target, settings, guess_on(guess, model, grid), state)
-        points: Points = finish(problem, [solution], [target], settings)
+        points: Points = finish(problem, [solution], [target])
     if np.isnan(points["N"][0]):
         raise SolveError(f"No soliton at {target}: {points['reason'][0]}.", str(points["status"][0]))
     attrs = attributes(model, grid, record_of("solve", settings, target, state), kind.discretisation)

@@ -1,11 +1,13 @@
 """A sweep: the solutions at given values of a path, as a deterministic chain of blocks.
 
-A search finds a first solution that fits the grid, and marches go from it both ways through the sorted values.
-Whatever they leave is searched again, so a gap in the middle costs only its own points. Each family found that way
-is a `segment`. The state between blocks is a cursor of plain arrays, so a block can be a task or a checkpoint.
+A search finds a first solution that fits the grid, and marches go from it both ways through the sorted
+values. Whatever they leave is searched again, so a gap in the middle costs only its own points. Each family
+found that way is a `segment`. The state between blocks is a cursor of plain arrays, so a block can be a task
+or a checkpoint.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,12 +25,11 @@ Cursor = dict[str, Array]
 Block = tuple[Array, Points]
 
 BLOCK_NODES, BLOCK_POINTS = 2**19, 512  # a block takes about a second at most, and a few megabytes
-PROBES = (
-    16,
-    4,
-)  # after misses a quick and a thorough search skip ahead, but still try this many of the values
+# After misses a quick and a thorough search skip ahead, but still try this many of the values.
+PROBES = (16, 4)
 
-# What is known of each value: nothing; a quick solve failed; its solution misfits the grid; it has none; it is sent.
+# What is known of each value: nothing; a quick solve failed; its solution misfits the grid; it has no
+# solution; its point has been sent.
 UNTRIED, HARD, MISFIT, FAILED, DONE = range(5)
 
 
@@ -61,7 +62,7 @@ class Family:
         self._size = size or int(np.clip(BLOCK_NODES // path.grid.size, 1, BLOCK_POINTS))
 
     def advance(self, cursor: Cursor | None = None) -> tuple[Array, Points, Cursor | None]:
-        """The next block: its positions among the values, its points, and the cursor, which is None at the end."""
+        """The next block: its positions among the values, its points, and the cursor (None at the end)."""
         state = self._load(cursor)
         blocks: list[Block] = []
         with np.errstate(all="ignore"):
@@ -97,13 +98,13 @@ class Family:
             state.marches = tuple(
                 (March(self.path, self.settings, value, solution, d), row + d) for d in ways
             )
-        return [(np.array([row]), finish(problem, [solution], [target], self.settings))]
+        return [(np.array([row]), finish(problem, [solution], [target]))]
 
     def _probe(self, state: _State, kind: int) -> tuple[int, Solution] | None:
         """Solve from scratch at the values of one kind, until a solution fits the grid.
 
-        One that misfits serves only in the last resort, since its family may be the box's own. After misses some
-        values are skipped, and share the fate of the one before them unless a march comes back for them.
+        One that misfits serves only in the last resort, since its family may be the box's own. After misses
+        some values are skipped, and share the fate of the one before them unless a march comes back for them.
         """
         rows = self._order[state.known[self._order] == kind]
         misses, skip, missed = 0, 0, 0
@@ -175,7 +176,7 @@ class Family:
         return bool(in_continuum(problem, target.kappa))
 
     def _ended(self, state: _State, march: March, beyond: Array) -> None:
-        """Explain the values beyond the end of a family. Untried ones still get a quick search for another."""
+        """Explain the values beyond the end of a family. Untried ones still get a quick search."""
         status, reason = march.why_it_ended()
         if march.end == "grid":
             return
@@ -202,9 +203,7 @@ class Family:
         for rows in filter(None, groups):
             problem = self.path.at(self.values[rows[0]])[0]
             targets = [self.path.at(self.values[row])[1] for row in rows]
-            blocks.append(
-                (np.array(rows), finish(problem, [good[row] for row in rows], targets, self.settings))
-            )
+            blocks.append((np.array(rows), finish(problem, [good[row] for row in rows], targets)))
         return [block for block in blocks if len(block[0])]
 
     def _note(self, state: _State, row: int, known: int, status: str, reason: str) -> None:
@@ -252,7 +251,7 @@ def _responses(march: March, anchors: list[Anchor], values: Array) -> Array:
     grid = march.path.grid
     ts = np.array([anchor.t for anchor in anchors])
     fields = [anchor.solution.U for anchor in anchors]
-    moves = np.array([grid.norm(b - a) / grid.norm(b) for a, b in zip(fields, fields[1:], strict=False)])
+    moves = np.array([grid.norm(b - a) / grid.norm(b) for a, b in pairwise(fields)])
     steps = np.diff(ts) if march.path.name == "N0" else abs(np.diff([march.value_at(t) for t in ts]))
     which = np.clip(np.searchsorted(ts, march.coordinate(values)) - 1, 0, len(moves) - 1)
     return np.asarray(2 * (moves / steps)[which])

@@ -1,5 +1,7 @@
 """The points between two steps of a march, seeded by interpolation and corrected in batches."""
 
+from typing import Any
+
 import numpy as np
 
 from ..equation.grid import Array
@@ -11,9 +13,7 @@ from .points import CACHE_NODES
 from .polynomial import interpolate
 from .stepping import TRUSTED, Anchor, March
 
-SPLIT = (
-    3  # each round puts this many intervals in place of one, and gains three to its tenth power in accuracy
-)
+SPLIT = 3  # each round puts this many intervals in place of one, and gains its tenth power in accuracy
 
 
 def fill(march: March, anchors: list[Anchor], values: Array) -> list[Solution | None]:
@@ -58,7 +58,8 @@ def _correct(march: March, values: Array, seeds: Array, final: bool) -> list[Sol
         if suits_srm(problem, target) and len(values) > 1:
             # Solutions that go on to seed others must be better than those need to be.
             tol = settings.tol if final else settings.tol / 4
-            results = srm_batch(problem, seeds, Target(**{path.name: values}), tol)
+            batch: dict[str, Any] = {path.name: values}
+            results = srm_batch(problem, seeds, Target(**batch), tol)
     for j, seed in enumerate(seeds):
         try:
             problem, target = path.at(values[j])

@@ -10,7 +10,7 @@ from ..equation.measures import shape_measures
 from ..equation.problem import Problem
 from ..solvers.existence import in_continuum
 from ..solvers.quality import assess, tighten
-from ..solvers.record import Settings, Solution, Target
+from ..solvers.record import Solution, Target
 
 Points = dict[str, Array]
 
@@ -26,9 +26,7 @@ UNDETERMINED = (
 )
 
 
-def finish(
-    problem: Problem, solutions: Sequence[Solution], targets: Sequence[Target], settings: Settings
-) -> Points:
+def finish(problem: Problem, solutions: Sequence[Solution], targets: Sequence[Target], *_: object) -> Points:
     """Measure converged solutions of one problem, and give each the status that it has earned."""
     size = max(CACHE_NODES // problem.grid.size, 1)
     starts = range(0, len(solutions), size)
@@ -53,9 +51,7 @@ def _finish(problem: Problem, solutions: list[Solution], targets: list[Target]) 
     points |= {
         name: np.array([getattr(s, name) for s in solutions]) for name in ("kappa", "residual", "iterations")
     }
-    points["iterations"] = np.maximum(
-        points["iterations"], 1
-    )  # a seed that is a solution still takes a check
+    points["iterations"] = np.maximum(points["iterations"], 1)  # even an exact seed takes a check
     for j, solution in enumerate(solutions):
         if in_continuum(problem, solution.kappa):
             statuses[j], reasons[j] = (

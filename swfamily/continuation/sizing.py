@@ -9,7 +9,7 @@ from ..equation.problem import Problem
 from ..solvers.quality import aliasing
 from ..solvers.record import Solution
 
-# By the number of array axes. Errors go as the square of these tails; beyond 1D, nodes cost too much for more.
+# By the number of array axes. Errors go as the square of these tails; beyond 1D, more costs too much.
 BOX_TAIL = {1: 1e-7, 2: 3e-6, 3: 1e-5}
 SPECTRAL_TAIL = {1: 1e-8, 2: 1e-6, 3: 3e-6}
 ALIASING = 1e-9

@@ -36,7 +36,7 @@ def first_solution(
     state: int | None = None,
     quick: bool = False,
 ) -> Solution:
-    """A converged solution, which may not fit the grid, or a SolveError. `quick` tries the direct way alone."""
+    """A converged solution, which may misfit the grid, or a SolveError. `quick` tries only the direct way."""
     if reason := obstacle(problem, target):
         raise SolveError(f"No soliton at {target}: {reason}.", "no_solution")
     with np.errstate(all="ignore"):
@@ -148,8 +148,8 @@ def _ground_state(problem: Problem, target: Target, settings: Settings, quick: b
         return misfit
     if trial is None:
         raise SolveError(
-            f"No soliton at {target}: no amplitude balances L and F there. Check their signs, or give a guess "
-            "if you look for an excited state or a gap soliton.",
+            f"No soliton at {target}: no amplitude balances L and F there. Check their signs, or give a "
+            "guess if you look for an excited state or a gap soliton.",
             "no_solution",
         )
     raise _not_converged(target, settings, direct)

@@ -138,7 +138,7 @@ def number(value: Any, name: str) -> float:
     """`value` as a finite real number, or an InputError. A selected coordinate of a dataset is one."""
     if getattr(value, "shape", None) == ():
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < np.finfo(float).max:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < float(np.finfo(float).max):
         raise InputError(f"{name} must be a finite real number, not {value!r}.")
     return float(value)
 

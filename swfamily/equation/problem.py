@@ -24,9 +24,9 @@ class Energies(NamedTuple):
 class Problem:
     """κU = LU + F(|U|², ξ) U on a grid.
 
-    κ, `symbol` and `F` keep the user's signs. `sign` is +1 if L falls at high wavenumbers and −1 in the negated
-    convention, so that sign·L is always bounded above. Quantities called oriented are multiplied by it.
-    A field may be a real array only if the problem is `real`: see `cast`.
+    κ, `symbol` and `F` keep the user's signs. `sign` is +1 if L falls at high wavenumbers and −1 in the
+    negated convention, so that sign·L is always bounded above. Quantities called oriented are multiplied by
+    it. A field may be a real array only if the problem is `real`: see `cast`.
     """
 
     discretisation = "spectral"

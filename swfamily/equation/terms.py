@@ -53,8 +53,8 @@ def symbol_of(term: Term, what: str, model: Model) -> Symbol:
         if not np.isfinite(result).all():
             where = k["k"][~np.isfinite(result)]
             raise InputError(
-                f"{what} is NaN or infinite at k = {where[abs(where).argmin()]:.6g}. It must be finite for every k "
-                "of the grid; for a fractional power write abs(k)^p."
+                f"{what} is NaN or infinite at k = {where[abs(where).argmin()]:.6g}. It must be finite for "
+                "every k of the grid; for a fractional power write abs(k)^p."
             )
         return result
 

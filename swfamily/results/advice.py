@@ -20,7 +20,8 @@ def complaints(result: xr.Dataset) -> list[str]:
     ):
         flagged = status == flag
         if flagged.any():
-            count = f"{flagged.sum()} of {status.size} solitons{_range(result, flagged)} {one if flagged.sum() == 1 else many}"
+            verb = one if flagged.sum() == 1 else many
+            count = f"{flagged.sum()} of {status.size} solitons{_range(result, flagged)} {verb}"
             subject = count if status.ndim else f"The soliton {one}"
             sentences.append(f"{subject} ({flag}). {_remedy(result, flagged, flag)}")
     if "segment" in result and (result["segment"].values > 0).any():

@@ -19,7 +19,7 @@ ORDER = ("U", *MEASURES, "iterations", "status", "reason")
 def to_dataset(
     points: Points, grid: BaseGrid, dims: Mapping[str, Array], attrs: Mapping[str, Any]
 ) -> xr.Dataset:
-    """`points` has one row for each combination of the `dims`, the last varying fastest; with no dims, one row."""
+    """`points` has a row for each combination of the `dims`, the last varying fastest, or else one row."""
     names, shape = tuple(dims), tuple(len(values) for values in dims.values())
     variables = {}
     for name in dict.fromkeys([*ORDER, *points]):

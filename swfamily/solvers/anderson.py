@@ -8,7 +8,7 @@ RIDGE = 1e-14  # keeps the normal equations solvable when the remembered steps a
 
 
 class Anderson:
-    """Call it with x and g(x) to get the next x. Mixing coefficients are real, since g is only real-linear."""
+    """Call it with x and g(x) to get the next x. The weights are real, since g is only real-linear."""
 
     def __init__(self, like: Array, depth: int) -> None:
         size = like.view(float).size

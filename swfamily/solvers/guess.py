@@ -1,8 +1,9 @@
 """First guesses, by a variational search that knows nothing of the units.
 
-The trial shapes are exp(−T/c) applied to a point, where T is the kinetic symbol: Gaussians for a quadratic L, and
-for any other L the shapes with its carrier wave and anisotropy. For a given κ each gets the amplitude that balances
-the equation on average, and the least action κN − E wins. For a given N0 the largest oriented E wins.
+The trial shapes are exp(−T/c) applied to a point, where T is the kinetic symbol: Gaussians for a quadratic L,
+and for any other L the shapes with its carrier wave and anisotropy. For a given κ each gets the amplitude
+that balances the equation on average, and the least action κN − E wins. For a given N0 the largest oriented E
+wins.
 """
 
 from collections.abc import Callable, Iterator
@@ -191,7 +192,7 @@ def _best_site(problem: Problem, centred: Trial | None) -> Site:
 
 
 def _with_mirror_images(problem: Problem, target: Target, trial: Trial) -> Trial:
-    """In a symmetric set of wells, the state that fills them all, since that one grows from the linear mode."""
+    """In a symmetric set of wells, the state that fills them all, since it grows from the linear mode."""
     grid, F = problem.grid, problem.sign * problem.F.background
     if not np.isfinite(F).all() or F[grid.depth > 0.6].max() > F.max() - 0.05 * (
         F.max() - F[grid.depth < 0.6].min()

@@ -28,7 +28,7 @@ def minres(
     """
     x, w, w_old, v_old, scratch = np.zeros((5, b.size))
     v, z = b.copy(), M(b)
-    beta = start = left = sqrt(max(v @ z, 0))
+    beta = start = left = sqrt(max(float(v @ z), 0))
     if start == 0:
         return x, 0.0
 
@@ -45,7 +45,7 @@ def minres(
         add(v_old, -alpha / beta, v)
         v, v_old, alpha = v_old, v, alpha + split  # M⁻¹z = v/β, which adds 1 to α and nothing to the new v
         z_new = M(v)
-        beta_old, beta = beta, sqrt(max(v @ z_new, 0))
+        beta_old, beta = beta, sqrt(max(float(v @ z_new), 0))
         diagonal = cos * alpha - cos_old * sin * above
         pivot = hypot(diagonal, beta)
         if not pivot > 0:

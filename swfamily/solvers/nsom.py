@@ -1,8 +1,8 @@
 """Nonlinear successive overrelaxation. Choose it to compare with finite-difference work.
 
 It relaxes dA/dt = (L + F − K) A, with K = H/N, by Gauss–Seidel sweeps over the five-point equation, holds two
-nodes at each end, and rescales to N0 after each sweep. F at a node uses that node's old value, so a sweep is one
-lower-triangular banded solve. Once the field has settled, Anderson mixing combines blocks of sweeps.
+nodes at each end, and rescales to N0 after each sweep. F at a node uses that node's old value, so a sweep is
+one lower-triangular banded solve. Once the field has settled, Anderson mixing combines blocks of sweeps.
 """
 
 import numpy as np
@@ -73,7 +73,7 @@ def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: 
     while idle < PATIENCE:
         if stale:
             P, rescale = Hessian(problem, U, kappa).preconditioner, Renormalization(problem, U, target)
-            # Sweeps damp what is smooth at a rate of scale/diagonal. Blocks of its root balance sweeps and mixing.
+            # Smooth errors last diagonal/scale sweeps. Blocks of its root balance sweeps and mixing.
             block = int(np.clip(np.sqrt(problem.kinetic.max() / P.scale) / 3, 2, 2000))
         field = (
             rescale(grid.forward(U), U)[1] if target.N0 is None else U * (target.N0 / grid.inner(U, U)) ** 0.5

@@ -1,7 +1,8 @@
 """The promise of `ok`: N and κ lie within 1e-6 of their values for the continuous equation in all space.
 
-Cheap estimates from the tails of U and of its spectrum clear most solutions by a wide margin, and condemn those that
-plainly do not fit. Any in between is solved again in a larger box or on a finer grid, and the change decides.
+Cheap estimates from the tails of U and of its spectrum clear most solutions by a wide margin, and condemn
+those that plainly do not fit. Any in between is solved again in a larger box or on a finer grid, and the
+change decides.
 """
 
 from dataclasses import replace
@@ -21,10 +22,7 @@ PROMISE = 1e-6
 CLEAR = 1e-7  # an estimate below this needs no check; the estimates themselves err high by ten or more
 HOPELESS = 0.02  # an amplitude this high at the edge, or at the highest wavenumber, needs none either
 SECOND_ORDER, FIRST_ORDER = 50, 30  # errors per squared tail, and per tail where it falls like a power
-FLAT_TAIL, FLAT_SPECTRUM = (
-    0.5,
-    0.1,
-)  # ratios across the grid's outskirts above which a fall is not exponential
+FLAT_TAIL, FLAT_SPECTRUM = 0.5, 0.1  # ratios across the outskirts above which a fall is not exponential
 SLOWEST = 2 / 3  # the share of the error left on the better grid, if it falls as the first power of 1.5
 SAFETY = 1.01  # covers the tolerance of the second solve
 SMALL_GRID = 4096  # below this many nodes, checking the box on a coarser grid saves nothing
@@ -93,7 +91,7 @@ def assess(
             statuses[j] = max(amplitudes, key=amplitudes.__getitem__)
             continue
         errors = {"box_too_small": gain[j] * box.error[j], "under_resolved": gain[j] * resolution.error[j]}
-        # The likelier fault is measured first, and spares the other measurement if it breaks the promise alone.
+        # The likelier fault is measured first, and spares the other if it breaks the promise alone.
         for status in sorted(errors, key=lambda name: -amplitudes[name]):
             measure = _box_error if status == "box_too_small" else _resolution_error
             if (
@@ -126,16 +124,14 @@ def _resolution_estimate(problem: Problem, U: Array, power: Array, scale: Array)
     """The error is the kinetic energy that is cut off, and what the nodes miss of F."""
     tail, near = np.sqrt(problem.grid.tail(power, U.dtype.kind == "f"))
     slow = tail > FLAT_SPECTRUM * near
-    if (
-        problem.discretisation != "spectral"
-    ):  # its own equation is solved exactly, if the soliton fits the nodes
+    if problem.discretisation != "spectral":  # its own equation is exact, if the soliton fits the nodes
         return _Estimate(tail, np.where(tail > HOPELESS / 20, np.inf, 0))
     error = SECOND_ORDER * tail**2 * (1 + problem.kinetic.max() / scale) + FIRST_ORDER * tail * slow
     return _Estimate(tail, error + FIRST_ORDER * aliasing(problem, U) / scale)
 
 
 def aliasing(problem: Problem, U: Array) -> Any:
-    """How much the mean of F over U changes on other nodes: a lattice at the grid's own period looks constant."""
+    """How much the mean of F over U changes on other nodes: a lattice of the grid's period looks constant."""
     other = problem.resized(points=1.2) if problem.F.names_position else None
     if other is None or (problem.F.uniform and other.F.uniform):
         return 0.0
@@ -173,7 +169,7 @@ def _factor(problem: Problem) -> float:
 
 
 def _box_error(problem: Problem, solution: Solution, target: Target) -> float | None:
-    # The box's effect hardly depends on the resolution, so it is measured on the coarsest grid with a like tail.
+    # The box's effect hardly depends on the resolution, so the coarsest grid with a like tail serves.
     edge, factor = strain(problem, solution.U).box, SAFETY
     while problem.grid.size > SMALL_GRID and (coarse := problem.resized(points=0.5)) is not None:
         if strain(coarse, problem.grid.resample(solution.U, coarse.grid)).resolution > HOPELESS / 4:

@@ -41,7 +41,7 @@ def refine(problem: Problem, U: Array, target: Target, settings: Settings, close
 
 
 def _newton_coarse_first(problem: Problem, U: Array, target: Target, settings: Settings) -> Solution:
-    """Iterate on the coarsest grid that holds all of the seed. On the user's grid one check is then enough."""
+    """Iterate on the coarsest grid that holds all of the seed. On the user's, one check is then enough."""
     grid, coarse = problem.grid, None
     if grid.directions and grid.size > WORTH_COARSENING and settings.accuracy is None:
         spectrum = intensity(grid.forward(U))
@@ -56,7 +56,7 @@ def _newton_coarse_first(problem: Problem, U: Array, target: Target, settings: S
 
 
 def suits_srm(problem: Problem, target: Target) -> bool:
-    """False in a band gap or a trap, where κ lies below the potential somewhere and SRM crawls or diverges."""
+    """False in a band gap or a trap, where κ lies below the potential somewhere and SRM crawls or fails."""
     if problem.continuum is not None:
         return True
     if target.kappa is None:

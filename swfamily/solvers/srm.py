@@ -1,8 +1,8 @@
 """Spectral renormalization. Choose it for ground states: a step costs one FFT pair.
 
-A step rescales U and then applies U ← U + P⁻¹(LU + FU − κU). With P = κ + r − L that is the classic
-U ← (κ + r − L)⁻¹ (F + r) U, where the shift r keeps P positive. For a given κ the amplitude a comes from a Newton
-step on ⟨U, (κ − L) U⟩ = ⟨U, F(a²I) U⟩, which suits any F. For a given N0 it comes from the norm, and κ = H/N.
+A step rescales U and then applies U ← U + P⁻¹(LU + FU − κU). With P = κ + r − L that is the classic U ← (κ +
+r − L)⁻¹ (F + r) U, where the shift r keeps P positive. For a given κ the amplitude a comes from a Newton step
+on ⟨U, (κ − L) U⟩ = ⟨U, F(a²I) U⟩, which suits any F. For a given N0 it comes from the norm, and κ = H/N.
 """
 
 from typing import Any
@@ -19,9 +19,7 @@ from .record import ROUND_OFF, Settings, Solution, Target
 MAX_ITERATIONS = 3000
 DEPTH = 8  # of Anderson's memory: more saves no steps
 CYCLE = 40  # mixed steps before the map is rebuilt about the newest field
-SETTLED = (
-    1e-2  # mixing starts at this residual. Before it, plain steps descend to the ground state, not a saddle
-)
+SETTLED = 1e-2  # mixing starts at this residual. Until then plain steps descend to the ground state
 PLAIN_CYCLE, PLAIN_LIMIT = 4, 80
 FLAT_TOP = 0.15  # damps the rescaling where competing terms of F cancel and leave the amplitude undetermined
 LARGEST_RESCALING = 0.3  # of ln I in one Newton step
@@ -72,7 +70,7 @@ class Renormalization:
         return slope / size / size
 
     def _rescaling(self, I: Array, N: Any, kinetic: Any) -> Any:
-        """The change of ln I that makes H/N equal κ: one Newton step, or more for a single field that is far off."""
+        """The change of ln I that makes H/N equal κ: one Newton step, or more for one far-off field."""
         F = self.problem.F
         change = (self.kappa - self._level(F(I), I, N, kinetic)) * self._gain
         if np.ndim(change):
