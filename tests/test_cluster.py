@@ -67,7 +67,9 @@ def test_a_killed_worker_costs_a_retry(client, in_line, tmp_path):
 
 @pytest.mark.slow
 def test_a_task_that_always_kills_takes_no_other_with_it(client):
-    results = run_tasks(lambda n: os._exit(1) if n == 0 else n, [(n,) for n in range(6)], lost=lambda n: "lost")
+    results = run_tasks(
+        lambda n: os._exit(1) if n == 0 else n, [(n,) for n in range(6)], lost=lambda n: "lost"
+    )
     assert [result for _, result in sorted(results)] == ["lost", 1, 2, 3, 4, 5]
 
 
@@ -97,7 +99,9 @@ with Client({cluster.scheduler_address!r}):
 def test_only_the_caller_reads_a_map_on_disk(client, monkeypatch, tmp_path):
     monkeypatch.setattr(limits, "IN_MEMORY", 0)
     with get_task_stream(client) as stream, pytest.warns(sw.SolitonWarning, match="box"):
-        chart = sw.sweep(sw.Model("-k^2", "g*I", {"g": 1}), GRID, along={"kappa": [0.05, 1]}, across={"g": [1, 2]})
+        chart = sw.sweep(
+            sw.Model("-k^2", "g*I", {"g": 1}), GRID, along={"kappa": [0.05, 1]}, across={"g": [1, 2]}
+        )
         sw.save(sw.screen(chart), tmp_path / "map.nc")
     assert {str(task["key"]).split("-")[0] for task in stream.data} == {"swfamily"}
 
@@ -114,7 +118,16 @@ def test_the_command_takes_a_scheduler(cluster, tmp_path):
         '[model]\nL = "-k^2"\nF = "I"\n[grid]\nhalf_width = 24\npoints = 256\n[sweep]\nalong = {kappa = [1, 1.5]}\n'
     )
     with Client(cluster, set_as_default=False) as watcher, get_task_stream(watcher) as stream:
-        status = main(["run", str(tmp_path / "map.toml"), "--out", str(tmp_path), "--scheduler", cluster.scheduler_address])
+        status = main(
+            [
+                "run",
+                str(tmp_path / "map.toml"),
+                "--out",
+                str(tmp_path),
+                "--scheduler",
+                cluster.scheduler_address,
+            ]
+        )
     assert status == 0
     assert len(stream.data) >= 2
     assert sw.load(tmp_path / "family.nc").N[0] == pytest.approx(4, rel=1e-8)

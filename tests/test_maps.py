@@ -37,7 +37,9 @@ def test_a_map_has_the_closed_form_at_the_values_as_given():
 
 @pytest.mark.parametrize("held", ["kappa", "N0"])
 def test_kappa_or_the_norm_can_be_across(held):
-    chart = sw.sweep(CUBIC, GRID, along={"g": [1, 1.2]}, across={held: [0.7, 1] if held == "kappa" else [3, 4]})
+    chart = sw.sweep(
+        CUBIC, GRID, along={"g": [1, 1.2]}, across={held: [0.7, 1] if held == "kappa" else [3, 4]}
+    )
     assert abs(chart.N / cubic_norm(chart) - 1).max() < 1e-8
     assert chart.N.dims == (held, "g")
 
@@ -154,7 +156,7 @@ def test_a_small_sweep_does_not_start_the_machinery():
     source = (
         "import sys, swfamily as sw\n"
         "sw.sweep(sw.Model('-k^2', 'I'), sw.Grid(20, 256), along={'kappa': [1, 2]})\n"
-        "print({'dask', 'loky', 'distributed', 'tqdm'} & set(sys.modules))"
+        "print({'swfamily.parallel.local', 'loky', 'distributed', 'tqdm'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", source], text=True) == "set()\n"
 
@@ -168,4 +170,6 @@ def test_the_power_law_study_finds_the_boundary_at_two(stride):
     sigma, kappa = chart.sigma, chart.kappa
     N = ((sigma + 1) * kappa) ** (1 / sigma) * beta(1 / sigma, 0.5) / (sigma * np.sqrt(kappa))
     assert abs(chart.N / N - 1).max(skipna=False) < 1e-8
-    assert (chart.stability == xr.where(sigma < 2, "stable", xr.where(sigma > 2, "unstable", "marginal"))).all()
+    assert (
+        chart.stability == xr.where(sigma < 2, "stable", xr.where(sigma > 2, "unstable", "marginal"))
+    ).all()

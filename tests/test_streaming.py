@@ -94,7 +94,9 @@ def test_profiles_do_not_gather_in_memory(large):
 def test_a_request_past_the_limit_is_refused_with_its_size(tmp_path):
     values = np.linspace(1, 2, 3000)
     with pytest.raises(sw.InputError, match=r"27,000,000,000 points .*limit is 10,000,000"):
-        sw.sweep(MODEL, along={"kappa": values}, across={"g": values, "c": values}, checkpoint=tmp_path / "work")
+        sw.sweep(
+            MODEL, along={"kappa": values}, across={"g": values, "c": values}, checkpoint=tmp_path / "work"
+        )
     assert not list(tmp_path.iterdir())
 
 

@@ -68,14 +68,17 @@ class Runner:
         """Take over what the checkpoint holds of these chains, and give the first missing step of each."""
         queue: deque[tuple[Step]] = deque()
         for start in starts:
-            step: Step | None = start
-            if self.checkpoint is not None and self.checkpoint.lasting:
+            if self.checkpoint is not None:
                 self.checkpoint.forget_if_doubted(start.chain)
-                while step is not None and (arrays := self.checkpoint.read(step.record)) is not None:
-                    step = self._accept(step, _from_arrays(arrays))
-            if step is not None:
+            if step := self._first_missing(start):
                 queue.append((step,))
         return queue
+
+    def _first_missing(self, step: Step | None) -> Step | None:
+        if self.checkpoint is not None and self.checkpoint.lasting:
+            while step is not None and (arrays := self.checkpoint.read(step.record)) is not None:
+                step = self._accept(step, _from_arrays(arrays))
+        return step
 
     def _follow(self, queue: deque[tuple[Step]], advance: Callable[[int], object]) -> None:
         """Run chains to their ends. One that has begun goes first, so that few cursors are held."""
@@ -92,9 +95,10 @@ class Runner:
                     self._fault(step, reason)
                 if self.checkpoint is not None:
                     self.checkpoint.write(step.record, _to_arrays(block))
-                if following := self._accept(step, block):
+                before = self._stored
+                if following := self._first_missing(self._accept(step, block)):
                     queue.appendleft((following,))
-                advance(len(block.positions))
+                advance(self._stored - before)
 
     def _accept(self, step: Step, block: Block) -> Step | None:
         self.store.add(step.family, block.positions, block.points, step.record)
@@ -103,7 +107,8 @@ class Runner:
 
     def _fault(self, step: Step, text: str) -> None:
         """The cause may pass, as a lack of memory does, so the next run tries the family again."""
-        self.faults.setdefault(step.family, text)
+        if not _RAISED.search(self.faults.get(step.family, "")):
+            self.faults[step.family] = text
         if self.checkpoint is not None and _RAISED.search(text):
             self.checkpoint.doubt(step.chain)
 
@@ -123,6 +128,8 @@ class Runner:
                 for family, _ in pairs:
                     if not store.is_empty(family):
                         del untried[family]
+                        if not _RAISED.search(self.faults.get(family, "")):  # a useless guess did no harm
+                            self.faults.pop(family, None)
 
     def _carry(self, pairs: list[tuple[int, int]]) -> list[Step]:
         """The first steps of the families to which a neighbour's solution can be continued."""

@@ -14,4 +14,14 @@ from .methods import NSOM, SRM, SRM2D
 
 SuccessiveOverrelaxationMethod = NSOM
 
-__all__ = ["FT", "FTFREQ", "IFT", "NSOM", "SHIFT", "SRM", "SRM2D", "IterBase", "SuccessiveOverrelaxationMethod"]
+__all__ = [
+    "FT",
+    "FTFREQ",
+    "IFT",
+    "NSOM",
+    "SHIFT",
+    "SRM",
+    "SRM2D",
+    "IterBase",
+    "SuccessiveOverrelaxationMethod",
+]

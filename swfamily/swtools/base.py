@@ -22,6 +22,8 @@ RECHECK = 1.1  # a field that is at rest but solves nothing is examined again af
 VANISHED = 1e-200  # of Σ|U|²: no choice of units makes a soliton this weak
 SAME_VALUE = 1e-9  # a norm this close to the value given to `solve` shows that the value was N0
 
+Outcome = tuple[Array, float, bool, str]
+
 
 class IterBase(ABC):
     """An iteration U ← singleUpdate(U, N, H, value).
@@ -47,6 +49,12 @@ class IterBase(ABC):
         self.acc, self.num_iter, self._fault = np.inf, 0, ""
         self._clear_histories()
 
+    @property
+    def dxi(self) -> Any:
+        """The spacing of the nodes; in 2D, one for each axis."""
+        spacings = tuple(float(x[1] - x[0]) for x in grid_from(self.xi).axes)
+        return spacings if len(spacings) > 1 else spacings[0]
+
     @abstractmethod
     def functional_N(self, U: Array) -> float:
         """∫ |U|²."""
@@ -56,10 +64,10 @@ class IterBase(ABC):
         """∫ (U* L U + F |U|²), which is κN on a solution. It is not the conserved energy."""
 
     @abstractmethod
-    def singleUpdate(self, U: Array, N: float, H: float, value: float, **kwargs: Any) -> Array:
+    def singleUpdate(self, U: Array, N: float, H: float, value: float, /, **kwargs: Any) -> Array:
         """The next field. N and H are those of U; `value` and the keywords are those given to `solve`."""
 
-    def solve(self, U0: Any, value: float, **kwargs: Any) -> tuple[Array, float, bool, str]:
+    def solve(self, U0: Any, value: float, **kwargs: Any) -> Outcome:
         """Iterate from U0 until the accuracy reaches `tol`, and return `(U, acc, succ, msg)`.
 
         ortho_set

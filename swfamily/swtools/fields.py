@@ -55,7 +55,7 @@ def relative_change(xi: Any, previous: Array, U: Array) -> float:
 
 
 def projector(states: list[Array], U0: Array) -> Callable[[Array], Array] | None:
-    """The orthogonal projection that removes the states, which need not be orthonormal. None if there are none."""
+    """The projection that removes the states, which need not be orthonormal. None if there are none."""
     if not states:
         return None
     rows = np.array([state.ravel() / np.linalg.norm(state) for state in states])

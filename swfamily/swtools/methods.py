@@ -16,7 +16,7 @@ from ..solvers.existence import in_continuum, obstacle
 from ..solvers.guess import balanced, first_guess
 from ..solvers.quality import HOPELESS, strain
 from ..solvers.record import Solution, Target
-from .base import IterBase
+from .base import IterBase, Outcome
 from .fields import examined, grid_from, held_at_zero, narrowed
 from .mixing import Mixer
 
@@ -27,7 +27,7 @@ Response = Callable[[Array, Any], Any]
 
 
 class _Method(IterBase):
-    """A method that knows its equation, and so can tell a soliton from a field that merely stopped changing."""
+    """A method that knows its equation, and so can tell a soliton from a field that only stopped changing."""
 
     _kind = Problem
     _prescribed = "kappa"
@@ -74,7 +74,7 @@ class _Method(IterBase):
         return self._current
 
     def _target(self, value: float) -> Target:
-        return target_from(**{"kappa": None, "N0": None, self._prescribed: value})
+        return target_from(value, None) if self._prescribed == "kappa" else target_from(None, value)
 
     def functional_N(self, U: Array) -> float:
         return self._grid.inner(U, U)
@@ -110,7 +110,9 @@ class _Method(IterBase):
 
     def __call__(self, problem: Problem, U: Array, target: Target) -> Array:
         if getattr(target, self._prescribed) is None:
-            raise InputError(f"{type(self).__name__} solves for a given {self._prescribed}, not for {target}.")
+            raise InputError(
+                f"{type(self).__name__} solves for a given {self._prescribed}, not for {target}."
+            )
         return super().__call__(problem, U, target)
 
 
@@ -120,11 +122,11 @@ class SRM(_Method):
     `solve(U0, kap)` finds the soliton with the given κ. The rescaling suits any F, not only a cubic one.
     """
 
-    def solve(self, U0: Any, kap: float, **kwargs: Any) -> tuple[Array, float, bool, str]:
+    def solve(self, U0: Any, kap: float, **kwargs: Any) -> Outcome:  # type: ignore[override]
         """See `IterBase.solve`."""
         return super().solve(U0, kap, **kwargs)
 
-    def singleUpdate(self, U: Array, N: float, H: float, kap: float, **kwargs: Any) -> Array:
+    def singleUpdate(self, U: Array, N: float, H: float, kap: float, /, **kwargs: Any) -> Array:
         U = narrowed(U, self._problem)
         step = srm.Renormalization(self._problem, U, Target(kappa=kap))
         return self._grid.backward(step(step.u, U)[0], step.real).astype(complex)
@@ -189,15 +191,17 @@ class NSOM(_Method):
 
     def _check_overrelaxation(self) -> None:
         if not 0 < number(self.ORP, "ORP") < 2:
-            raise InputError(f"ORP must lie between 0 and 2, where overrelaxation converges, not {self.ORP!r}.")
+            raise InputError(
+                f"ORP must lie between 0 and 2, where overrelaxation converges, not {self.ORP!r}."
+            )
 
-    def solve(self, U0: Any, N0: float, **kwargs: Any) -> tuple[Array, float, bool, str]:
+    def solve(self, U0: Any, N0: float, **kwargs: Any) -> Outcome:  # type: ignore[override]
         """See `IterBase.solve`."""
         self._check_overrelaxation()
         self._sweeps = {}
         return super().solve(U0, N0, **kwargs)
 
-    def singleUpdate(self, U: Array, N: float, H: float, N0: float, **kwargs: Any) -> Array:
+    def singleUpdate(self, U: Array, N: float, H: float, N0: float, /, **kwargs: Any) -> Array:
         problem, U = self._problem, narrowed(U, self._problem)
         assert isinstance(problem, FivePointProblem)
         real = U.dtype.kind == "f"

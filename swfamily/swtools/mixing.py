@@ -10,8 +10,8 @@ from ..equation.symmetry import Parity
 from ..solvers.anderson import Anderson
 from .fields import relative_change
 
-SETTLED = 1e-2  # mixing starts at this residual. Before it, plain steps descend to the lowest state, not a saddle
-ASTRAY = 100  # a block that changes the field this many times more than the best one did: the mixing has failed
+SETTLED = 1e-2  # mixing starts at this residual. Until then plain steps descend to a minimum, not a saddle
+ASTRAY = 100  # mixing has failed if a block changes the field this many times more than the best one did
 CYCLE = 10  # times its depth: the blocks after which the mixing forgets and starts again
 
 
@@ -22,7 +22,9 @@ class Mixer:
     restored, which keeps the soliton in place, and once the field has settled the blocks are mixed.
     """
 
-    def __init__(self, problem: Problem, U: Array, free: bool, depth: int, block: Callable[[Array], int]) -> None:
+    def __init__(
+        self, problem: Problem, U: Array, free: bool, depth: int, block: Callable[[Array], int]
+    ) -> None:
         self._symmetrise = Parity(problem, U) if free else np.asarray
         self._depth, self._block = depth, block
         self._mix: Anderson | None = None

@@ -32,7 +32,9 @@ def dataset(solver: "IterBase", problem: Problem, target: Target, fault: str) ->
     elif solution.converged and not fault:
         points = finish(problem, [replace(solution, iterations=solver.num_iter)], [target], Settings())
     else:
-        points = failed(grid, 1, "not_converged", fault or "the field does not solve the equation of the model")
+        points = failed(
+            grid, 1, "not_converged", fault or "the field does not solve the equation of the model"
+        )
     prescribed = {name: value for name, value in target._asdict().items() if value is not None}
     settings = {"verb": "solve", "method": type(solver).__name__.lower(), "tol": solver.tol, **prescribed}
     if target.N0 is not None:
