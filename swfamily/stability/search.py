@@ -14,6 +14,7 @@ from .soliton import Soliton
 BOUND = 1e-4  # of the norm in the outer part of the box: the box then leaves a growth rate good to 1e-5
 STRONG = 0.05  # of the scale: a resonance that grew this fast would show in the box as it is
 ALIKE = 0.01  # relative: more than a box moves a localised mode
+RELIEFS = 2  # enlargements of the grid: an algebraic tail would ask for them without end
 NEAR_ZERO = 10  # an eigenvalue of S within the margin gives a λ within this many times the margin's root
 
 
@@ -46,8 +47,12 @@ def tally(parts: list[Linearisation], indices: Sequence[Index | None], covered: 
 def search(soliton: Soliton) -> Findings:
     """Count, then solve for what the count leaves open. A sign that the grid hides gets a better grid."""
     findings = _search(soliton)
-    better = soliton.relieved() if findings.zeros and not findings.growing else None
-    return findings if better is None else _search(better)
+    for _ in range(RELIEFS):
+        better = soliton.relieved() if findings.zeros and not findings.growing else None
+        if better is None:
+            break
+        soliton, findings = better, _search(better)
+    return findings
 
 
 def _search(whole: Soliton) -> Findings:

@@ -16,10 +16,12 @@ MOVED = 0.1  # a polish that changes U by more than this has found another solit
 REAL = 1e-10  # an imaginary part below this, once the phase is taken out, is the solver's error
 ROUND_OFF = 1e-10  # of the scale: what the solver's tolerance and a differenced F leave of a zero
 PER_RESIDUAL = 30  # an eigenvalue of S moves by less than this many times the residual of U
-PER_STRAIN = 300  # and by less than this many times the squared amplitude that the grid cuts off
+# It also moves with the squared amplitude that the grid cuts off. These factors are ten times the largest
+# measured on critical power laws, where the exact eigenvalue is zero. A radial box's wall hides its tail.
+PER_TAIL, PER_EDGE, PER_WALL = 1e6, 1e3, 5e5
 WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the status ok
-STRAINED = 1e-11  # less `strain` than this hides no growth rate above about 1e-4 of the scale
-ENLARGED = 1.5  # takes an exponential tail from the most strain that the status ok allows to about that
+STRAINED = 1e-9  # less `strain` than this hides no growth rate above about 1e-4 of the scale
+ENLARGED = 1.5  # twice, it takes an exponential tail from the most strain that ok allows to under that
 MOST_NODES = 2**17  # a larger grid is used as it is: enlarging it would cost more than the whole screening
 MAX_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
 OUTER = 0.75  # the depth at which the outer part of the box begins
@@ -53,14 +55,15 @@ class Soliton:
 
     @cached_property
     def strain(self) -> tuple[float, float]:
-        """The squared relative amplitudes at the edge of the box and at the highest wavenumbers."""
-        real = self.U.dtype.kind == "f"
-        return self.grid.edge(intensity(self.U))[0], self.grid.tail(intensity(self.transform), real)[0]
+        """How far the box and the resolution can each move an eigenvalue of S, relative to the scale."""
+        edge = self.grid.edge(intensity(self.U))[0]
+        tail = self.grid.tail(intensity(self.transform), self.U.dtype.kind == "f")[0]
+        return edge * (PER_EDGE if self.grid.directions else PER_WALL), tail * PER_TAIL
 
     @property
     def margin(self) -> float:
         """How near zero an eigenvalue of S can be, relative to the scale, before its sign is in doubt."""
-        return float(min(ROUND_OFF + PER_RESIDUAL * self.residual + PER_STRAIN * sum(self.strain), WIDEST))
+        return float(min(ROUND_OFF + PER_RESIDUAL * self.residual + sum(self.strain), WIDEST))
 
     @cached_property
     def outer(self) -> Array:

@@ -41,8 +41,10 @@ def internal_modes(soliton: Soliton, count: int) -> tuple[list[Mode], float]:
     logarithmic = np.isinf(soliton.problem.F.background).any()
     modes = [mode for mode in modes if (edge == np.inf and not logarithmic) or mode.outer < LOCALISED]
     modes = [mode for mode in modes if edge < np.inf or _resolved(mode)]
-    if modes and modes[0].value.imag < tiny and search(soliton).zeros:
-        modes = [mode for mode in modes if mode.value.imag >= tiny]
+    if modes and modes[0].value.imag < tiny:
+        zeros = search(soliton).zeros
+        while zeros > 0 and modes and modes[0].value.imag < tiny:
+            zeros -= modes.pop(0).multiplicity
     return modes[:count], edge
 
 
