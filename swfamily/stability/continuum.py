@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator, lobpcg
 
 from ..equation.grid import Array, intensity
 from ..equation.sectors import plus_diagonal
+from .compact import COARSE, compact
 from .dense import Dense
 from .parts import LAST_RESORT, SEARCH, sectors_of
 from .records import Mode
@@ -22,6 +23,7 @@ LOCALISED = 0.02  # of the norm in the outer part of the box, where every standi
 LEVEL = 1e-3  # a potential that varies by less of its range in the outer part has reached its far value
 RISING = 0.7  # of its rise over the shell before: a logarithm keeps 0.75, and −1/r, no trap, only 0.56
 CONFINING = 0.05  # of its range: a lattice's minima differ by less, however the nodes fall on them
+DEFECTS = 6  # levels that are sought if the lowest is bound to a defect
 WIDENINGS = (2, 3, 4.5, 7)  # of the box, until two in a row agree
 AGREEMENT = 0.05  # between the growth rates in two boxes
 ABSORPTION = 24  # rate × thickness / speed of the layer: a wave that crosses it and returns keeps exp(−12)
@@ -47,13 +49,14 @@ def continuum_of(soliton: Soliton) -> Continuum:
     if np.ptp(potential[soliton.outer]) <= LEVEL * np.ptp(potential):
         edge = kappa - problem.ceiling + potential[depth == depth.max()].min()
         return Continuum(abs(edge), edge < 0)
-    levels = _extended_levels(soliton, kappa + potential)
+    levels = _extended_levels(compact(soliton, COARSE))
     return Continuum(abs(levels).min(), bool(levels.min() < 0)) if levels.size else Continuum(np.nan)
 
 
-def _extended_levels(soliton: Soliton, barrier: Array) -> Array:
+def _extended_levels(soliton: Soliton) -> Array:
     """The eigenvalues of the oriented κ − L − F(0) whose states fill the box, or the lowest of them."""
-    grid = soliton.grid
+    grid, problem = soliton.grid, soliton.problem
+    barrier = problem.sign * (soliton.kappa - problem.F.background)
     sectors, _ = sectors_of(soliton)
     if sectors[0].block_size <= SEARCH or not grid.directions:
         levels = []
@@ -63,7 +66,6 @@ def _extended_levels(soliton: Soliton, barrier: Array) -> Array:
             values, states = np.linalg.eigh(plus_diagonal(sector.dispersion, diagonal))
             levels.append(values[(states[outer] ** 2).sum(axis=0) > LOCALISED])
         return np.concatenate(levels)
-    problem = soliton.problem
 
     def on_columns(function: Callable[[Array], Array]) -> LinearOperator:
         def apply(X: Array) -> Array:
@@ -72,13 +74,14 @@ def _extended_levels(soliton: Soliton, barrier: Array) -> Array:
         return LinearOperator((grid.size, grid.size), apply, matmat=apply, dtype=problem.cast(barrier).dtype)
 
     H = on_columns(lambda V: (barrier * V - problem.sign * problem.L(V)) / soliton.scale)
-    start = problem.cast(np.random.default_rng(0).random((grid.size, 4)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a band is a cluster, whose vectors settle long after its edge
-        values, states = lobpcg(
-            H, start, M=on_columns(soliton.hessian.preconditioner), largest=False, tol=1e-4, maxiter=100
-        )
-    extended = values[intensity(states[soliton.outer.ravel()]).sum(axis=0) > LOCALISED] * soliton.scale
+    P, noise = on_columns(soliton.hessian.preconditioner), np.random.default_rng(0).random((grid.size, DEFECTS))
+    for start in (np.ones((grid.size, 1)), noise):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a band is a cluster, whose vectors settle long after its edge
+            values, states = lobpcg(H, problem.cast(start), M=P, largest=False, tol=1e-5, maxiter=100)
+        extended = values[intensity(states[soliton.outer.ravel()]).sum(axis=0) > LOCALISED] * soliton.scale
+        if extended.size:
+            break
     return np.asarray(extended if (extended > 0).all() else extended[:0])
 
 

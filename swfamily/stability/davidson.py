@@ -6,80 +6,156 @@ eigenvalues that the index counts are among its own from the first step, and nee
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..equation.grid import Array
-from .records import orthonormal, tidy, turn
+from .records import tidy
 
 Operator = Callable[[Array], Array]
 
 CONVERGED = 1e-6  # the residual, relative to the scale. An eigenvalue's error is about its square
 SETTLED = 0.02  # a residual this small, relative to the edge, shows that a value will stay in the continuum
 STEPS = 200
-ROOM = 8  # the space restarts when it is this many times the vectors that one step adds
-LEAST_ROOM = 80
 MOST_FOLLOWED = 24  # eigenvalues of zero or negative energy: more are band states
+# An eigenvalue amid others converges only while the space holds those too, so a restart keeps them.
+NEIGHBOURS = 1.3  # those up to this many times the highest that is followed
+MOST_KEPT = 30
+ROOM = 40  # fields that are added between restarts
+
+
+class Ritz(NamedTuple):
+    """The small problem's eigenvalues with Im λ ≥ 0: those of zero or negative energy, then the others."""
+
+    values: Array
+    signs: Array
+    vectors: Array
+    dangerous: int
+
+
+class Space:
+    """The span of orthonormal fields w and of Jw = −iw, with their images under S and the matrix of S.
+
+    Coefficients are real, and those of w and Jw alternate. Around a real soliton S keeps real and imaginary
+    fields apart, so w is real and one product gives both images.
+    """
+
+    def __init__(self, S: Operator, start: Array, removed: Array, real: bool) -> None:
+        """Fields are flattened, one a row. The space stays orthogonal to `removed` and its turns."""
+        self._S, self._real, self._count = S, real, 0
+        self._removed = _unitary(self._units(removed))
+        self._rows = np.empty((3, 2 * len(start) + MOST_KEPT + 2 * ROOM, removed.shape[1]), float if real else complex)
+        self.energy = np.empty((0, 0))
+        self.extend(start)
+
+    def _units(self, fields: Array) -> Array:
+        fields = _parts(fields) if self._real else fields[fields.any(axis=1)]
+        return np.asarray(fields / np.linalg.norm(fields, axis=1)[:, None])
+
+    def fields(self, y: Array) -> tuple[Array, Array]:
+        """The fields with these coefficients, and their images."""
+        w, of_w, of_turned = self._rows[:, : self._count]
+        along, turned = y[:, ::2].copy(), y[:, 1::2].copy()
+        if not self._real:
+            return (along - 1j * turned) @ w, along @ of_w + turned @ of_turned
+        u, v = np.split(np.r_[along, turned] @ w, 2)
+        return u - 1j * v, along @ of_w - 1j * (turned @ of_turned)
+
+    def extend(self, fields: Array, precondition: Operator | None = None) -> bool:
+        """Add what some fields have beyond the space, if anything."""
+        old, w = self._count, self._units(fields)
+        w = precondition(w) if precondition else w
+        for _ in range(2):
+            w = _beyond(w / np.linalg.norm(w, axis=1)[:, None], self._removed)
+            w = _unitary(_beyond(w, self._rows[0, :old]))
+        if not len(w):
+            return False
+        self._count = count = old + len(w)
+        if count > self._rows.shape[1]:
+            self._rows = np.pad(self._rows, ((0, 0), (0, count - self._rows.shape[1]), (0, 0)))
+        if self._real:
+            both = self._S((1 + 1j) * w)
+            images = both.real, both.imag
+        else:
+            images = self._S(w), self._S(-1j * w)
+        self._rows[:, old:count] = w, *(_beyond(image, self._removed) for image in images)
+        basis, images = self._rows[0, :count], self._rows[1:, :count]
+        self.energy = np.pad(self.energy, (0, 2 * len(w)))
+        self.energy[:, 2 * old :] = self._products(basis, images[:, old:])
+        self.energy[2 * old :, : 2 * old] = self._products(w, images[:, :old])
+        return True
+
+    def _products(self, w: Array, images: Array) -> Array:
+        of_w, of_turned = (w.conj() @ image.T for image in images)
+        products = np.stack([of_w, -1j * of_turned if self._real else of_turned], axis=-1)
+        return np.stack([products.real, -products.imag], axis=1).reshape(2 * len(w), -1)
+
+    def restrict(self, y: Array) -> Array:
+        """Keep only what these coefficients and their turns span. Returns the new basis in the old."""
+        kept = _unitary(_unitary(self._units(y[:, ::2] + 1j * y[:, 1::2])))
+        mix = np.ascontiguousarray(kept[:, None] * np.array([[1], [1j]])).view(float).reshape(-1, y.shape[1])
+        if self._real:
+            self._rows[:, : len(kept)] = kept @ self._rows[:, : self._count]
+        else:
+            w, images = self.fields(mix)
+            self._rows[:, : len(kept)] = w[::2], images[::2], images[1::2]
+        self._count, self.energy = len(kept), mix @ self.energy @ mix.T
+        return mix
 
 
 def davidson(
-    S: Operator,
-    precondition: Operator,
-    start: Array,
-    removed: Array,
-    positive: int,
-    below: float,
-    signed: bool,
+    space: Space, precondition: Operator, positive: int, below: float, signed: bool
 ) -> list[tuple[complex, int, Array]]:
-    """(λ, Krein sign, z) with Im λ ≥ 0, on the complement of the rows `removed`.
+    """(λ, Krein sign, z) with Im λ ≥ 0, where z is the real and the imaginary part of the eigenvector.
 
     It follows the eigenvalues of zero or negative energy, and the lowest `positive` others. Only those
     that converged are returned, and of the others only those with Im λ < `below`.
     """
-    basis = _extension(start, removed, removed[:0])
-    images, previous = S(basis), np.empty((0, 0))
+    limit, previous = len(space.energy) + 2 * ROOM, np.empty((0, 0))
     for step in range(STEPS):
-        energy, J = basis @ images.T, basis @ turn(basis).T
-        values, signs, y = _ritz(energy, J, positive, signed)
-        z = _combine(y, basis)
-        residual = turn(_combine(y, images)) - values[:, None] * z
-        residual -= _combine(residual @ removed.T, removed)
-        errors = np.linalg.norm(residual, axis=1)
-        harmless = (values.real == 0) & (signs >= 0)
-        beyond = harmless & (values.imag >= below)
+        ritz = _ritz(space.energy, signed)
+        values, signs, y = (column[: ritz.dangerous + positive] for column in ritz[:3])
+        if not len(values):
+            return []
+        z, images = (f.reshape(len(y), 2, -1) for f in space.fields(_pairs(y).reshape(-1, y.shape[1])))
+        residual = -1j * images - values.real[:, None, None] * z
+        residual += np.multiply.outer(values.imag, [1, -1])[..., None] * z[:, ::-1]
+        errors = np.array([np.linalg.norm(pair) for pair in residual])
+        beyond = (np.arange(len(values)) >= ritz.dangerous) & (values.imag >= below)
         active = errors > np.where(beyond, SETTLED * below, CONVERGED)
         if not active.any() or step == STEPS - 1:
             break
-        new = _parts(residual[active])
-        if len(basis) + 2 * len(new) > max(LEAST_ROOM, 2 * ROOM * len(values)):
-            levels, directions = np.linalg.eigh(energy + energy.T)
-            last = np.pad(previous, ((0, 0), (0, len(basis) - previous.shape[1])))
-            kept = np.concatenate([_parts(y), last, directions.T[levels < 0][:MOST_FOLLOWED]])
-            mix = orthonormal(np.concatenate([kept, kept @ J.T]), least=1e-7)
-            basis, images, y = mix @ basis, mix @ images, y @ mix.T
-        previous = _parts(y)
-        added = _extension(precondition(new), removed, basis)
-        if not len(added):
+        if len(space.energy) > limit:
+            near = np.flatnonzero(abs(ritz.values) <= NEIGHBOURS * abs(values).max())[:MOST_KEPT]
+            levels, directions = np.linalg.eigh(space.energy + space.energy.T)
+            last = np.pad(previous, ((0, 0), (0, len(levels) - previous.shape[1])))
+            kept = _parts(np.r_[y, ritz.vectors[near], last, directions.T[levels < 0][:MOST_FOLLOWED]])
+            y = y @ space.restrict(kept).T
+            limit = len(space.energy) + 2 * ROOM
+        previous = y[active]
+        if not space.extend(np.concatenate(residual[active]), precondition):
             break
-        basis, images = np.concatenate([basis, added]), np.concatenate([images, S(added)])
     return [(values[j], int(signs[j]), z[j]) for j in np.flatnonzero(~active & ~beyond)]
 
 
-def _ritz(energy: Array, J: Array, positive: int, signed: bool) -> tuple[Array, Array, Array]:
-    """The eigenvalues of the small problem that are to be followed, their Krein signs and their vectors."""
-    values, vectors = np.linalg.eig(J @ energy)
+def _ritz(energy: Array, signed: bool) -> Ritz:
+    values, vectors = np.linalg.eig(np.kron(np.eye(len(energy) // 2), [[0, -1], [1, 0]]) @ energy)
     values, y = tidy(values, 1.0), vectors.T.astype(complex)
     signs = np.sign(((y.conj() @ energy) * y).sum(axis=1).real) * (values.real == 0) * signed
     harmless, upper = (values.real == 0) & (signs >= 0), values.imag >= 0
     dangerous, others = np.flatnonzero(upper & ~harmless), np.flatnonzero(upper & harmless)
     dangerous = dangerous[np.argsort(-abs(values[dangerous].real), kind="stable")][:MOST_FOLLOWED]
-    wanted = np.r_[dangerous, others[np.argsort(values[others].imag)][:positive]]
-    return values[wanted], signs[wanted], y[wanted]
+    order = np.r_[dangerous, others[np.argsort(values[others].imag)]]
+    return Ritz(values[order], signs[order], y[order], len(dangerous))
 
 
-def _combine(coefficients: Array, rows: Array) -> Array:
-    """coefficients @ rows, without a complex copy of the rows."""
-    return np.asarray(coefficients.real.copy() @ rows + 1j * (coefficients.imag.copy() @ rows))
+def _pairs(y: Array) -> Array:
+    return np.stack([y.real, y.imag], axis=1)
+
+
+def _beyond(rows: Array, basis: Array) -> Array:
+    return np.asarray(rows - (rows.conj() @ basis.T).conj() @ basis)
 
 
 def _parts(rows: Array) -> Array:
@@ -88,16 +164,7 @@ def _parts(rows: Array) -> Array:
     return np.asarray(parts[np.linalg.norm(parts, axis=1) > 1e-8 * np.tile(np.linalg.norm(rows, axis=1), 2)])
 
 
-def _extension(rows: Array, removed: Array, basis: Array) -> Array:
-    """What some rows and their images under J add to a basis."""
-    half = rows.shape[1] // 2
-    for _ in range(2):
-        rows = rows / np.linalg.norm(rows, axis=1)[:, None]
-        rows = rows - (rows @ removed.T) @ removed
-        rows -= (rows @ basis.T) @ basis
-        # As complex vectors u + iv, on which J is a factor −i, so that pairs stay together.
-        w = rows[:, :half] + 1j * rows[:, half:]
-        sizes, vectors = np.linalg.eigh(w @ w.conj().T)
-        w = (vectors[:, sizes > 1e-12] / np.sqrt(sizes[sizes > 1e-12])).conj().T @ w
-        rows = np.concatenate([w.real, w.imag], axis=1)
-    return np.concatenate([rows, turn(rows)])
+def _unitary(w: Array) -> Array:
+    """An orthonormal basis of rows of norm at most 1."""
+    sizes, vectors = np.linalg.eigh(w @ w.conj().T)
+    return np.asarray((vectors[:, sizes > 1e-13] / np.sqrt(sizes[sizes > 1e-13])).conj().T @ w)

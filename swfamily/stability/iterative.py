@@ -8,7 +8,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ..equation.grid import Array
 from ..equation.symmetry import generators
-from .davidson import davidson
+from .davidson import Space, davidson
 from .records import Count, Index, Mode, commuting, turn
 from .soliton import Soliton
 
@@ -46,8 +46,8 @@ class Iterative:
     def _apply(self, z: Array) -> Array:
         return self._vectors(self.soliton.hessian(self._fields(z))) * (1 / self.soliton.scale)
 
-    def _precondition(self, z: Array) -> Array:
-        return self._vectors(self.soliton.hessian.preconditioner(self._fields(z)))
+    def _flattened(self, operator: Callable[[Array], Array], factor: float) -> Callable[[Array], Array]:
+        return lambda rows: factor * self.grid.flat(operator(rows.reshape(-1, *self.grid.shape)))
 
     def response(self) -> Array:
         return np.zeros_like(self.soliton.U)
@@ -88,17 +88,16 @@ class Iterative:
     def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:
         soliton, grid, sign = self.soliton, self.grid, self.soliton.problem.sign
         symmetric = soliton.hessian.symmetric
-        removed = self._neutral if symmetric else self._neutral[:0]
-        noise = np.random.default_rng(0).standard_normal((max(positive, 2), 2 * grid.size))
-        near = np.tile(np.sqrt(abs(soliton.U)).ravel(), 2)
-        start = np.concatenate(
-            [self._directions, self._precondition(self._precondition(noise * near) * near)]
-        )
-        found = davidson(
-            self._apply, self._precondition, start, removed, positive, below / soliton.scale, symmetric
-        )
+        S = self._flattened(soliton.hessian, 1 / soliton.scale)
+        P = self._flattened(soliton.hessian.preconditioner, soliton.scale)
+        noise = np.random.default_rng(0).standard_normal((max(positive, 2), 2 * grid.size)).view(complex)
+        near = np.sqrt(abs(soliton.U)).ravel()
+        negative, kernel = (self._fields(z).reshape(-1, grid.size) for z in (self._directions, self._kernel))
+        start, real = np.r_[negative, P(P(noise * near) * near)], soliton.U.dtype.kind == "f"
+        space = Space(S, start, kernel if symmetric else kernel[:0], real)
         outer, modes = np.tile(soliton.outer.ravel(), 2), []
-        for value, krein_sign, z in found:
+        for value, krein_sign, pair in davidson(space, P, positive, below / soliton.scale, symmetric):
+            z = np.array([1, 1j]) @ np.c_[pair.real, pair.imag]
             image = self._apply(z.real) + 1j * self._apply(z.imag)
             whole = value * z + (self._kernel @ turn(image)) @ self._kernel if value and symmetric else z
             u, v = whole.reshape(2, *grid.shape)
