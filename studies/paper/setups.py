@@ -9,7 +9,7 @@ from scipy.signal import find_peaks
 import swfamily as sw
 
 SEPARATION, PHASE, DISTANCE = 5.0, 2.49826, 90.0  # of the two colliding solitons, and of their run
-COLLIDING = 2.8  # max |ψ|² passes this only in a collision: one soliton alone has 1.2
+COLLIDING = 2.8  # max |ψ|² passes this only in a collision: one soliton alone has 1
 
 
 class Setup(NamedTuple):
@@ -19,6 +19,11 @@ class Setup(NamedTuple):
 
     def solve(self, **options: Any) -> xr.Dataset:
         return sw.solve(self.model, self.grid, **self.prescribed, **options)
+
+    def family(self, values: np.ndarray, **options: Any) -> xr.Dataset:
+        """Screened, at these values of the prescribed quantity."""
+        along = dict.fromkeys(self.prescribed, values)
+        return sw.screen(sw.sweep(self.model, self.grid, along=along, **options), workers=1)
 
 
 def closed(half_width: float, points: int, dim: int = 1) -> sw.Grid:
