@@ -9,8 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .autogrid import Line, choose_grid
-from .continuation.branching import Seed
-from .continuation.diagram import MOST_BRANCHES, Diagram, Outcome, Plan, first_node, grow
+from .continuation.diagram import MOST_BRANCHES, Diagram, Outcome, Plan, Start, first_node, grow
 from .continuation.path import Path
 from .continuation.points import Points, failed, join
 from .continuation.regrid import enlarged
@@ -36,6 +35,7 @@ from .results.context import attributes
 from .results.dataset import to_dataset
 
 NARROWEST = 1e-9  # of its ends: the points of a shorter interval would differ by the solver's error
+NO_START = "A trace must start on a soliton, but may stop beyond the end of its family."
 LONG_NAMES = {
     "point": "number of the point, in order along each branch",
     "branch": "number of the branch, 0 for the first",
@@ -107,7 +107,7 @@ def trace(
             grid, diagram = larger, on(larger, seed, None)
         points, remarks = _rows(diagram), list(_remarks(diagram, name, plan))
     except SolveError as error:
-        points, remarks = _no_start(grid, error, ends[0]), [str(error)]
+        points, remarks = _no_start(grid, error, ends[0]), [f"{error} {NO_START}"]
     more = {
         "along": name,
         "interval": ends,
@@ -157,12 +157,12 @@ def _pair(given: Any, what: str, form: str) -> tuple[float, float]:
 
 
 def _as_tasks(
-    workers: int | None, task: Callable[..., Outcome], seeds: list[tuple[int, Seed]]
+    workers: int | None, task: Callable[..., Outcome], starts: Iterator[Start], count: int
 ) -> Iterator[Outcome]:
     """The outcomes in the order of their seeds, so that the numbering is the same on any scheduler."""
     arrived: dict[int, Outcome] = {}
     due = 0
-    for index, outcome in run_tasks(task, seeds, workers):
+    for index, outcome in run_tasks(task, starts, workers, count=count):
         arrived[index] = outcome
         while due in arrived:
             yield arrived.pop(due)

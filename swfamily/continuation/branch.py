@@ -29,6 +29,7 @@ ENDS = {
 
 LINEAR = 1e-10  # the nonlinear term's share of the equation at which κ has reached its limit
 WEAK = 1e-2  # a smaller share is near the linear limit, where N is no well-conditioned function of κ
+STRAIGHT = 0.9  # the share of a step that is a change of amplitude, where the field only fades or swells
 VERTICAL = 2e-7  # at a lower rate along the branch, κ or a parameter no longer fixes N to 1e-6
 
 
@@ -90,8 +91,9 @@ class Branch:
     def joined(self, other: "Branch") -> "Branch":
         """This branch and one that leaves its first point the opposite way, as one."""
         backwards = [replace(mark, tangent=-mark.tangent) for mark in other.marks[:0:-1]]
+        marks = [*backwards, replace(self.marks[0], event="bifurcation"), *self.marks[1:]]
         remark, unexplained = self.remark or other.remark, self.unexplained + other.unexplained
-        return Branch(self.curve, backwards + self.marks, self.parent, remark, unexplained)
+        return Branch(self.curve, marks, self.parent, remark, unexplained)
 
 
 def follow(
@@ -160,15 +162,17 @@ def _back_home(home: Landmark, arc: Arc, first: Mark, last: Mark) -> Node | None
 def _is_linear(curve: Curve, node: Node) -> bool:
     """Whether the field is fading, and the nonlinear term is gone. A positive bound on N0 can still be reached."""
     reachable = curve.path.name == "N0" and curve.bounds[0] > 0
-    return node.swelling < -0.9 and node.nonlinearity < LINEAR and not reachable
+    return node.swelling < -STRAIGHT and node.nonlinearity < LINEAR and not reachable
 
 
 def _fastest(curve: Curve, arc: Arc) -> float:
     """The highest rate of the traced quantity on an arc. It stands still while a flat top widens.
 
-    It is slow near a linear limit too, and on a short arc at a fold, and those do not count.
+    It is slow near a linear limit too, and on a short arc at a fold, and those do not count. A saturable
+    equation also becomes linear as the field grows without bound, and that does count.
     """
-    if arc.b.nonlinearity < WEAK:
+    saturating = arc.b.swelling > STRAIGHT and arc.b.nonlinearity < arc.a.nonlinearity
+    if arc.b.nonlinearity < WEAK and not saturating:
         return np.inf
     unit = 1 / arc.b.N if curve.path.name == "N0" else np.sqrt(arc.b.weights[curve.control])
     rate = max(abs(curve.rate(node)) for node in (arc.a, arc.b)) * unit

@@ -1,6 +1,6 @@
 """A bifurcation diagram: the first branch, then in waves the branches that leave those of the wave before."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import SolveError
 from ..solvers.record import Settings, Solution
 from .arclength import on_level
-from .branch import SPECIAL, Branch, Mark, follow
+from .branch import Branch, Mark, follow
 from .branching import Seed, seeds_of
 from .curve import Curve, Lost, Node
 from .landmarks import INTERPOLATED, Landmark
@@ -34,12 +34,15 @@ class Plan:
 class Outcome(NamedTuple):
     branch: Branch
     seeds: list[Seed]
+    """The starts of the branches that leave it."""
     barren: list[Mark]
     """Bifurcations from which no branch could be started."""
 
 
-Runner = Callable[[Callable[..., Outcome], list[tuple[int, Seed]]], Iterable[Outcome]]
-"""Applies a function to each (parent, seed), anywhere, and returns the results in order."""
+Start = tuple[int, Seed]
+"""A seed, with the number of the branch that it leaves."""
+Runner = Callable[[Callable[..., Outcome], Iterator[Start], int], Iterable[Outcome]]
+"""Applies a function to at most so many starts, anywhere, drawing each when it is due. Results are in order."""
 
 
 @dataclass
@@ -74,31 +77,54 @@ def grow(curve: Curve, start: Node, plan: Plan, run: Runner, advance: Callable[[
     diagram = Diagram([first.branch], first.barren)
     waiting = [(0, seed) for seed in first.seeds]
     for depth in range(1, plan.depth + 1):
-        wave: list[tuple[int, Seed]] = []
+        wave: list[Start] = []
         for parent, seed in waiting:
             others = (branch for index, branch in enumerate(diagram.branches) if index != parent)
             twin = any(earlier.landmark.is_at(seed.landmark.signature) for _, earlier in wave)
             if not twin and not any(branch.holds(seed.landmark) for branch in others):
                 wave.append((parent, seed))
         room = max(MOST_BRANCHES - len(diagram.branches), 0)
-        wave, diagram.left_out = wave[:room], diagram.left_out + len(wave[room:])
-        task = partial(_from_seed, replace(plan, depth=plan.depth - depth))
-        known, waiting = len(diagram.branches), []
-        lines: dict[tuple[int, ...], int] = {}
-        for (parent, seed), outcome in zip(wave, run(task, wave), strict=True):
-            advance(len(outcome.branch.marks))
-            # A branch that joins two bifurcations has been followed from both.
-            if any(branch.holds(seed.landmark) for branch in diagram.branches[known:]):
-                continue
-            _close(outcome.branch, diagram.branches)
-            index = lines.setdefault((parent, *seed.line), len(diagram.branches))
-            if index < len(diagram.branches):
-                diagram.branches[index] = diagram.branches[index].joined(outcome.branch)
-            else:
-                diagram.branches.append(outcome.branch)
-            diagram.barren += outcome.barren
-            waiting += [(index, new) for new in outcome.seeds]
+        diagram.left_out += len(wave[room:])
+        waiting = _add_wave(diagram, wave[:room], replace(plan, depth=plan.depth - depth), run, advance)
     return diagram
+
+
+def _add_wave(
+    diagram: Diagram, wave: list[Start], plan: Plan, run: Runner, advance: Callable[[int], object]
+) -> list[Start]:
+    """Add the new branches among those that the starts lead to, and return the starts on them.
+
+    A branch that joins several bifurcations has a seed at each. Only the first counts, however many of the
+    others were under way before it came back, so the diagram does not depend on the scheduler.
+    """
+    known = len(diagram.branches)
+    drawn: list[Start] = []
+    waiting: list[Start] = []
+    lines: dict[tuple[int, ...], int] = {}
+
+    def is_new(seed: Seed) -> bool:
+        return not any(branch.holds(seed.landmark) for branch in diagram.branches[known:])
+
+    def starts() -> Iterator[Start]:
+        for start in wave:
+            if is_new(start[1]):
+                drawn.append(start)
+                yield start
+
+    for number, outcome in enumerate(run(partial(_from_seed, plan), starts(), len(wave))):
+        parent, seed = drawn[number]
+        advance(len(outcome.branch.marks))
+        if not is_new(seed):
+            continue
+        _close(outcome.branch, diagram.branches)
+        index = lines.setdefault((parent, *seed.line), len(diagram.branches))
+        if index < len(diagram.branches):
+            diagram.branches[index] = diagram.branches[index].joined(outcome.branch)
+        else:
+            diagram.branches.append(outcome.branch)
+        diagram.barren += outcome.barren
+        waiting += [(index, new) for new in outcome.seeds]
+    return waiting
 
 
 def _close(branch: Branch, others: list[Branch]) -> None:
@@ -146,10 +172,18 @@ def _measure(branch: Branch, settings: Settings) -> None:
 
 
 def _trim(branch: Branch) -> None:
-    """Drop a tail of points that are not `ok`, back to a special point. The first stays if the grid is at fault."""
+    """Drop a tail of points that are not `ok`. The first stays if the grid is at fault.
+
+    Special points in the tail go too: a soliton that the box squeezes turns where the true one does not.
+    """
     marks = branch.marks
-    wanted = [j for j, mark in enumerate(marks) if mark.status == "ok" or mark.event in SPECIAL]
-    if wanted and (last := wanted[-1] + 1) < len(marks):
+    good = [j for j, mark in enumerate(marks) if mark.status == "ok"]
+    if not good:
+        return
+    last = good[-1] + 1
+    while last < len(marks) - 1 and marks[last].event:  # one that adjoins a good point is true
+        last += 1
+    if last < len(marks):
         event = marks[last].status if marks[last].status in FAULTS else marks[-1].event
         last -= event not in FAULTS and not marks[last - 1].event
         marks[last].event = event
