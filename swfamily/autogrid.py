@@ -33,6 +33,7 @@ REGRIDS = 24  # of one solution, or of a march between two values: enough for a 
 PROBES = 9  # values at which a family's start is looked for
 SEGMENTS = 3
 SMOOTH = 512  # the fewest points on a line: they cost little, and a plotted profile shows no corners
+STEEPEST = 1e22  # round-off leaves an intensity of about 1e-30 of the peak everywhere
 MARGIN = 1.4  # of a scouting grid over the need, so that it lasts for a few steps
 
 
@@ -151,7 +152,9 @@ def _first_box(line: Line, value: float, search: _Search, quick: bool) -> BaseGr
     def ladder() -> Iterator[tuple[Problem, Target]]:
         for rung in sorted(range(-RUNGS, RUNGS + 1), key=abs):
             with suppress(InputError):
-                yield line.on(like.resized(box=LADDER**rung)).at(value)
+                problem, target = line.on(like.resized(box=LADDER**rung)).at(value)
+                if not _too_steep(problem):
+                    yield problem, target
 
     for problem, _ in ladder() if guess is not None else ():
         with suppress(InputError):
@@ -161,7 +164,8 @@ def _first_box(line: Line, value: float, search: _Search, quick: bool) -> BaseGr
     for problem, target in ladder():
         if problem.grid == like and problem.F.uniform and obstacle(problem, target):
             return None
-        if (trial := first_guess(problem, target)) and trial.interior:
+        trial = first_guess(problem, target)
+        if trial.interior if trial else _holds_linear_mode(problem):  # none balances near the linear limit
             return problem.grid
     if quick:
         return None
@@ -169,11 +173,24 @@ def _first_box(line: Line, value: float, search: _Search, quick: bool) -> BaseGr
     # maximum of E, so its norm is compared with those at a κ that suits each box.
     misses = {}
     for problem, target in ladder():
-        if not problem.F.uniform and (trial := first_guess(problem, Target(N0=1e-60))) and trial.interior:
+        if _holds_linear_mode(problem):
             return problem.grid
         if target.N0 is not None and (trial := first_guess(problem, Target(kappa=middle_kappa(problem)))):
             misses[problem.grid] = abs(np.log(problem.grid.inner(trial.U, trial.U) / target.N0))
     return min(misses, key=lambda grid: misses[grid], default=like)
+
+
+def _holds_linear_mode(problem: Problem) -> bool:
+    trial = None if problem.F.uniform else first_guess(problem, Target(N0=1e-60))
+    return trial is not None and trial.interior
+
+
+def _too_steep(problem: Problem) -> bool:
+    """Whether the nonlinearity grows so much outwards that round-off there would rule the equation."""
+    if problem.F.uniform:
+        return False
+    growth, depth = abs(problem.F.growth(np.ones(problem.grid.shape))), problem.grid.depth
+    return bool(growth.max() > STEEPEST * growth[depth < 0.1].max() > 0)
 
 
 def _adapted(
@@ -189,22 +206,20 @@ def _adapted(
             return None
         wanted, enough = need(problem, solution)
         grid, allowed = grid_for(problem.grid, wanted)
+        best = _Point(problem.grid, solution, wanted if enough else offer(problem.grid))
+        usable = fits(problem, solution)
         if enough or not allowed:
-            return (
-                _Point(problem.grid, solution, wanted if enough else offer(problem.grid))
-                if fits(problem, solution)
-                else None
-            )
+            return best if usable else None
         try:
             moved = line.on(grid).at(value)[0]
             seed = problem.grid.resample(solution.U, grid)
-            found = refine(moved, seed, target, SCOUT) if search is None or fits(problem, solution) else None
+            found = refine(moved, seed, target, SCOUT) if search is None or usable else None
         except InputError:
-            return None
+            found = None
         if search is not None and not (found and found.converged):
             found = search.solve(line, value, grid, quick=False)
         if not (found and found.converged):
-            return None
+            return best if usable and search is not None else None
         problem, solution = moved, found
     return None
 

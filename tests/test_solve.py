@@ -209,3 +209,18 @@ def test_a_result_is_a_guess_on_another_grid():
     odd = sw.solve(model, sw.Grid(8, 128), N0=1, guess="x*exp(-x^2/2)")
     moved = sw.solve(model, sw.Grid(11, 300), N0=1, guess=odd)
     assert moved.kappa == pytest.approx(-1.7901470741, rel=1e-9)
+
+
+@pytest.mark.parametrize("grid", [sw.Grid(40, 1024), None])
+def test_a_steep_wall(grid):
+    """The Morse potential reaches 4e35 in this box. Its lowest level is ω/2 − ω²/16D = 15/8."""
+    one = sw.solve(sw.Model("-k^2/2", "-8*(1 - exp(-x))^2 - I"), grid, N0=1e-10)
+    assert one.status == "ok"
+    assert one.kappa == pytest.approx(-15 / 8, rel=1e-9)
+
+
+def test_a_repulsion_that_grows_outwards():
+    """Inserting U = exp(−ξ²/2) shows that it solves this equation at κ = −3/2."""
+    one = sw.solve(sw.Model("-k^2/2", "-(1 + x^2/2)*exp(x^2)*I"), sw.Grid(6, 256), kappa=-1.5)
+    assert one.status == "ok"
+    assert one.N == pytest.approx(np.sqrt(np.pi), rel=1e-8)

@@ -146,3 +146,16 @@ def test_a_sweep_goes_straight_through_a_pitchfork():
 def test_close_values_take_few_iterations():
     family = sw.sweep(CUBIC, sw.Grid(20, 512), along={"kappa": np.linspace(0.5, 3, 200)})
     assert family.iterations.mean() < 5
+
+
+@pytest.mark.parametrize("height", [1, 5])
+def test_a_condensate_spills_into_the_second_well(height):
+    """The ground state is the lowest mode of its own potential, however weak the tunnelling."""
+    grid = sw.Grid(5, 192)
+    x, k = grid.xi, 2 * np.pi * np.fft.fftfreq(192, 10 / 192)
+    kinetic = np.fft.ifft(k[:, None] ** 2 / 2 * np.fft.fft(np.eye(192), axis=0), axis=0).real
+    model = sw.Model("-k^2/2", "-h*(x^2 - 4)^2 + 0.3*x - 5*I", {"h": height})
+    family = sw.sweep(model, grid, along={"N0": np.linspace(0.02, 1, 6)})
+    for point in [*(family.isel(N0=j) for j in range(6)), sw.solve(model, grid, N0=1)]:
+        potential = height * (x**2 - 4) ** 2 - 0.3 * x + 5 * point.U.values**2
+        assert -point.kappa == pytest.approx(np.linalg.eigvalsh(kinetic + np.diag(potential))[0], rel=1e-8)

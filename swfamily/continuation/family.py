@@ -6,6 +6,7 @@ found that way is a `segment`. The state between blocks is a cursor of plain arr
 or a checkpoint.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -13,12 +14,13 @@ import numpy as np
 
 from ..equation.grid import Array
 from ..errors import InputError, SolveError
-from ..solvers.existence import in_continuum, obstacle
+from ..solvers.existence import obstacle
+from ..solvers.filled import defocuses
 from ..solvers.record import Settings, Solution
 from .filling import fill
 from .path import Path
 from .points import Points, failed, finish, join
-from .start import first_solution, fits
+from .start import first_solution, fits, with_wells_filled
 from .stepping import LOST, Anchor, March
 
 Cursor = dict[str, Array]
@@ -58,6 +60,7 @@ class Family:
         """`size` is the number of points in a block."""
         self.path, self.settings, self.guess, self.state = path, settings, guess, state
         self.values, first, self._sorted = np.unique(values, return_index=True, return_inverse=True)
+        self._ground = guess is None and not state
         self._order = np.argsort(first)
         self._size = size or int(np.clip(BLOCK_NODES // path.grid.size, 1, BLOCK_POINTS))
 
@@ -91,8 +94,10 @@ class Family:
         row, solution = found
         problem, target = self.path.at(self.values[row])
         if np.sqrt(self.path.grid.edge(abs(solution.U) ** 2)[0]) < LOST:
-            # Only a soliton that fits can be told to belong to a family of its own.
-            state.segment += fits(problem, solution) or state.segment < 0
+            # Only a soliton that fits can be told to belong to a family of its own. A defocusing medium has
+            # just one family of ground states, though a march may stop at a kink in it.
+            unique = self._ground and defocuses(problem, solution.U)
+            state.segment += (fits(problem, solution) and not unique) or state.segment < 0
             ways = (1, -1) if self._order[0] <= self._order[-1] else (-1, 1)
             value = float(self.values[row])
             state.marches = tuple(
@@ -146,7 +151,7 @@ class Family:
         ahead = np.arange(first, len(self.values) if march.direction > 0 else -1, march.direction)
         ahead = ahead[: int(np.argmax(np.append(state.known[ahead] == DONE, True)))]
         rows = ahead[:room]
-        rows = rows[: next((j for j, row in enumerate(rows) if self._excluded(row)), len(rows))]
+        rows = rows[: bisect_left(rows, True, key=self._excluded)]  # what is excluded lies at the far end
         anchors, reached = list(march.anchors), 0
         solutions: dict[int, Solution | None] = {}
         while reached < len(rows) and (stepped := march.step(self.values[rows[reached:]])):
@@ -172,8 +177,7 @@ class Family:
     def _excluded(self, row: int) -> bool:
         if self.path.name != "kappa":
             return False
-        problem, target = self.path.at(self.values[row])
-        return bool(in_continuum(problem, target.kappa))
+        return bool(obstacle(*self.path.at(self.values[row])))
 
     def _ended(self, state: _State, march: March, beyond: Array) -> None:
         """Explain the values beyond the end of a family. Untried ones still get a quick search."""
@@ -203,7 +207,14 @@ class Family:
         for rows in filter(None, groups):
             problem = self.path.at(self.values[rows[0]])[0]
             targets = [self.path.at(self.values[row])[1] for row in rows]
-            blocks.append((np.array(rows), finish(problem, [good[row] for row in rows], targets)))
+            found = [good[row] for row in rows]
+            if self._ground:
+                # Where a second well starts to fill, weak tunnelling leaves a kink that no step can see.
+                found = [
+                    with_wells_filled(problem, solution, target, self.settings)
+                    for solution, target in zip(found, targets, strict=True)
+                ]
+            blocks.append((np.array(rows), finish(problem, found, targets)))
         return [block for block in blocks if len(block[0])]
 
     def _note(self, state: _State, row: int, known: int, status: str, reason: str) -> None:

@@ -94,5 +94,6 @@ def _shares(grid: BaseGrid, f: Array, position: Array, least: float) -> Array:
     shares = []
     for axis in range(f.ndim):
         others = tuple(a for a in range(f.ndim) if a != axis)
-        shares.append(position.min(axis=others)[f.max(axis=others) > least].max() + 2 / grid.shape[axis])
+        above = f.max(axis=others) >= min(least, f.max())
+        shares.append(position.min(axis=others)[above].max() + 2 / grid.shape[axis])
     return np.array(shares)

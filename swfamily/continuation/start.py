@@ -14,6 +14,7 @@ from ..equation.grid import Array
 from ..equation.problem import Problem
 from ..errors import InputError, SolveError
 from ..solvers.existence import in_continuum, obstacle
+from ..solvers.filled import avoids_a_well, thomas_fermi
 from ..solvers.guess import balanced, first_guess, middle_kappa
 from ..solvers.newton import newton
 from ..solvers.quality import SMALL_GRID, aliasing, amplification, strain
@@ -112,10 +113,15 @@ def _ground_state(problem: Problem, target: Target, settings: Settings, quick: b
     direct = None
     if trial is not None and (trial.interior or target.N0 is None):
         direct = _attempt(problem, trial.U, target, settings)
-        if fits(problem, direct) and not in_continuum(problem, direct.kappa):
-            return direct
         if not direct.converged and (settings.maxiter is not None or callable(settings.method)):
             raise _not_converged(target, settings, direct)
+    if direct is None or not direct.converged:
+        kappa = target.kappa if target.kappa is not None or direct is None else direct.kappa
+        direct = _from_thomas_fermi(problem, kappa, target, settings) or direct
+    else:
+        direct = with_wells_filled(problem, direct, target, settings)
+    if direct is not None and fits(problem, direct) and not in_continuum(problem, direct.kappa):
+        return direct
     if quick:
         if direct is None or not direct.converged:
             raise _not_converged(target, settings, None)
@@ -153,6 +159,26 @@ def _ground_state(problem: Problem, target: Target, settings: Settings, quick: b
             "no_solution",
         )
     raise _not_converged(target, settings, direct)
+
+
+def with_wells_filled(problem: Problem, found: Solution, target: Target, settings: Settings) -> Solution:
+    """The ground state, if `found` is only its neighbour in a defocusing medium with several wells."""
+    if not avoids_a_well(problem, found):
+        return found
+    return _from_thomas_fermi(problem, found.kappa, target, settings) or found
+
+
+def _from_thomas_fermi(
+    problem: Problem, kappa: float | None, target: Target, settings: Settings
+) -> Solution | None:
+    if kappa is None or (seed := thomas_fermi(problem, kappa)) is None:
+        return None
+    solution = _attempt(problem, seed, target, ROUGH, relax=False)
+    if not fits(problem, solution) or avoids_a_well(problem, solution):
+        solution = _attempt(problem, seed, target, ROUGH)
+    if fits(problem, solution):
+        solution = refine(problem, solution.U, target, settings).after(solution)
+    return solution if fits(problem, solution) else None
 
 
 def _easier(problem: Problem, target: Target) -> Iterator[Solution]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .grid import Array, intensity
+from .grid import Array, BaseGrid, intensity
 from .problem import Problem
 
 STIFF = 10  # a potential this many times the soliton's own scale repays a factor in position
+UNCOVERED, RAISES = 2.0, 6  # a barrier e² above the damping would slow every other mode by that factor
 ASYMMETRY = 1e-9  # above the noise of a differenced F, and far below any term that matters
 
 
@@ -34,7 +35,7 @@ class Preconditioner:
             self.shift = 2 * self.scale
             rough = np.log(np.maximum(barrier / self.shift, 1))
             smoothing = np.exp(-((grid.scalar.wavenumbers["k"] / _reach(problem, self.shift)) ** 2))
-            self.damping = np.exp(-0.5 * grid.scalar.filter(rough, smoothing))
+            self.damping = np.exp(-0.5 * _smooth_cover(grid.scalar, rough, smoothing))
             self.damping /= np.sqrt(max(1.0, float((barrier * self.damping**2).max()) / self.shift / 1.5))
         self.inverse: Array = 1 / (self.shift + problem.kinetic)
 
@@ -55,6 +56,18 @@ def scales(
     if problem.F.kernel is not None:
         growth = problem.F.partials(I)[0]  # fine ripples feel the local part alone
     return scale, barrier + 2 * np.maximum(-problem.sign * growth, 0)
+
+
+def _smooth_cover(grid: BaseGrid, rough: Array, smoothing: Array) -> Array:
+    """A smooth field near `rough`, raised where it lies far below: at a wall, or a jump across the edge."""
+    smooth = grid.filter(rough, smoothing)
+    for _ in range(RAISES):
+        excess = np.maximum(rough - smooth, 0)
+        if excess.max() < UNCOVERED:
+            break
+        bulge = grid.filter(excess, smoothing)
+        smooth += bulge * (excess.max() / bulge.max())
+    return smooth
 
 
 def _reach(problem: Problem, level: float) -> float:

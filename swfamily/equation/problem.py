@@ -13,6 +13,9 @@ from .response import Response, probe
 from .terms import check_names, symbol_of
 
 LEVEL_RIM = 1e-9  # a potential that varies less than this, relative to its range, has reached its far value
+# A potential this many times the grid's highest kinetic energy leaves no field, and is capped there.
+# Otherwise a wall such as exp(−2ξ) would multiply the round-off of the FFT into the equation.
+WALL = 1e3
 
 
 class Energies(NamedTuple):
@@ -49,6 +52,9 @@ class Problem:
         self.kinetic: Array = self.top - self.sign * self.symbol
         """The oriented −L, counted from its least value."""
         self.F = Response(model, grid)
+        if np.isfinite(self.F.background).all():
+            floor = float((self.sign * self.F.background).max())
+            self.F.cap(self.sign, self.sign * (floor - WALL * float(self.kinetic.max())))
         self._resized: dict[tuple[float, float], Problem | None] = {}
 
     def _sample_symbol(self) -> Array:
@@ -162,7 +168,11 @@ class Problem:
             if grid.dim == 1
             else [outer]
         )
-        if any(np.ptp(background[side]) > LEVEL_RIM * np.ptp(background) for side in sides):
+        span = np.ptp(background)
+        if (wall := self.F.wall) is not None:
+            sides = [side for side in sides if not wall[side].all()]
+            span = background.max() - background[outer].max()
+        if not sides or any(np.ptp(background[side]) > LEVEL_RIM * span for side in sides):
             return None
         return self.ceiling + max(float(background[side][grid.depth[side].argmax()]) for side in sides)
 

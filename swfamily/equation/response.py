@@ -49,13 +49,24 @@ class Response:
             self._known["xi"] = grid.position if coordinates is None or len(moved) == 1 else moved
         self._term = term
         self._singular = False
+        self.wall: Array | None = None
+        """The nodes at which the potential is capped, if there are any."""
+        self.wall_level = np.inf
         self.background = self._background()
         """F at zero intensity: the linear potential. −∞ or +∞ for a logarithm."""
+
+    def cap(self, sign: int, level: float) -> None:
+        """Hold F at `level` wherever the potential repels more than that."""
+        wall = sign * self.background < sign * level
+        if wall.any():
+            self.wall, self.wall_level = wall, level
+            self.background = np.where(wall, level, self.background)
 
     def __call__(self, I: Array) -> Array:
         if self._singular:
             I = np.maximum(I, FLOOR)
-        return self._evaluate(I, self.filtered(I))
+        F = self._evaluate(I, self.filtered(I))
+        return F if self.wall is None else np.where(self.wall, self.wall_level, F)
 
     def filtered(self, I: Array) -> Array | None:
         """Ic, if the model has a kernel."""
@@ -74,7 +85,8 @@ class Response:
         if self.opaque:
             return _difference(lambda t: self(I * (1 + t)))
         direct, through_kernel = self.partials(I)
-        return direct if through_kernel is None else direct + through_kernel * self.filtered(I)
+        growth = direct if through_kernel is None else direct + through_kernel * self.filtered(I)
+        return growth if self.wall is None else np.where(self.wall, 0, growth)
 
     def partials(self, I: Array) -> tuple[Array, Array | None]:
         """I ∂F/∂I, and ∂F/∂Ic if there is a kernel. They have no meaning unless F is `pointwise`."""

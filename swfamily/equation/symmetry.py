@@ -95,6 +95,8 @@ def _turns_freely(problem: Problem, plane: tuple[int, int]) -> bool:
         F = Response(model, grid, name_coordinates(turned([grid.coordinates[name] for name in grid.dims])))
     except InputError:
         return False
+    if problem.F.wall is not None:
+        F.cap(problem.sign, problem.F.wall_level)
     return all(probe(lambda level: same(problem.F(I := np.full(grid.shape, level)), F(I))))
 
 

@@ -175,9 +175,8 @@ def _best_site(problem: Problem, centred: Trial | None) -> Site:
     except FunctionError:
         return None
     shifted = [np.roll(F, step, axis) for axis in range(F.ndim) for step in (1, -1)]
-    summit = (
-        (np.max(shifted, axis=0) <= F) & (np.min(shifted, axis=0) + 1e-9 * np.ptp(F) < F) & (grid.depth < 0.9)
-    )
+    noise = 1e-13 * abs(F).max()
+    summit = (np.max(shifted, axis=0) <= F) & (np.min(shifted, axis=0) + noise < F) & (grid.depth < 0.9)
     if not grid.directions:
         summit[0] = F[0] >= F[1]
     if not summit.any():

@@ -9,6 +9,7 @@ from .linear import neutral_directions
 STEPS = 40  # P⁻¹S is the identity plus a few isolated eigenvalues, which Lanczos finds first
 SETTLED = 0.2  # a Ritz value counts once its error bound is this share of its distance from zero
 ZERO = 1e-8  # pinning weaker than this has no trustworthy sign
+NODE = 1e-9  # a dip to the other sign by this share of the peak is more than the error of a solution
 MOST = 8  # more negative eigenvalues are the states of a band, which cannot be counted this way
 
 
@@ -16,15 +17,21 @@ def negative_count(S: Hessian, fixed_norm: bool) -> int:
     """The count among perturbations with U's own symmetry and, if asked, its norm. −1 if it is not clear."""
     problem, grid, U = S.problem, S.grid, S.U
     real = U.dtype.kind == "f"
-    defocusing = problem.F.local and (problem.sign * S.growth <= 0).all()
-    if not S.symmetric or (real and defocusing and U.min() * U.max() > -1e-6 * abs(U).max() ** 2):
-        return -1  # the second is a unique ground state, which has no neighbour
+    if not S.symmetric:
+        return -1
+    if real and problem.F.local and (problem.sign * S.growth <= 0).all():
+        lowest = U.min() * U.max() / abs(U).max() ** 2
+        if lowest > -NODE:
+            return 0  # the ground state of a defocusing medium, which is unique
     P, parity = S.preconditioner, Parity(problem, U)
     # Lanczos in the inner product of P: each vector v comes with its dual P v. The duals of the first rows
     # are the constraints, so that everything after them is orthogonal to those.
     constraints = neutral_directions(S, real, parity) + [U] * fixed_norm
     noise = np.random.default_rng(0).standard_normal((2, *grid.shape))
-    start = parity((noise[0] if real else noise[0] + 1j * noise[1]) * abs(U))
+    # The neighbour may differ in a well that U leaves empty. Wells out to the edge are a lattice's bands.
+    wells = problem.sign * (S.F - S.kappa) + problem.top > 0
+    envelope = abs(U) / abs(U).max() + (0 if wells[grid.depth > 0.8].any() else wells)
+    start = parity((noise[0] if real else noise[0] + 1j * noise[1]) * envelope)
     size = grid.pack(U).size
     vectors, duals = np.empty((2, len(constraints) + STEPS + 1, size))
     count = 0
