@@ -10,8 +10,7 @@ from ..equation.problem import Problem
 from .soliton import Soliton
 
 # The amplitudes that may be cut off. An eigenvalue's error is at most about 1e6 times their square.
-COARSE = 1e-5  # for a first look
-MEDIUM = 1e-7  # for the many boxes in which radiation is measured
+COARSE = 1e-5  # for a first look, and for the many boxes in which radiation is measured
 FINE = 1e-9  # for a close look
 HEADROOM = 4  # waves that a grid drops must cost this many times what the potential can repay
 FEWEST = 24  # nodes along an axis: fewer save nothing

@@ -25,6 +25,8 @@ RISING = 0.7  # of its rise over the shell before: a logarithm keeps 0.75, and �
 CONFINING = 0.05  # of its range: a lattice's minima differ by less, however the nodes fall on them
 DEFECTS = 6  # levels that are sought if the lowest is bound to a defect
 WIDENINGS = (2, 3, 4.5, 7)  # of the box, until two in a row agree
+QUIET_BOXES = 3  # in the last, a gap soliton's edge mode shows from a growth rate of about 1e-5
+CLEARING = 0.5  # the share of a wider box that is free of the layer: it grows, for the widest modes
 AGREEMENT = 0.05  # between the growth rates in two boxes
 ABSORPTION = 24  # rate × thickness / speed of the layer: a wave that crosses it and returns keeps exp(−12)
 
@@ -34,6 +36,8 @@ class Continuum(NamedTuple):
     """The continuum is |Im λ| ≥ edge. Infinite in a trap, and NaN if it could not be found."""
     gap: bool = False
     """Whether κ lies in a band gap, so that a part of the continuum has negative energy."""
+    overlap: bool = False
+    """Whether that part reaches the frequencies of the rest."""
 
 
 def continuum_of(soliton: Soliton) -> Continuum:
@@ -50,7 +54,10 @@ def continuum_of(soliton: Soliton) -> Continuum:
         edge = kappa - problem.ceiling + potential[depth == depth.max()].min()
         return Continuum(abs(edge), edge < 0)
     levels = _extended_levels(compact(soliton, COARSE))
-    return Continuum(abs(levels).min(), bool(levels.min() < 0)) if levels.size else Continuum(np.nan)
+    if not levels.size:
+        return Continuum(np.nan)
+    overlap = -levels.min() > levels[levels > 0].min(initial=np.inf)
+    return Continuum(abs(levels).min(), bool(levels.min() < 0), bool(overlap))
 
 
 def _extended_levels(soliton: Soliton) -> Array:
@@ -85,24 +92,28 @@ def _extended_levels(soliton: Soliton) -> Array:
     return np.asarray(extended if (extended > 0).all() else extended[:0])
 
 
-def radiating(soliton: Soliton, frequency: float, orders: set[int]) -> list[Mode] | None:
+def radiating(soliton: Soliton, frequency: float, orders: set[int], wary: bool) -> list[Mode] | None:
     """The growing modes in open space. None if no two boxes agree on them.
 
     `frequency` is how far into the continuum the suspect modes lie, and `orders` are their sectors.
+    Where bands of opposite energy overlap, a mode that has just left one of them grows, but is so wide that
+    a near layer damps it. A `wary` search therefore trusts only several boxes to show that nothing grows.
     """
-    before: float | None = None
+    rates: list[float] = []
     for factor in WIDENINGS:
         nodes = soliton.grid.size * factor ** len(soliton.grid.shape)
         wide = soliton.widened(factor) if nodes <= LAST_RESORT * 2**soliton.grid.dim else None
-        modes = None if wide is None else _absorbed(wide, 1 / factor, frequency, orders)
+        modes = None if wide is None else _absorbed(wide, CLEARING, frequency, orders)
         if modes is None:
             break
         growth = max((mode.value.real for mode in modes), default=0.0)
-        if not modes or (before is not None and abs(growth - before) <= AGREEMENT * growth):
+        rates.append(growth)
+        if modes and len(rates) > 1 and abs(growth - rates[-2]) <= AGREEMENT * growth:
             return modes
-        before = growth
+        if not modes and (not wary or rates == [0] * QUIET_BOXES):
+            return []
     # A layer in the soliton's own box is too close to measure a rate, but can show that there is none.
-    return [] if before is None and _absorbed(soliton, OUTER, frequency, orders) == [] else None
+    return [] if not (rates or wary) and _absorbed(soliton, OUTER, frequency, orders) == [] else None
 
 
 def _absorbed(soliton: Soliton, start: float, frequency: float, orders: set[int]) -> list[Mode] | None:

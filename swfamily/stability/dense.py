@@ -70,6 +70,10 @@ class Dense:
     def absorbed(self, damping: Array) -> list[Mode]:
         """The growing modes when the field is damped at this rate, which is zero near the soliton."""
         rates = np.tile(self.sector.nodal(damping), 2) / self.soliton.scale
+        if self.symmetric:  # mostly nothing grows, and the eigenvalues alone cost half
+            flow = _Complement(np.r_[self._kernel, turn(self._kernel)]).restrict(self._flow(rates))
+            if not (tidy(linalg.eigvals(flow, check_finite=False), 1.0).real > 0).any():
+                return []
         values, z = self._from_whole(rates) if self.symmetric else self._without_energy(rates)
         return [mode for mode in self._chosen(values, z, 0, np.inf, signed=False) if mode.value.real > 0]
 

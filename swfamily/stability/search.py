@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .compact import FINE, MEDIUM, compact
+from .compact import COARSE, FINE, compact
 from .continuum import LOCALISED, Continuum, continuum_of, radiating
 from .parts import LAST_RESORT, QUICK, SEARCH, linearise
 from .records import Index, Linearisation, Mode
@@ -57,7 +57,8 @@ def search(soliton: Soliton) -> Findings:
 
 def _search(whole: Soliton) -> Findings:
     soliton, findings, methods = compact(whole, FINE), Findings(complete=False), set()
-    for largest in (QUICK, SEARCH, LAST_RESORT):
+    # Without an energy the two blocks of a real soliton are solved together.
+    for largest in (QUICK, SEARCH, LAST_RESORT if whole.hessian.symmetric else LAST_RESORT // 2):
         parts, covered = linearise(soliton, largest)
         if type(parts[0]) in methods:
             continue
@@ -110,9 +111,10 @@ def _in_open_space(findings: Findings, soliton: Soliton, continuum: Continuum, o
         return
     highest = max((mode.value.imag for mode in doubtful), default=0.0) - np.nan_to_num(continuum.edge)
     if symmetric and not continuum.gap:
-        growing = radiating(compact(soliton, MEDIUM), highest, {mode.order for mode in doubtful})
+        orders = {mode.order for mode in doubtful}
     else:
-        growing = radiating(compact(soliton, MEDIUM), soliton.scale, orders)
+        highest = soliton.scale
+    growing = radiating(compact(soliton, COARSE), highest, orders, continuum.overlap)
     # A negative energy in a continuum of positive energy almost always leaks, however slowly.
     findings.complete &= growing is not None and (continuum.gap or not symmetric)
     if growing:

@@ -19,6 +19,8 @@ PER_RESIDUAL = 30  # an eigenvalue of S moves by less than this many times the r
 # It also moves with the squared amplitude that the grid cuts off. These factors are ten times the largest
 # measured on critical power laws, where the exact eigenvalue is zero. A radial box's wall hides its tail.
 PER_TAIL, PER_EDGE, PER_WALL = 1e6, 1e3, 5e5
+ALGEBRAIC = 0.03  # a tail that keeps this much over twice the distance is a power, as under a fractional L
+PER_ALGEBRAIC = 30  # its periodic images reach the soliton, so the error is linear in its amplitude
 WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the status ok
 STRAINED = 1e-9  # less `strain` than this hides no growth rate above about 1e-4 of the scale
 ENLARGED = 1.5  # twice, it takes an exponential tail from the most strain that ok allows to under that
@@ -56,9 +58,12 @@ class Soliton:
     @cached_property
     def strain(self) -> tuple[float, float]:
         """How far the box and the resolution can each move an eigenvalue of S, relative to the scale."""
-        edge = self.grid.edge(intensity(self.U))[0]
-        tail = self.grid.tail(intensity(self.transform), self.U.dtype.kind == "f")[0]
-        return edge * (PER_EDGE if self.grid.directions else PER_WALL), tail * PER_TAIL
+        grid, I = self.grid, intensity(self.U)
+        edge, rim = grid.edge(I)
+        box = edge * (PER_EDGE if grid.directions else PER_WALL)
+        if rim * I.max() > ALGEBRAIC**2 * I[grid.depth > 0.4].max():
+            box += PER_ALGEBRAIC * np.sqrt(rim)
+        return box, PER_TAIL * grid.tail(intensity(self.transform), self.U.dtype.kind == "f")[0]
 
     @property
     def margin(self) -> float:
