@@ -38,6 +38,7 @@ SPELLINGS = {
     "loose numbers": CLEAN.replace("0.", ".").replace("1.0", "1.").replace("256", "256.0").encode(),
     "formulas for numbers": CLEAN.replace("0.15", '"3/20"').replace("256", '"2^8"').encode(),
     "tables over several lines": CLEAN.replace("{ ", "{  # open\n ").replace(" }", ",\n}").encode(),
+    "a Markdown fence": f"```toml\n{CLEAN}```\n".encode(),
     "a step": CLEAN.replace("num = 3", "step = 0.05").replace("half_width", "Half-Width").encode(),
 }
 

@@ -25,6 +25,8 @@ SPELLINGS = {
     "descending": b"# x V\n2 4\n0.25 1234.5\n-0.5 -2.5\n-1.5 1e-3\n",
     "pandas index": b",V,x\n0,0.001,-1.5\n1,-2.5,-0.5\n2,1234.5,0.25\n3,4,2\n",
     "rows": b"-1.5,-0.5,0.25,2\n0.001,-2.5,1234.5,4\n",
+    "remarks": b"x,V,note\n-,-,-\n-1.5,0.001,left edge\n-0.5,-2.5,\n0.25,1234.5,run 2\n2,4,ok\n",
+    "labels": "".join(f"well A;{line}\n" for line in EUROPEAN.split()).encode(),
     "empty margins": "".join(f",{line},,\n" for line in ["x,V", *PLAIN.split()]).encode(),
 }
 
@@ -78,6 +80,10 @@ def test_values_without_positions(tmp_path, values):
         ("x,V\nNaN,1\n1,1\n2,3\n", "line 2"),
         ("x,V\n0,1\n1,1\n,3\n", "line 4"),
         ("0,1\n1,\n2,3\n", "line 2 has 1 number"),
+        ("x,V\n(2.0),(1.5)\n0,1\n1,2\n", "line 2"),
+        ("x,V,W\n0.5,1,nan\n1.5,2,nan\n", "no row of numbers"),
+        ("x,re,im\n0.5,1,2\n1.5,2,lost\n2.5,2,1\n", 'line 3: "lost"'),
+        ("x\n0.5\n1.5\n", "no values"),
         ("0,1\n1,2\n1,3\n", "occurs twice"),
         ("0,5\n1,25\n0,75\n", "decimal points"),
         ("0,5;1.234\n1,5;2\n", "one decimal mark"),

@@ -25,6 +25,7 @@ _COMMA_LIST = re.compile(r"\[\s*-?\d+(?:,\d+)?(?:,\s+-?\d+(?:,\d+)?)+\s*\]")
 
 def read_toml(text: str) -> dict[str, Any]:
     """The tables of a study, or an `InputError` that starts with the line at fault."""
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # pasted with the fence of a Markdown page
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         for found in _COMMA_LIST.finditer(line.partition("#")[0].translate(_MINUS)):

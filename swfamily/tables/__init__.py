@@ -120,6 +120,8 @@ def _from_columns(columns: list[np.ndarray], header: list[str] | None) -> Table:
     if len(rest) > 1:
         raise InputError(f"it is not clear which of the columns {', '.join(header)} to use. {_LAYOUTS}")
     if not rest:
+        if _POSITION.fullmatch(header[0]) and (np.diff(values.real) > 0).all():
+            raise InputError(f"it has the positions, {header[0]}, and no values. {_LAYOUTS}")
         return None, _real_if_possible(values)
     order = _order(columns[rest[0]], named=bool(_POSITION.match(header[rest[0]])))
     return columns[rest[0]].real[order], _real_if_possible(values[order])

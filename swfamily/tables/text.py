@@ -26,6 +26,9 @@ _GROUPED = re.compile(
 )
 # What stands where a number should be, as opposed to the label in "points,1024".
 _SPOILT = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#.*|(.*\W)?\d\W?.*", re.IGNORECASE)
+# A negative number as an accountant writes it: (1.5) or 1.5-.
+_LEDGER = re.compile(r"\(\d*[.,]\d+\)|[\d.,]+-")
+_WORDS = re.compile(r"(?!(nan|inf|infinity|n/?a|null|none)$)[^\W\d].*", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -38,12 +41,16 @@ def parse_table(text: str) -> tuple[np.ndarray, list[str] | None]:
     lines = [(n, line) for n, line in enumerate(text.translate(_PLAIN).split("\n"), 1) if line.strip()]
     separator = _separator([line for _, line in lines if not _is_comment(line)])
     rows = [Row(n, _split(line, separator)) for n, line in lines if not _is_comment(line)]
+    notes = _columns_of_words(rows)
+    rows = [
+        Row(n, _trimmed(["" if i in notes else cell for i, cell in enumerate(cells)])) for n, cells in rows
+    ]
     data = _data([row for row in rows if any(row.cells)])
     filled = [i for i in range(len(data[0].cells)) if data[0].cells[i]]
     above = [line for n, line in lines if n < data[0].line and any(_split(line, separator))]
     _check_decimal_marks(data)
     numbers = np.array([[_value(row.cells[i]) for i in filled] for row in data])
-    return numbers, _header(above, separator, filled)
+    return numbers, _header(above, separator, filled, max([*filled, *notes]) + 1)
 
 
 def _is_comment(line: str) -> bool:
@@ -56,7 +63,10 @@ def _split(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         cells = [line]
-    cells = [_ungrouped(cell.strip().strip("'")) for cell in cells]
+    return _trimmed([_ungrouped(cell.strip().strip("'")) for cell in cells])
+
+
+def _trimmed(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -71,15 +81,30 @@ def _is_numeric(cells: list[str]) -> bool:
     return any(cells) and all(_NUMBER.fullmatch(cell) for cell in cells if cell)
 
 
+def _has_numbers(cells: list[str]) -> bool:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > 1
+
+
+def _columns_of_words(rows: list[Row]) -> set[int]:
+    """Labels or remarks beside the numbers. A column with any number in it is not one of them."""
+    mixed = [row.cells for row in rows if not _is_numeric(row.cells) and _has_numbers(row.cells)]
+    columns = {i for cells in mixed for i, cell in enumerate(cells) if _WORDS.fullmatch(cell)}
+    return {
+        i
+        for i in columns
+        if all(not cell or _WORDS.fullmatch(cell) for row in rows for cell in row.cells[i : i + 1])
+    }
+
+
 def _separator(lines: list[str]) -> str:
     """The separator that turns most lines into several numbers."""
     sample = lines[:: len(lines) // SAMPLE_LINES + 1]
 
-    def score(separator: str) -> int:
+    def score(separator: str) -> tuple[int, int]:
         rows = [_split(line, separator) for line in sample]
         if separator == " ":  # "1, 2" is separated by its comma
             rows = [row for row in rows if not any(cell.endswith(",") for cell in row)]
-        return sum(len(row) > 1 and _is_numeric(row) for row in rows)
+        return sum(len(row) > 1 and _is_numeric(row) for row in rows), sum(map(_has_numbers, rows))
 
     return max(_SEPARATORS, key=score)
 
@@ -89,8 +114,8 @@ def _data(rows: list[Row]) -> list[Row]:
     numeric = [index for index, row in enumerate(rows) if _is_numeric(row.cells)]
     if not numeric:
         raise InputError(
-            "it has no row of numbers alone. Remove columns of text and empty ones, and separate "
-            "the others with commas, semicolons, tabs or spaces."
+            "it has no row of numbers alone. Fill every column, and separate them with commas, "
+            "semicolons, tabs or spaces."
         )
     shape = Counter(_shape(rows[index]) for index in numeric).most_common(1)[0][0]
     meant = [index for index, row in enumerate(rows) if _is_meant_as_data(row.cells[shape.index(True) :])]
@@ -113,6 +138,8 @@ def _is_meant_as_data(cells: list[str]) -> bool:
     """Whether a row starts with a number, or has numbers after a first cell that went wrong."""
     if not cells:
         return False
+    if _LEDGER.fullmatch(cells[0]):
+        return True
     return bool(_NUMBER.fullmatch(cells[0]) or (_SPOILT.fullmatch(cells[0]) and _is_numeric(cells[1:])))
 
 
@@ -134,10 +161,10 @@ def _value(cell: str) -> float | complex:
     return complex(plain[:-1] + "j") if plain[-1] in "ij" else float(plain)
 
 
-def _header(above: list[str], separator: str, filled: list[int]) -> list[str] | None:
+def _header(above: list[str], separator: str, filled: list[int], width: int) -> list[str] | None:
     """The names of the columns, from the nearest line above the numbers that is not a row of units."""
     for line in reversed(above):
         cells = _split(line.lstrip(_COMMENT_MARKS + " "), separator)
-        if len(cells) == filled[-1] + 1 and not all(re.fullmatch(r"[\[(].*|", cell) for cell in cells):
+        if len(cells) == width and not all(re.fullmatch(r"[\[(].*|-*", cell) for cell in cells):
             return [cells[index] for index in filled]
     return None
