@@ -87,7 +87,8 @@ os.replace = replace
 with Client({cluster.scheduler_address!r}):
     model = sw.Model("-k^2", lambda I, g: g * I, {{"g": 1}})
     along = {{"kappa": np.linspace(0.6, 1.5, 16)}}
-    sw.save(sw.sweep(model, sw.Grid(24, 256), along=along, across={{"g": [1, 2, 3]}}, checkpoint="c"), "map.nc")
+    chart = sw.sweep(model, sw.Grid(24, 256), along=along, across={{"g": [1, 2, 3]}}, checkpoint="c")
+    sw.save(chart, "map.nc")
 """)
     assert subprocess.run([sys.executable, "run.py", "4"], cwd=tmp_path, timeout=200).returncode != 0
     assert len(list(tmp_path.glob("c/*/[!.]*.npz"))) == 4
@@ -115,7 +116,8 @@ def test_a_sweep_within_a_task_runs_in_line(client, in_line):
 
 def test_the_command_takes_a_scheduler(cluster, tmp_path):
     (tmp_path / "map.toml").write_text(
-        '[model]\nL = "-k^2"\nF = "I"\n[grid]\nhalf_width = 24\npoints = 256\n[sweep]\nalong = {kappa = [1, 1.5]}\n'
+        '[model]\nL = "-k^2"\nF = "I"\n[grid]\nhalf_width = 24\npoints = 256\n'
+        "[sweep]\nalong = {kappa = [1, 1.5]}\n"
     )
     with Client(cluster, set_as_default=False) as watcher, get_task_stream(watcher) as stream:
         status = main(

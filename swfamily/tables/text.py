@@ -28,6 +28,7 @@ _GROUPED = re.compile(
 _SPOILT = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#.*|(.*\W)?\d\W?.*", re.IGNORECASE)
 # A negative number as an accountant writes it: (1.5) or 1.5-.
 _LEDGER = re.compile(r"\(\d*[.,]\d+\)|[\d.,]+-")
+_UNIT = re.compile(r"[\[(].*|-*")
 _WORDS = re.compile(r"(?!(nan|inf|infinity|n/?a|null|none)$)[^\W\d].*", re.IGNORECASE)
 
 
@@ -89,11 +90,8 @@ def _columns_of_words(rows: list[Row]) -> set[int]:
     """Labels or remarks beside the numbers. A column with any number in it is not one of them."""
     mixed = [row.cells for row in rows if not _is_numeric(row.cells) and _has_numbers(row.cells)]
     columns = {i for cells in mixed for i, cell in enumerate(cells) if _WORDS.fullmatch(cell)}
-    return {
-        i
-        for i in columns
-        if all(not cell or _WORDS.fullmatch(cell) for row in rows for cell in row.cells[i : i + 1])
-    }
+    cells = {i: {cell for row in rows for cell in row.cells[i : i + 1]} for i in columns}
+    return {i for i in columns if all(_WORDS.fullmatch(cell) or _UNIT.fullmatch(cell) for cell in cells[i])}
 
 
 def _separator(lines: list[str]) -> str:
@@ -165,6 +163,6 @@ def _header(above: list[str], separator: str, filled: list[int], width: int) -> 
     """The names of the columns, from the nearest line above the numbers that is not a row of units."""
     for line in reversed(above):
         cells = _split(line.lstrip(_COMMENT_MARKS + " "), separator)
-        if len(cells) == width and not all(re.fullmatch(r"[\[(].*|-*", cell) for cell in cells):
+        if len(cells) == width and not all(map(_UNIT.fullmatch, cells)):
             return [cells[index] for index in filled]
     return None
