@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from ..equation.grid import Array
 from ..equation.sectors import Sector, plus_diagonal
-from .records import Count, Index, Mode, commuting, orthonormal, tidy, turn
+from .records import Count, Index, Mode, commuting, index_of, tidy, turn, within
 from .soliton import Soliton
 
 # λ² from the product of the two blocks costs an eighth of λ, but its round-off goes as ‖S‖². These are
@@ -33,7 +33,7 @@ class Dense:
         self._kernel = commuting(sector.symmetries)
         size = sector.size
         self._spans = [slice(size), slice(size, None)] if sector.split else [slice(None)]
-        self._kernels = [_within(self._kernel, span) for span in self._spans]
+        self._kernels = [within(self._kernel, span) for span in self._spans]
         self._neutral = np.concatenate(self._kernels if sector.split else [self._kernel, turn(self._kernel)])
 
     @cached_property
@@ -51,14 +51,9 @@ class Dense:
     def index(self, margin: float) -> Index | None:
         if not self.symmetric:
             return None
-        counts = []
-        for block, kernel in zip(self._blocks, self._kernels, strict=True):
-            morse = krein = _count(_without(block, kernel), margin)
-            if any(morse) and len(self._neutral) > len(kernel):
-                krein = _count(_without(block, self._neutral), margin)
-            counts.append((*morse, *krein))
-        totals = [sum(column) for column in zip(*counts, strict=True)]
-        return Index(Count(*totals[:2]), Count(*totals[2:]))
+        return index_of(
+            lambda block, rows: _count(_without(self._blocks[block], rows), margin), self._kernels, self._neutral
+        )
 
     def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:
         if not self.symmetric:
@@ -178,12 +173,6 @@ def _eig_without(matrix: Array, rows: Array) -> tuple[Array, Array]:
     basis = _Complement(rows)
     values, vectors = linalg.eig(basis.restrict(matrix), check_finite=False)
     return values, basis.extend(vectors.T)
-
-
-def _within(rows: Array, span: slice) -> Array:
-    """An orthonormal basis of what some orthonormal rows have in one block."""
-    part = rows[:, span]
-    return orthonormal(part[(part * part).sum(axis=1) > 1e-6], least=1e-3)
 
 
 def _without(matrix: Array, rows: Array) -> Array:

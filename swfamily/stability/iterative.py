@@ -4,18 +4,13 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ..equation.grid import Array
 from ..equation.symmetry import generators
 from .davidson import Space, davidson
-from .records import Count, Index, Mode, commuting, turn
+from .lanczos import lowest
+from .records import Count, Index, Mode, commuting, index_of, turn, within
 from .soliton import Soliton
-
-MOST_NEGATIVE = 40  # directions: more are the band states of a gap soliton, which are not worth counting
-CONVERGED = 1e-4  # Lanczos' residual: about the chance that a random start hides a lower eigenvalue
-OFFSET = 1e-2  # added to the operator, because ARPACK's test is relative and fails at an eigenvalue of 0
-RESTARTS = 150
 
 
 class Iterative:
@@ -25,16 +20,14 @@ class Iterative:
 
     def __init__(self, soliton: Soliton) -> None:
         self.soliton, self.grid = soliton, soliton.grid
-        self._directions = np.empty((0, 2 * self.grid.size))
+        self._split = soliton.U.dtype.kind == "f"
+        self._directions: dict[int, Array] = {}
+        """For each block, flattened fields of negative energy: the search for modes starts from them."""
 
     @cached_property
     def _kernel(self) -> Array:
         modes = generators(self.soliton.problem, self.soliton.U).values()
         return commuting(np.array([self._vectors(mode) for mode in modes]))
-
-    @cached_property
-    def _neutral(self) -> Array:
-        return np.concatenate([self._kernel, turn(self._kernel)])
 
     def _vectors(self, V: Array) -> Array:
         return np.concatenate([self.grid.flat(V.real), self.grid.flat(V.imag)], axis=-1)
@@ -55,34 +48,42 @@ class Iterative:
     def index(self, margin: float) -> Index | None:
         if not self.soliton.hessian.symmetric:
             return None
-        morse = self._count(self._kernel, margin)
-        krein = morse if morse is None or not any(morse) else self._count(self._neutral, margin)
-        return None if morse is None or krein is None else Index(morse, krein)
+        size = self.grid.size
+        if self._split:
+            kernels = [within(self._kernel, span) for span in (slice(size), slice(size, None))]
+            neutral = np.concatenate(kernels)
+        else:
+            kernels, neutral = [self._kernel], np.r_[self._kernel, turn(self._kernel)]
+        return index_of(lambda block, removed: self._count(block, removed, margin), kernels, neutral)
 
-    def _count(self, removed: Array, margin: float) -> Count | None:
-        """By Lanczos' method on Cᵀ S C, where C Cᵀ is the preconditioner.
+    def _count(self, block: int, removed: Array, margin: float) -> Count | None:
+        """In one block of S, on the complement of some orthonormal rows."""
+        grid, S, scale = self.grid, self.soliton.hessian, self.soliton.scale
+        P, barrier = S.preconditioner, S.problem.sign * (S.kappa - S.F) - S.problem.top
 
-        That has the signs of S's eigenvalues, and its low ones stand well apart. They are found one at a
-        time, each from a new random start, so that equal eigenvalues are all counted.
-        """
-        grid, P = self.grid, self.soliton.hessian.preconditioner
-        root, damping = np.sqrt(P.inverse * self.soliton.scale), 1.0 if P.damping is None else P.damping
+        def field(x: Array) -> Array:
+            return x.reshape(grid.shape) if self._split else self._fields(x)
 
-        def direction(y: Array) -> Array:
-            return self._vectors(damping * grid.filter(self._fields(y), root))
+        def energy(V: Array, kinetic: Array | None = None) -> Array:
+            kinetic = grid.filter(V, S.problem.kinetic) if kinetic is None else kinetic
+            image = (kinetic + (barrier * V if block else S.potential(V))) * (1 / scale)
+            return image.ravel() if self._split else self._vectors(image)
 
-        def congruent(y: Array) -> Array:
-            z = direction(y)
-            along = removed @ z
-            image = self._apply(z - along @ removed)
-            image += (along - removed @ image) @ removed
-            return self._vectors(grid.filter(damping * self._fields(image), root))
+        images = np.reshape([energy(field(row)) for row in removed], removed.shape)
+        images -= 0.5 * (images @ removed.T + np.eye(len(removed))) @ removed
 
-        found = _lowest(congruent, 2 * grid.size, margin)
+        def pencil(r: Array) -> tuple[Array, Array]:
+            R = scale * field(r)
+            V = P(R)
+            z = V.ravel() if self._split else self._vectors(V)
+            image = energy(V, R - P.shift * V if P.damping is None else None)
+            return z, image - (images @ z) @ removed - (removed @ z) @ images
+
+        found = lowest(pencil, removed.shape[1], margin)
         if found is None:
             return None
-        values, vectors = found
-        self._directions = direction(vectors) if len(values) else vectors
+        values, z = found
+        self._directions[block] = z if self._split else self._fields(z).reshape(-1, grid.size)
         return Count(int((values < -margin).sum()), int((values >= -margin).sum()))
 
     def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:
@@ -92,9 +93,9 @@ class Iterative:
         P = self._flattened(soliton.hessian.preconditioner, soliton.scale)
         noise = np.random.default_rng(0).standard_normal((max(positive, 2), 2 * grid.size)).view(complex)
         near = np.sqrt(abs(soliton.U)).ravel()
-        negative, kernel = (self._fields(z).reshape(-1, grid.size) for z in (self._directions, self._kernel))
-        start, real = np.r_[negative, P(P(noise * near) * near)], soliton.U.dtype.kind == "f"
-        space = Space(S, start, kernel if symmetric else kernel[:0], real)
+        start = np.concatenate([*self._directions.values(), P(P(noise * near) * near)])
+        kernel = grid.flat(self._fields(self._kernel))
+        space = Space(S, start, kernel if symmetric else kernel[:0], self._split)
         outer, modes = np.tile(soliton.outer.ravel(), 2), []
         for value, krein_sign, pair in davidson(space, P, positive, below / soliton.scale, symmetric):
             z = np.array([1, 1j]) @ np.c_[pair.real, pair.imag]
@@ -106,25 +107,3 @@ class Iterative:
             share = float((abs(z[outer]) ** 2).sum() / (abs(z) ** 2).sum())
             modes.append(Mode(complex(value * soliton.scale), krein_sign, u, v, grid, share))
         return modes
-
-
-def _lowest(operator: Callable[[Array], Array], size: int, limit: float) -> tuple[Array, Array] | None:
-    """The eigenvalues below `limit` of a symmetric operator of norm about 1, with their vectors as rows."""
-    rng = np.random.default_rng(0)
-    values, vectors = np.empty(0), np.empty((0, size))
-
-    def deflated(y: Array) -> Array:
-        return np.asarray(operator(y) + OFFSET * y + ((vectors @ y) * (1 - values)) @ vectors)
-
-    matrix = LinearOperator((size, size), deflated, dtype=float)
-    while len(values) <= MOST_NEGATIVE:
-        try:
-            value, vector = eigsh(
-                matrix, 1, which="SA", v0=rng.standard_normal(size), tol=CONVERGED, maxiter=RESTARTS
-            )
-        except ArpackError:
-            return None
-        if value[0] - OFFSET > limit:
-            return values, vectors
-        values, vectors = np.r_[values, value - OFFSET], np.concatenate([vectors, vector.T])
-    return None

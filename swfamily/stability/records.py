@@ -1,5 +1,6 @@
 """What the linear algebra returns, and the interface that its dense and matrix-free forms share."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -67,6 +68,19 @@ class Linearisation(Protocol):
         """Those of zero or negative energy, and the lowest `positive` others with Im λ < `below`."""
 
 
+def index_of(count: Callable[[int, Array], Count | None], kernels: list[Array], neutral: Array) -> Index | None:
+    """Add up the blocks of S. `count(block, rows)` counts in one of them, on the complement of some rows."""
+    totals = [0, 0, 0, 0]
+    for block, kernel in enumerate(kernels):
+        morse = krein = count(block, kernel)
+        if morse is not None and any(morse) and len(neutral) > len(kernel):
+            krein = count(block, neutral)
+        if morse is None or krein is None:
+            return None
+        totals = [total + more for total, more in zip(totals, (*morse, *krein), strict=True)]
+    return Index(Count(*totals[:2]), Count(*totals[2:]))
+
+
 def turn(z: Array) -> Array:
     """J z, for vectors z = (u, v) along the last axis."""
     half = z.shape[-1] // 2
@@ -83,6 +97,12 @@ def orthonormal(rows: Array, least: float = 1e-6) -> Array:
         keep = sizes > least**2
         rows = (vectors[:, keep] / np.sqrt(sizes[keep])).T @ rows
     return rows
+
+
+def within(rows: Array, span: slice) -> Array:
+    """An orthonormal basis of what some orthonormal rows have in one block."""
+    part = rows[:, span]
+    return orthonormal(part[(part * part).sum(axis=1) > 1e-6], least=1e-3)
 
 
 def commuting(symmetries: Array) -> Array:
