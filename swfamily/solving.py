@@ -24,7 +24,6 @@ from .inputs import (
 )
 from .results.context import attributes
 from .results.dataset import to_dataset, warn_about
-from .results.variables import described
 
 
 def solve(
@@ -79,9 +78,7 @@ def solve(
     if np.isnan(points["N"][0]):
         raise SolveError(f"No soliton at {target}: {points['reason'][0]}.", str(points["status"][0]))
     attrs = attributes(model, grid, record_of("solve", settings, target, state), kind.discretisation)
-    result = to_dataset(points | ({} if N0 is None else {"N0": np.array([target.N0])}), grid, {}, attrs)
-    steps = np.arange(len(solution.history))
-    result = result.assign_coords(iteration=("iteration", steps, described("iteration")))
-    result["convergence"] = ("iteration", np.array(solution.history, float), described("convergence"))
+    points |= {} if N0 is None else {"N0": np.array([target.N0])}
+    result = to_dataset(points, grid, {}, attrs, solution.history)
     warn_about(result)
     return result

@@ -99,3 +99,14 @@ def test_radial_and_cartesian_kernels_agree():
 def test_combinations_without_a_meaning(call, cause):
     with pytest.raises(sw.InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [sw.Grid((7, 8), (45, 48)), sw.Grid((7, 8), 48, staggered=(True, False), centre=(0.5, 0))],
+    ids=str,
+)
+def test_any_layout_of_nodes_gives_the_oscillators_level(grid):
+    centre = grid.centres[0]
+    model = sw.Model("-k^2/2", "-(x - c)^2 - y^2/2 - I", {"c": centre})
+    assert sw.solve(model, grid, N0=1e-10).kappa == pytest.approx(-(np.sqrt(2) + 1) / 2, rel=1e-9)

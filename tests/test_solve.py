@@ -223,4 +223,4 @@ def test_a_repulsion_that_grows_outwards():
     """Inserting U = exp(−ξ²/2) shows that it solves this equation at κ = −3/2."""
     one = sw.solve(sw.Model("-k^2/2", "-(1 + x^2/2)*exp(x^2)*I"), sw.Grid(6, 256), kappa=-1.5)
     assert one.status == "ok"
-    assert one.N == pytest.approx(np.sqrt(np.pi), rel=1e-8)
+    assert pytest.approx(np.sqrt(np.pi), rel=1e-8) == one.N

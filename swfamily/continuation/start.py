@@ -19,7 +19,7 @@ from ..solvers.guess import balanced, first_guess, middle_kappa
 from ..solvers.newton import newton
 from ..solvers.quality import SMALL_GRID, aliasing, amplification, strain
 from ..solvers.record import Settings, Solution, Target
-from ..solvers.refine import refine
+from ..solvers.refine import refine, refine_moved
 from .states import ending, grown_from_mode
 from .stepping import follow
 
@@ -66,7 +66,7 @@ def _coarse_first(
                 raise
         else:
             if strain(coarse, rough.U).resolution < FITS and aliasing(coarse, rough.U) < FITS * rough.scale:
-                solution = refine(problem, coarse.grid.resample(rough.U, grid), target, settings)
+                solution = refine_moved(problem, rough, coarse.grid.resample(rough.U, grid), target, settings)
                 if solution.converged:
                     if np.isnan(rough.response) and grid.size > 4 * SMALL_GRID:
                         amplification(coarse, rough, target)  # far cheaper to find there

@@ -1,7 +1,7 @@
 """Uniform periodic grids in one, two and three dimensions, with the FFT as their transform."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from math import prod
 from typing import Any, Self
 
@@ -259,19 +259,22 @@ def _outermost(distances: list[Array]) -> Array:
 
 def _pad_spectrum(U: Array, axis: int, count: int, offset: float) -> Array:
     """The Fourier series of U at `count` nodes of the same period, the first `offset` periods further on."""
-    n = U.shape[axis]
     real = U.dtype.kind == "f"
-    U = np.moveaxis(U, axis, -1)
-    highest = (min(n, count) - 1) // 2
-    modes = np.arange(0 if real else -highest, highest + 1)
-    kept = (fft.rfft(U) if real else fft.fft(U))[..., modes] * (
-        np.exp(2j * np.pi * modes * offset) * count / n
-    )
+    U = U.swapaxes(axis, -1)
+    factors = _padding(U.shape[-1], count, offset)
+    kept = factors.size
     if real:
-        return np.moveaxis(fft.irfft(kept, count), -1, axis)
-    u = np.zeros((*U.shape[:-1], count), complex)
-    u[..., modes] = kept
-    return np.moveaxis(fft.ifft(u), -1, axis)
+        return np.fft.irfft(np.fft.rfft(U)[..., :kept] * factors, count).swapaxes(axis, -1)
+    u, padded = np.fft.fft(U), np.zeros((*U.shape[:-1], count), complex)
+    padded[..., :kept] = u[..., :kept] * factors
+    padded[..., 1 - kept :] = u[..., 1 - kept :] * factors[:0:-1].conj()
+    return np.fft.ifft(padded).swapaxes(axis, -1)
+
+
+@lru_cache(maxsize=16)
+def _padding(old: int, new: int, offset: float) -> Array:
+    """The factors of the modes 0, 1, ... that both grids hold."""
+    return np.exp(2j * np.pi * offset * np.arange((min(old, new) + 1) // 2)) * (new / old)
 
 
 def _per_axis(*arguments: Any) -> list[list[Any]]:

@@ -6,6 +6,7 @@ A field is an array whose last axes have the grid's `shape`. Any axes before the
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from math import prod
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -130,7 +131,7 @@ class BaseGrid(ABC):
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return prod(self.shape)
 
     def flat(self, f: Array) -> Array:
         """A field or a transform with its own axes joined into one."""
@@ -144,7 +145,7 @@ class BaseGrid(ABC):
     def integrate(self, f: Array) -> Any:
         if isinstance(self.weights, float):
             return self.flat(f).sum(axis=-1) * self.weights
-        return self.flat(f) @ self.weights
+        return self.flat(f) @ self.weights.ravel()
 
     def inner(self, a: Array, b: Array) -> float:
         """Re ∫ a* b, for single fields."""

@@ -1,6 +1,6 @@
 """The equation linearised about a field, and an approximate inverse of it."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ class Preconditioner:
         if highest > STIFF * self.scale:
             self.shift = 2 * self.scale
             rough = np.log(np.maximum(barrier / self.shift, 1))
-            smoothing = np.exp(-((grid.scalar.wavenumbers["k"] / _reach(problem, self.shift)) ** 2))
+            smoothing = _smoothing(problem, float(2 ** (np.round(2 * np.log2(self.shift)) / 2)))
             self.damping = np.exp(-0.5 * _smooth_cover(grid.scalar, rough, smoothing))
             self.damping /= np.sqrt(max(1.0, float((barrier * self.damping**2).max()) / self.shift / 1.5))
         self.inverse: Array = 1 / (self.shift + problem.kinetic)
@@ -70,10 +70,12 @@ def _smooth_cover(grid: BaseGrid, rough: Array, smoothing: Array) -> Array:
     return smooth
 
 
-def _reach(problem: Problem, level: float) -> float:
-    """How far in k the kinetic symbol stays below `level`."""
-    k = np.broadcast_to(problem.grid.wavenumbers["k"], problem.grid.shape)[problem.kinetic <= level]
-    return max(float(np.ptp(k)), np.pi / problem.grid.extent)
+@lru_cache(maxsize=4)
+def _smoothing(problem: Problem, level: float) -> Array:
+    """A filter that passes the wavenumbers at which the kinetic symbol stays below `level`."""
+    grid = problem.grid
+    k = np.broadcast_to(grid.wavenumbers["k"], grid.shape)[problem.kinetic <= level]
+    return np.exp(-((grid.scalar.wavenumbers["k"] / max(float(np.ptp(k)), np.pi / grid.extent)) ** 2))
 
 
 class Hessian:
@@ -104,6 +106,16 @@ class Hessian:
         same, conjugate = self._complex_blocks
         return np.asarray(same * V - conjugate * V.conj())
 
+    def imbalance(self) -> Array:
+        """Minus the problem's residual, from what is already computed."""
+        grid, real = self.grid, self.U.dtype.kind == "f"
+        kinetic = grid.backward(self._spectrum * grid.layout(self.problem.kinetic, real), real)
+        return np.asarray(kinetic + self._diagonal * self.U)
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        return self.grid.forward(self.U)
+
     @cached_property
     def _real_block(self) -> Any:
         return self._diagonal - 2 * self.problem.sign * self.growth
@@ -117,7 +129,8 @@ class Hessian:
     @cached_property
     def preconditioner(self) -> Preconditioner:
         problem, U = self.problem, self.U
-        kinetic = problem.mean_symbol(U, problem.kinetic) / self.grid.inner(U, U)
+        power = intensity(self._spectrum) * self.grid.parseval(U.dtype.kind == "f")
+        kinetic = problem.mean_symbol(U, problem.kinetic, power) / self.grid.inner(U, U)
         return Preconditioner(problem, U, self.kappa, self.F, self.growth, kinetic)
 
     @cached_property

@@ -12,7 +12,7 @@ SAMPLED = 8  # profiles read to give it: a map on disk is not loaded for a warni
 
 def complaints(result: xr.Dataset) -> list[str]:
     """One sentence or two for each kind of trouble, with its remedy."""
-    status = result["status"].values
+    status = result.variables["status"].values
     sentences = []
     for flag, one, many in (
         ("box_too_small", "reaches the edge of the box", "reach the edge of the box"),

@@ -1,7 +1,7 @@
 """From arrays of points to a dataset, and the one warning about what is wrong with it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,11 @@ ORDER = ("U", *MEASURES, "iterations", "status", "reason")
 
 
 def to_dataset(
-    points: Points, grid: BaseGrid, dims: Mapping[str, Array], attrs: Mapping[str, Any]
+    points: Points,
+    grid: BaseGrid,
+    dims: Mapping[str, Array],
+    attrs: Mapping[str, Any],
+    convergence: Sequence[float] | None = None,
 ) -> xr.Dataset:
     """`points` has a row for each combination of the `dims`, the last varying fastest, or else one row."""
     names, shape = tuple(dims), tuple(len(values) for values in dims.values())
@@ -28,6 +32,9 @@ def to_dataset(
             column = points[name]
             variables[name] = (names + space, column.reshape(shape + column.shape[1:]), described(name))
     axes = {**dims, **dict(zip(grid.dims, grid.labels, strict=True))}
+    if convergence is not None:
+        axes["iteration"] = np.arange(len(convergence))
+        variables["convergence"] = (("iteration",), np.array(convergence, float), described("convergence"))
     coords = {name: (name, np.asarray(values), described(name)) for name, values in axes.items()}
     return xr.Dataset(variables, coords, dict(attrs))
 

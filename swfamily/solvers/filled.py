@@ -46,4 +46,4 @@ def thomas_fermi(problem: Problem, kappa: float) -> Array | None:
     except FunctionError:
         return None
     U: Array = np.exp(low / 2)
-    return U if WEAKEST < low.max() and high.max() < -WEAKEST and defocuses(problem, U) else None
+    return U if low.max() > WEAKEST and high.max() < -WEAKEST and defocuses(problem, U) else None

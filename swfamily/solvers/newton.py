@@ -62,6 +62,16 @@ def newton(problem: Problem, U: Array, target: Target, settings: Settings, close
     return Solution(U, kappa, residual, converged, scale, history, max(len(history) - 1, 0))
 
 
+def checked(problem: Problem, solution: Solution, target: Target, settings: Settings) -> Solution:
+    """A solution that was found another way, with its residual here, and Newton's steps if it needs any."""
+    grid, U = problem.grid, normalised(problem, solution.U, target, solution.kappa)[0]
+    S = Hessian(problem, U, solution.kappa)
+    residual = grid.norm(S.preconditioner(S.imbalance())) / grid.norm(U)
+    if not residual <= settings.tol:
+        return newton(problem, U, target, settings, close=True).after(solution)
+    return Solution(U, solution.kappa, residual, True, S.preconditioner.scale, [residual]).after(solution)
+
+
 def normalised(problem: Problem, U: Array, target: Target, kappa: float | None = None) -> tuple[Array, float]:
     """U scaled to N0 if that is prescribed, and κ: the target's, or the one passed, or H/N."""
     if target.N0 is None:

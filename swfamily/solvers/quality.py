@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..equation.folded import folded
 from ..equation.grid import Array, intensity
 from ..equation.hessian import Hessian
 from ..equation.problem import Problem
 from .linear import Border, solve_linear
 from .newton import newton
 from .record import Settings, Solution, Target
-from .refine import refine
+from .refine import refine_moved
 
 PROMISE = 1e-6
 CLEAR = 1e-7  # an estimate below this needs no check; the estimates themselves err high by ten or more
@@ -51,6 +52,8 @@ def amplification(problem: Problem, solution: Solution, target: Target) -> float
     """The relative error of the unknown, N or κ, per unit of residual."""
     if np.isnan(solution.response):
         U = solution.U
+        if fold := folded(problem, U):
+            problem, U = fold[0], fold[1].fold(U)
         S = Hessian(problem, U, solution.kappa)
         borders = [] if target.N0 is None else [Border(U, U, target.N0 / 2)]
         change = solve_linear(S, 0 * U if borders else U, 1e-3, borders, maxiter=300).V
@@ -147,7 +150,7 @@ def aliasing(problem: Problem, U: Array) -> Any:
 def _solved_on(other: Problem, problem: Problem, solution: Solution, target: Target) -> Solution:
     seed = problem.grid.resample(solution.U, other.grid)
     settings = Settings(tol=min(1e-9, CLEAR / 10 / amplification(problem, solution, target)))
-    moved = refine(other, seed, target, settings)
+    moved = refine_moved(other, solution, seed, target, settings)
     if not moved.converged:
         with np.errstate(all="ignore"):
             moved = newton(other, other.cast(seed), target, settings)

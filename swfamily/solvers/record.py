@@ -48,6 +48,8 @@ class Solution:
     iterations: int = 0
     response: float = np.nan
     """‖dU/dp‖ / ‖U‖, where p is κ or ln N0, whichever is prescribed. NaN until somebody knows it."""
+    stubborn: bool = False
+    """Whether SRM had to hand over to Newton's method."""
 
     def after(self, earlier: "Solution") -> "Solution":
         """This solution, with the work of the stage that seeded it counted in."""

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..equation.folded import folded
 from ..equation.grid import Array, intensity
 from ..equation.problem import Problem
 from .custom import iterate
-from .newton import newton
+from .newton import checked, newton
 from .record import Settings, Solution, Target
 from .srm import SETTLED, srm
 
 METHODS = ("auto", "srm", "nsom", "newton")
-WORTH_COARSENING = 700  # nodes; on fewer, an iteration is mostly overhead
+WORTH_COARSENING = 200  # nodes; on fewer, an iteration is mostly overhead
 NEGLIGIBLE = 1e-10  # of a spectrum's peak: what lies below hardly shows in the residual
 
 
@@ -21,23 +22,41 @@ def refine(problem: Problem, U: Array, target: Target, settings: Settings, close
 
     A `close` seed leads to the solution next to it. Otherwise the field first relaxes towards a ground state.
     """
-    U, method = problem.cast(U), settings.method
+    U = problem.cast(U)
     with np.errstate(all="ignore"):
-        if callable(method):
-            return iterate(method, problem, U, target, settings)
-        if method == "nsom":
-            from .nsom import nsom  # scipy.linalg is slow to import
+        if not callable(settings.method) and settings.accuracy is None and (fold := folded(problem, U)):
+            half, grid = fold
+            solution = _by_method(half, grid.fold(U), target, settings, close, suits_srm(problem, target))
+            return replace(solution, U=grid.unfold(solution.U))
+        return _by_method(problem, U, target, settings, close, suits_srm(problem, target))
 
-            return nsom(problem, U, target, settings, close)
-        if method == "srm":
-            return srm(problem, U, target, settings, close)
-        if close and (method == "newton" or not suits_srm(problem, target)):
-            return _newton_coarse_first(problem, U, target, settings)
-        first = settings if method == "auto" else replace(settings, tol=SETTLED, accuracy=None, maxiter=None)
-        relaxed = srm(problem, U, target, first, close, hurry=True)
-        if relaxed.converged and method == "auto":
-            return relaxed
-        return newton(problem, relaxed.U, target, settings, close).after(relaxed)
+
+def _by_method(
+    problem: Problem, U: Array, target: Target, settings: Settings, close: bool, relaxes: bool
+) -> Solution:
+    method = settings.method
+    if callable(method):
+        return iterate(method, problem, U, target, settings)
+    if method == "nsom":
+        from .nsom import nsom  # scipy.linalg is slow to import
+
+        return nsom(problem, U, target, settings, close)
+    if method == "srm":
+        return srm(problem, U, target, settings, close)
+    if close and (method == "newton" or not relaxes):
+        return _newton_coarse_first(problem, U, target, settings)
+    first = settings if method == "auto" else replace(settings, tol=SETTLED, accuracy=None, maxiter=None)
+    relaxed = srm(problem, U, target, first, close, hurry=True)
+    if relaxed.converged and method == "auto":
+        return relaxed
+    return replace(newton(problem, relaxed.U, target, settings, close).after(relaxed), stubborn=True)
+
+
+def refine_moved(problem: Problem, found: Solution, U: Array, target: Target, settings: Settings) -> Solution:
+    """`refine` for U, a solution `found` on another grid. What defeated SRM there goes straight to Newton."""
+    if found.stubborn and settings.method == "auto":
+        return replace(refine(problem, U, target, replace(settings, method="newton")), stubborn=True)
+    return refine(problem, U, target, settings)
 
 
 def _newton_coarse_first(problem: Problem, U: Array, target: Target, settings: Settings) -> Solution:
@@ -48,11 +67,19 @@ def _newton_coarse_first(problem: Problem, U: Array, target: Target, settings: S
         used = grid.layout(grid.pitch, U.dtype.kind == "f")[spectrum > NEGLIGIBLE**2 * spectrum.max()]
         share = 2 ** (np.ceil(2 * np.log2(1.1 * used.max(initial=0.02))) / 2)  # few sizes, so they are reused
         coarse = problem.resized(points=share) if share**grid.dim < 0.6 else None
-    if coarse is None:
-        return newton(problem, U, target, settings, close=True)
-    rough = newton(coarse, grid.resample(U, coarse.grid), target, settings, close=True)
-    rough.U = coarse.grid.resample(rough.U, grid)
-    return newton(problem, rough.U, target, settings, close=True).after(rough) if rough.converged else rough
+    seed = U if coarse is None else grid.resample(U, coarse.grid)
+    rough = None
+    if settings.accuracy is None and settings.maxiter is None and settings.method == "auto":
+        from .direct import direct  # scipy.linalg is slow to import
+
+        rough = direct(coarse or problem, seed, target)
+    if rough is None:
+        rough = newton(coarse or problem, seed, target, settings, close=True)
+        if coarse is None:
+            return rough
+    if coarse is not None:
+        rough.U = coarse.grid.resample(rough.U, grid)
+    return checked(problem, rough, target, settings) if rough.converged else rough
 
 
 def suits_srm(problem: Problem, target: Target) -> bool:
