@@ -1,0 +1,121 @@
+"""`screen`, `spectrum` and `propagate` in 2D and 3D, on radial and Cartesian grids."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import swfamily as sw
+
+slow = pytest.mark.slow
+KERR, CUBIC_QUINTIC = sw.Model("-k^2", "I"), sw.Model("-k^2", "I - I^2")
+LATTICE = sw.Model("-k^2", "3*(cos(x)^2 + cos(y)^2) + I")
+VORTEX_GRID = sw.RadialGrid(60, 128, 2, charge=1)
+
+
+def frequencies(one, count):
+    """The lowest internal frequencies, each as often as it occurs."""
+    modes = sw.spectrum(one, modes=count)
+    times = modes.multiplicity.values if "multiplicity" in modes else np.ones(modes.mode.size, int)
+    internal = (modes.kind.values == "internal") & (modes.eigenvalue.values.imag > 0)
+    return np.repeat(modes.eigenvalue.values.imag[internal], times[internal])[:count]
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [sw.RadialGrid(25, 128, 2), sw.RadialGrid(12, 100, 2), pytest.param(sw.Grid((14, 14), 160), marks=slow)],
+    ids=repr,
+)
+def test_the_townes_soliton_is_marginal(grid):
+    one = sw.screen(sw.solve(KERR, grid, kappa=1))
+    assert (one.stability, one.morse_index) == ("marginal", 1)
+    assert abs(one.dN_dkappa) < 1e-4
+
+
+def test_the_cubic_soliton_collapses_in_3d():
+    one = sw.screen(sw.solve(KERR, sw.RadialGrid(20, 200, 3), kappa=1))
+    assert (one.instability, one.azimuthal_order, one.krein_index) == ("slope", 0, 1)
+    assert float(one.growth_rate) == approx(5.49906922, abs=1e-6)
+    assert float(one.dN_dkappa) == approx(-18.8972513025 / 2, rel=1e-8)  # N goes as κ^(−1/2)
+
+
+@pytest.mark.parametrize("charge", [1, -1])
+def test_the_vortex_splits_in_two(charge):
+    one = sw.screen(sw.solve(CUBIC_QUINTIC, sw.RadialGrid(60, 128, 2, charge), kappa=0.145))
+    assert (one.instability, one.azimuthal_order) == ("oscillatory", 2)
+    assert complex(one.growth_rate + 1j * one.frequency) == approx(0.0228707 + 0.0530255j, abs=2e-7)
+
+
+def test_the_vortex_is_stable_above_its_threshold():
+    family = sw.screen(sw.sweep(CUBIC_QUINTIC, VORTEX_GRID, along={"kappa": [0.1485, 0.1487, 0.16]}))
+    assert list(family.stability.values) == ["unstable", "stable", "stable"]
+    assert (family.dN_dkappa > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "charge", "target"),
+    [
+        (sw.Model("-k^2/2", "-r^2/2 - I"), 0, {"N0": 10}),
+        (sw.Model("-k^2/2", "-r^2/2 - I"), 1, {"N0": 10}),
+        (sw.Model("-k^2/2", "-r^2/2 + Ic", kernel="exp(-k^2/4)"), 0, {"N0": 5}),
+    ],
+    ids=["ground", "vortex", "nonlocal"],
+)
+def test_radial_and_cartesian_spectra_agree_in_a_trap(model, charge, target):
+    radial = sw.solve(model, sw.RadialGrid(7, 48, 2, charge), **target)
+    plane = sw.solve(model, sw.Grid((7, 7), 48), guess=radial, **target)
+    one, other = sw.screen(radial), sw.screen(plane)
+    assert one.stability == other.stability == "stable"
+    assert (one.morse_index, one.krein_index) == (other.morse_index, other.krein_index)
+    assert float(one.dN_dkappa) == approx(float(other.dN_dkappa), rel=1e-6)
+    found = frequencies(radial, 4)
+    assert found == approx(frequencies(plane, 4), abs=1e-5)
+    assert np.isclose(found, 1, atol=1e-7).sum() == 2  # the dipole modes
+
+
+@pytest.mark.parametrize(
+    ("model", "radial", "plane", "target"),
+    [
+        (sw.Model("-k^2 - k^4/4", "I^2.5"), sw.RadialGrid(12, 96, 2), sw.Grid((10, 10), 128), {"kappa": 1}),
+        (sw.Model("-k^2/2", "-r^2/2 - I"), sw.RadialGrid(7, 48, 2, 2), sw.Grid((7, 7), 48), {"N0": 10}),
+        pytest.param(CUBIC_QUINTIC, VORTEX_GRID, sw.Grid((45, 45), 128), {"kappa": 0.145}, marks=slow),
+    ],
+    ids=["collapse", "double_vortex", "vortex"],
+)
+def test_radial_and_cartesian_growth_rates_agree(model, radial, plane, target):
+    one = sw.screen(sw.solve(model, radial, **target))
+    other = sw.screen(sw.solve(model, plane, guess=one, **target))
+    assert one.stability == other.stability == "unstable"
+    assert (one.instability, one.krein_index) == (other.instability, other.krein_index)
+    assert float(one.growth_rate) == approx(float(other.growth_rate), abs=1e-5)
+    assert float(one.frequency) == approx(float(other.frequency), abs=1e-5)
+
+
+def test_a_nonlocal_medium_arrests_the_collapse():
+    model = sw.Model("-k^2", "Ic", kernel="1/(1 + k^2)")
+    family = sw.screen(sw.sweep(model, sw.RadialGrid(20, 96, 2), along={"kappa": [0.999, 1, 1.001]}))
+    assert (family.stability == "stable").all() and (family.krein_index == 0).all()
+    assert float(family.dN_dkappa[1]) == approx(float(family.N[2] - family.N[0]) / 0.002, rel=1e-6)
+
+
+def test_the_breathing_mode_of_a_planar_condensate_has_twice_the_trap_frequency():
+    """Pitaevskii and Rosch's hidden symmetry."""
+    modes = sw.spectrum(sw.solve(sw.Model("-k^2/2", "-r^2/2 - I"), sw.RadialGrid(8, 64, 2), N0=50))
+    radial = modes.eigenvalue.values.imag[(modes.azimuthal_order == 0) & (modes.kind == "internal")]
+    assert abs(radial).min() == approx(2, abs=1e-7)
+
+
+@slow
+def test_the_dipole_modes_of_an_anisotropic_trap_in_3d():
+    model = sw.Model("-k^2/2", "-(x^2 + 1.21*y^2 + 1.44*z^2)/2 - I")
+    one = sw.screen(sw.solve(model, sw.Grid((6, 6, 6), 32), N0=10), modes=3)
+    assert (one.stability, one.morse_index) == ("stable", 0)
+    assert one.internal_frequency.values == approx([1, 1.1, 1.2], abs=1e-6)
+
+
+@slow
+def test_the_lattice_soliton_is_stable_above_its_least_norm():
+    grid = sw.Grid((10 * np.pi, 10 * np.pi), 320)
+    family = sw.screen(sw.sweep(LATTICE, grid, along={"kappa": [3.7045, 3.6445, 3.6438]}))
+    assert float(family.dN_dkappa[0]) == approx(2.403798, abs=1e-6)
+    assert list(family.stability.values) == ["stable", "stable", "unstable"]  # N is least at 3.644149
+    assert family.instability[2] == "slope"
