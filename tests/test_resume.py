@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import swfamily as sw
+from swfamily.cli import commands, main
 from swfamily.mapping.plan import Plan
 from swfamily.results.checkpoint import discard
 
@@ -154,6 +155,25 @@ across = { g = { start = 1, stop = 2, num = 60 } }
 [screen]
 enabled = false
 """
+
+
+def test_the_command_keeps_the_sweep_of_a_study_whose_files_were_not_written(
+    tmp_path, blocks, monkeypatch, capsys
+):
+    def command(families):
+        (tmp_path / "map.toml").write_text(STUDY.replace("60", str(families)))
+        return main(["run", str(tmp_path / "map.toml"), "--out", str(tmp_path), "--workers", "1"])
+
+    def full_disk(*arguments):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    monkeypatch.setattr(commands, "_draw", full_disk)
+    assert command(3) == 3
+    assert "No space left\nFinished work is saved" in capsys.readouterr().err
+    monkeypatch.setattr(commands, "_draw", lambda *arguments: None)
+    assert command(2) == command(3) == 0
+    assert len(blocks) == 3 + 2
+    assert not (tmp_path / "checkpoint").exists()
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@
     python studies/benchmarks/scaling.py tasks
 
 The speed-up is a ratio of wall-clock times, so it needs a quiet machine. The memory run writes twice the
-size of its profiles to a temporary folder, and removes it. docs/large-runs.md has the figures.
+size of its profiles to a temporary folder, and removes it. docs/speed.md has the figures.
 """
 
 import argparse

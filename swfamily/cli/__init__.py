@@ -5,6 +5,7 @@ import atexit
 import gc
 import io
 import os
+import re
 import sys
 import traceback
 from collections.abc import Sequence
@@ -53,7 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `swfamily info FILE | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (OSError, MemoryError) as error:
-        return _report(error, str(error) or "Out of memory. Use fewer grid points or workers.", FAILED)
+        message = re.sub(r"^\[Errno \d+\] ", "", str(error))
+        return _report(error, message or "Out of memory. Use fewer grid points or workers.", FAILED)
     except Exception:
         traceback.print_exc()
         return FAILED

@@ -13,7 +13,7 @@ import xarray as xr
 from ..errors import InputError, SolitonWarning, SolveError
 from ..files import printable
 from ..parallel import check_workers, connected
-from ..results.checkpoint import discard
+from ..results.checkpoint import discard, protect
 from ..results.csv import to_csv
 from ..results.netcdf import load, save
 from ..study import Study, located, read_study
@@ -29,6 +29,7 @@ def run(file: Path, out: Path | None, workers: int | None, scheduler: str | None
     with _warnings() as printed:
         study = read_study(file)
         with _folder(out), connected(scheduler):
+            protect(out / "checkpoint")  # it may hold another study, whose files were never written
             with _resumable(study):
                 result = _compute(study, file, out, workers)
                 if solved(result):
@@ -114,8 +115,8 @@ def _folder(out: Path) -> Iterator[None]:
 def _resumable(study: Study) -> Iterator[None]:
     try:
         yield
-    except KeyboardInterrupt as error:
-        if study.verb == "sweep":
+    except (KeyboardInterrupt, OSError) as error:
+        if study.verb == "sweep" and "resume" not in str(error):
             error.add_note("Finished work is saved. Run the same command to resume.")
         raise
 

@@ -120,6 +120,13 @@ def folder_from(checkpoint: object) -> Path:
     return Path(os.path.abspath(os.path.expanduser(name)))
 
 
+def protect(checkpoint: PathLike) -> None:
+    """Keep the studies in a checkpoint from `discard`, until they are run again."""
+    with suppress(OSError):
+        for study in _studies(folder_from(checkpoint)):
+            (study / _FINISHED).unlink(missing_ok=True)
+
+
 def discard(checkpoint: PathLike) -> None:
     """Delete the finished studies in a checkpoint, and then the folder if nothing else is in it."""
     root = folder_from(checkpoint)
