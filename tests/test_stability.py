@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from dense_oracle import dense
+from dense_oracle import dense, multiplier
 from pytest import approx
 from scipy.special import beta
 
@@ -10,6 +10,7 @@ import swfamily as sw
 
 WELLS = "2*sech(x - 2)^2 + 2*sech(x + 2)^2 + I"
 TRAP, TRAP_GRID = ("-k^2/2", "-x^2/2 - I"), sw.Grid(8, 512)
+FINE = sw.Grid(20, 4096)
 VARIABLES = ["dN_dkappa", "morse_index", "krein_index", "growth_rate", "stability", "instability"]
 
 
@@ -20,8 +21,8 @@ def screened(L, F, grid, **target):
 # fmt: off
 TABLE = [
     ("-k^2", "I^3", sw.Grid(25, 1024), {"kappa": 1}, -0.37097089, 1, 1, 2.9050884, "slope"),
-    ("-k^2", "(1 - 0.8*cos(4*pi*x))*I", sw.Grid(20, 4096), {"kappa": 1}, 1.92935171, 2, 1, 0.0287347, "drift"),
-    ("-k^2", "(1 + 0.8*cos(4*pi*x))*I", sw.Grid(20, 4096), {"kappa": 1}, 1.92763700, 1, 0, 0, ""),
+    ("-k^2", "(1 - 0.8*cos(4*pi*x))*I", FINE, {"kappa": 1}, 1.92935171, 2, 1, 0.0287347, "drift"),
+    ("-k^2", "(1 + 0.8*cos(4*pi*x))*I", FINE, {"kappa": 1}, 1.92763700, 1, 0, 0, ""),
     (*TRAP, TRAP_GRID, {"N0": 1, "state": 0}, -2.90208518, 0, 0, 0, ""),
     (*TRAP, TRAP_GRID, {"N0": 1, "state": 1}, -3.55225203, 2, 2, 0, ""),
     (*TRAP, TRAP_GRID, {"N0": 1, "state": 2}, -4.05589227, 4, 4, 0.0060912 + 1.9803653j, "oscillatory"),
@@ -65,6 +66,73 @@ def test_a_tight_grid_does_not_decide_the_critical_case(grid):
     assert screened("-k^2", "I^2", grid, kappa=1).stability == "marginal"
 
 
+@pytest.mark.parametrize(
+    ("L", "F", "grid", "target", "value"),
+    [
+        ("-k^2", "I^3", sw.Grid(20, 256), {"kappa": 1}, 2.9050884),
+        (*TRAP, sw.Grid(5, 128), {"N0": 1, "state": 3}, 0.0073713 + 2.9825657j),
+    ],
+)
+def test_a_grid_that_is_barely_ok_still_gives_accurate_eigenvalues(L, F, grid, target, value):
+    one = screened(L, F, grid, **target)
+    assert complex(one.growth_rate + 1j * one.frequency) == approx(value, abs=1e-6)
+
+
+@pytest.mark.parametrize(("sigma", "verdict"), [(1.8, "stable"), (1.9, "marginal"), (2, "unstable")])
+def test_a_fractional_power_law_changes_at_the_order_of_L(sigma, verdict):
+    assert screened("-abs(k)^1.9", f"I^{sigma}", sw.Grid(200, 4096), kappa=1).stability == verdict
+
+
+@pytest.mark.parametrize(("strength", "kind"), [(1e-6, ""), (-1e-6, "drift")])
+def test_a_weak_lattice_pins_or_repels_the_soliton(strength, kind):
+    one = screened("-k^2", f"{strength}*cos(2*x) + I", sw.Grid(6 * np.pi, 192), kappa=1, guess="1.4*sech(x)")
+    assert (one.stability, one.instability) == ("unstable" if kind else "stable", kind)
+    # As a particle: x″ = 2 ∫ V′ I / N, and sech² averages cos 2x to π / sinh π.
+    rate = np.sqrt(max(-8 * strength * np.pi / np.sinh(np.pi), 0))
+    assert float(one.growth_rate) == approx(rate, rel=1e-3)
+
+
+def test_an_excited_state_leaks_at_a_rate_that_no_box_decides():
+    """Its mode of negative energy lies in the continuum. Fermi's golden rule makes the rate go as N²."""
+    weak, other_box, strong = (
+        float(screened("-k^2", "6*sech(x)^2 + I", sw.Grid(width, 384), N0=N, state=1).growth_rate)
+        for width, N in [(20, 0.05), (23, 0.05), (20, 0.1)]
+    )
+    assert weak > 0 and other_box == approx(weak, rel=0.01)
+    assert strong == approx(4 * weak, rel=0.02)
+
+
+def test_gap_solitons():
+    model, grid = ("-k^2", "-6*sin(x)^2 - I"), sw.Grid(10 * np.pi, 320)
+    assert screened(*model, grid, kappa=-3.5, guess="sech(x)").stability == "stable"
+    pair = screened(*model, grid, kappa=-3.2, guess="sech(x) - sech(x - pi)")
+    truth = dense(pair, lambda k: -(k**2), lambda I, x: -6 * np.sin(x) ** 2 - I, symmetries=1)
+    assert pair.stability == "unstable"
+    assert float(pair.growth_rate) == approx(truth.fastest.real, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_gap_soliton_with_a_leaking_edge_mode_is_not_called_stable():
+    """Two modes have just left the first band, at the frequencies of the second, whose energy is opposite."""
+    pair = screened(
+        "-k^2", "-6*sin(x)^2 - I", sw.Grid(10 * np.pi, 320), kappa=-4.5, guess="sech(x) + sech(x - pi)"
+    )
+    assert pair.status == "ok" and pair.stability != "stable"
+
+
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_nonlocal_function_with_no_energy(power):
+    grid = sw.Grid(18, 320)
+    kernel = multiplier(lambda k: 1 / (1 + 0.05 * k**2), grid.xi).real
+    model = sw.Model("-k^2", lambda I, xi: (kernel @ I) ** power)
+    family = sw.sweep(model, grid, along={"kappa": [0.9999, 1, 1.0001]})
+    one = sw.screen(family.isel(kappa=1), model=model)
+    truth = dense(one, lambda k: -(k**2), lambda I, x: (kernel @ I) ** power, symmetries=2)
+    assert (one.stability, one.krein_index) == ("stable" if power == 2 else "unstable", -1)
+    assert float(one.growth_rate) == approx(truth.fastest.real, abs=1e-6)
+    assert float(one.dN_dkappa) == approx(float(family.N[2] - family.N[0]) / 2e-4, rel=1e-5)
+
+
 def test_the_slope_is_exact_along_the_cubic_quintic_family():
     kappa = np.linspace(0.02, 0.18, 9)
     family = sw.sweep(sw.Model("-k^2", "I - I^2"), sw.Grid(120, 1024), along={"kappa": kappa})
@@ -85,7 +153,9 @@ def test_the_symmetric_state_of_a_double_well_yields_to_the_asymmetric_one():
 
 
 def test_a_change_of_stability_is_bracketed():
-    family = sw.sweep(sw.Model("-k^2", "I^3 - I^4"), sw.Grid(120, 1024), along={"kappa": [0.02, 0.021, 0.022]})
+    family = sw.sweep(
+        sw.Model("-k^2", "I^3 - I^4"), sw.Grid(120, 1024), along={"kappa": [0.02, 0.021, 0.022]}
+    )
     family = sw.screen(family)
     assert list(family.stability.values) == ["unstable", "unstable", "stable"]  # N is least at 0.02173
     assert (family.onset_low[2], family.onset_high[2], family.event[2]) == (0.021, 0.022, "stability_change")

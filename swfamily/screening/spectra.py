@@ -114,7 +114,7 @@ def _columns(listed: list[tuple[str, Mode]], grid: BaseGrid, phase: complex) -> 
 
 
 def _profile(mode: Mode, grid: BaseGrid, phase: complex) -> Array:
-    """(u, v) on the user's grid and for the user's phase of U, of unit norm, with its largest value positive."""
+    """(u, v) for the user's grid and phase of U, of unit norm, with its largest value positive."""
     u, v = mode.u + 0j, mode.v + 0j
     if np.isnan(u).any():
         return np.full((2, *grid.shape), np.nan + 0j)

@@ -81,7 +81,10 @@ def _extended_levels(soliton: Soliton) -> Array:
         return LinearOperator((grid.size, grid.size), apply, matmat=apply, dtype=problem.cast(barrier).dtype)
 
     H = on_columns(lambda V: (barrier * V - problem.sign * problem.L(V)) / soliton.scale)
-    P, noise = on_columns(soliton.hessian.preconditioner), np.random.default_rng(0).random((grid.size, DEFECTS))
+    P, noise = (
+        on_columns(soliton.hessian.preconditioner),
+        np.random.default_rng(0).random((grid.size, DEFECTS)),
+    )
     for start in (np.ones((grid.size, 1)), noise):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a band is a cluster, whose vectors settle long after its edge

@@ -45,7 +45,9 @@ class Space:
         """Fields are flattened, one a row. The space stays orthogonal to `removed` and its turns."""
         self._S, self._real, self._count = S, real, 0
         self._removed = _unitary(self._units(removed))
-        self._rows = np.empty((3, 2 * len(start) + MOST_KEPT + 2 * ROOM, removed.shape[1]), float if real else complex)
+        self._rows = np.empty(
+            (3, 2 * len(start) + MOST_KEPT + 2 * ROOM, removed.shape[1]), float if real else complex
+        )
         self.energy = np.empty((0, 0))
         self.extend(start)
 

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from ..equation.grid import Array
+from ..equation.grid import Array, intensity
 from ..equation.sectors import Sector, plus_diagonal
 from .records import Count, Index, Mode, commuting, index_of, tidy, turn, within
 from .soliton import Soliton
@@ -52,7 +52,9 @@ class Dense:
         if not self.symmetric:
             return None
         return index_of(
-            lambda block, rows: _count(_without(self._blocks[block], rows), margin), self._kernels, self._neutral
+            lambda block, rows: _count(_without(self._blocks[block], rows), margin),
+            self._kernels,
+            self._neutral,
         )
 
     def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:
@@ -66,8 +68,8 @@ class Dense:
         """The growing modes when the field is damped at this rate, which is zero near the soliton."""
         rates = np.tile(self.sector.nodal(damping), 2) / self.soliton.scale
         if self.symmetric:  # mostly nothing grows, and the eigenvalues alone cost half
-            flow = _Complement(np.r_[self._kernel, turn(self._kernel)]).restrict(self._flow(rates))
-            if not (tidy(linalg.eigvals(flow, check_finite=False), 1.0).real > 0).any():
+            basis = _complement(np.r_[self._kernel, turn(self._kernel)])
+            if not (tidy(linalg.eigvals(basis.T @ self._flow(rates) @ basis), 1.0).real > 0).any():
                 return []
         values, z = self._from_whole(rates) if self.symmetric else self._without_energy(rates)
         return [mode for mode in self._chosen(values, z, 0, np.inf, signed=False) if mode.value.real > 0]
@@ -75,7 +77,7 @@ class Dense:
     def _apply(self, z: Array) -> Array:
         """S on each row."""
         return np.concatenate(
-            [z[:, span] @ S.T for S, span in zip(self._blocks, self._spans, strict=True)], 1
+            [_times(z[:, span], S.T) for S, span in zip(self._blocks, self._spans, strict=True)], 1
         )
 
     def _flow(self, rates: Array | float) -> Array:
@@ -97,14 +99,17 @@ class Dense:
         stiffness = max(abs(np.diagonal(block)).max() for block in self._blocks)
         if stiffness > STIFFEST_SYMMETRIC:
             return None
-        basis = _Complement(self._neutral)
-        plus, minus = (basis.restrict(block) for block in self._blocks)
+        basis = _complement(self._neutral)
+        plus, minus = (basis.T @ block @ basis for block in self._blocks)
         root, indefinite = lapack.dpotrf(minus, lower=True)
         if not indefinite:
             # With S₋ = R Rᵀ and u = R y, the problem for y is symmetric.
-            lowest = {"subset_by_value": (-np.inf, 0)} if not positive else {}
-            _, y = linalg.eigh(root.T @ plus @ root, check_finite=False, **lowest)
-            u, v = (root @ y).T, linalg.solve_triangular(root, y, lower=True, trans=1, check_finite=False).T
+            _, y, count, _, failed = lapack.dsyevr(
+                root.T @ plus @ root, range="A" if positive else "V", vl=-np.inf, vu=0, lower=True
+            )
+            if failed:
+                return None
+            u, v = (root @ y[:, :count]).T, blas.dtrsm(1, root, y[:, :count], lower=True, trans_a=True).T
             values = np.sqrt(-((u @ plus) * u).sum(axis=1) + 0j)
             v = v * values[:, None]
         elif stiffness <= STIFFEST_PRODUCT:
@@ -113,8 +118,8 @@ class Dense:
             u, v = vectors.T * values[:, None], -vectors.T @ plus
         else:
             return None
-        u, v = basis.extend(u), self.soliton.problem.sign * basis.extend(v)
-        return np.r_[values, -values], np.block([[u, v], [u, -v]])
+        u, v = _times(u, basis.T), self.soliton.problem.sign * _times(v, basis.T)
+        return np.concatenate([values, -values]), np.hstack([np.vstack([u, u]), np.vstack([v, -v])])
 
     def _chosen(
         self, values: Array, z: Array, positive: int, below: float, signed: bool = True
@@ -124,55 +129,44 @@ class Dense:
         upper = np.flatnonzero(values.imag >= 0)
         upper = upper[np.argsort(abs(values[upper]), kind="stable")]
         values, z = values[upper], z[upper]
-        image = self._apply(z.real) + 1j * self._apply(z.imag)
+        image = self._apply(z)
         signs = (
             np.sign((z.conj() * image).sum(axis=1).real) * (values.real == 0) * (signed and self.symmetric)
         )
         harmless = (values.real == 0) & (signs >= 0)
         wanted = ~harmless | (np.cumsum(harmless) <= positive) & (values.imag * soliton.scale < below)
-        outer, modes = np.tile(sector.nodal(soliton.outer), 2), []
+        power, modes = intensity(z).reshape(len(z), 2, sector.size).sum(axis=1), []
+        shares = power @ sector.nodal(soliton.outer) / power.sum(axis=1)
         for j in np.flatnonzero(wanted):
             # The part along the symmetry modes follows from the equation: λ z = sign J S z.
             drive = soliton.problem.sign * self._kernel @ turn(image[j])
             whole = values[j] * z[j] + drive @ self._kernel if values[j] else z[j]
             u, v, sense = sector.fields(whole)
-            share = float((abs(z[j][outer]) ** 2).sum() / (abs(z[j]) ** 2).sum())
             value, home = complex(values[j] * soliton.scale), sector.soliton is not None
             where = home, self.order, sense, self.multiplicity
-            modes.append(Mode(value, int(signs[j]), u, v, soliton.grid, share, *where))
+            modes.append(Mode(value, int(signs[j]), u, v, soliton.grid, float(shares[j]), *where))
         return modes
 
 
-class _Complement:
-    """An orthonormal basis of what is orthogonal to some rows, as a product of reflections."""
-
-    def __init__(self, rows: Array) -> None:
-        self._mirrors: list[Array] = []
-        for j, row in enumerate(rows):
-            w = self._reflect(row[None], self._mirrors)[0].copy()
-            w[:j] = 0
-            w[j] += np.copysign(np.linalg.norm(w), w[j])
-            self._mirrors.append(w * np.sqrt(2 / (w @ w)))
-
-    @staticmethod
-    def _reflect(rows: Array, mirrors: list[Array]) -> Array:
-        for w in mirrors:
-            rows = rows - np.outer(rows @ w, w)
-        return rows
-
-    def restrict(self, matrix: Array) -> Array:
-        count = len(self._mirrors)
-        return self._reflect(self._reflect(matrix, self._mirrors)[:, count:].T, self._mirrors)[:, count:].T
-
-    def extend(self, rows: Array) -> Array:
-        padded = np.concatenate([np.zeros((len(rows), len(self._mirrors))), rows], axis=1)
-        return self._reflect(padded, self._mirrors[::-1])
+def _complement(rows: Array) -> Array:
+    """An orthonormal basis, as columns, of what is orthogonal to some independent rows."""
+    count, size = rows.shape
+    if not count:
+        return np.eye(size)
+    factors, tau, _, _ = lapack.dgeqrf(rows.T)
+    return np.asarray(lapack.dormqr("L", "N", factors, tau, np.eye(size, size - count, -count), size)[0])
 
 
 def _eig_without(matrix: Array, rows: Array) -> tuple[Array, Array]:
-    basis = _Complement(rows)
-    values, vectors = linalg.eig(basis.restrict(matrix), check_finite=False)
-    return values, basis.extend(vectors.T)
+    basis = _complement(rows)
+    values, vectors = linalg.eig(basis.T @ matrix @ basis, check_finite=False)
+    return values, _times(vectors.T, basis.T)
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """rows @ matrix, without a complex copy of the matrix."""
+    both = np.concatenate([rows.real, rows.imag]) @ matrix
+    return np.asarray(both[: len(rows)] + 1j * both[len(rows) :])
 
 
 def _without(matrix: Array, rows: Array) -> Array:

@@ -68,7 +68,9 @@ class Linearisation(Protocol):
         """Those of zero or negative energy, and the lowest `positive` others with Im λ < `below`."""
 
 
-def index_of(count: Callable[[int, Array], Count | None], kernels: list[Array], neutral: Array) -> Index | None:
+def index_of(
+    count: Callable[[int, Array], Count | None], kernels: list[Array], neutral: Array
+) -> Index | None:
     """Add up the blocks of S. `count(block, rows)` counts in one of them, on the complement of some rows."""
     totals = [0, 0, 0, 0]
     for block, kernel in enumerate(kernels):

@@ -46,6 +46,7 @@ def tally(parts: list[Linearisation], indices: Sequence[Index | None], covered: 
 
 def search(soliton: Soliton) -> Findings:
     """Count, then solve for what the count leaves open. A sign that the grid hides gets a better grid."""
+    soliton = soliton.eased
     findings = _search(soliton)
     for _ in range(RELIEFS):
         better = soliton.relieved() if findings.zeros and not findings.growing else None

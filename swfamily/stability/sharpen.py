@@ -20,7 +20,8 @@ def slope_from(soliton: Soliton, response: Array) -> float:
     S, grid, U = soliton.hessian, soliton.grid, soliton.U
     response = soliton.parity(response)
     left = U - S(response)
-    size, wanted = (np.sqrt(grid.inner(f, S.preconditioner(f))) for f in (left, U))
+    both = np.array([left, U])
+    size, wanted = (np.sqrt(grid.inner(*pair)) for pair in zip(both, S.preconditioner(both), strict=True))
     if not size < wanted:
         response, left, size = 0 * U, U, wanted
     wanted *= RESIDUAL if S.symmetric else UNPAIRED

@@ -23,6 +23,7 @@ ALGEBRAIC = 0.03  # a tail that keeps this much over twice the distance is a pow
 PER_ALGEBRAIC = 30  # its periodic images reach the soliton, so the error is linear in its amplitude
 WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the status ok
 STRAINED = 1e-9  # less `strain` than this hides no growth rate above about 1e-4 of the scale
+TIGHT = 1e-6  # more can move an eigenvalue λ by 1e-5 of the scale
 ENLARGED = 1.5  # twice, it takes an exponential tail from the most strain that ok allows to under that
 MOST_NODES = 2**17  # a larger grid is used as it is: enlarging it would cost more than the whole screening
 MAX_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
@@ -104,9 +105,14 @@ class Soliton:
         other = Soliton(problem, self.grid.resample(self.U, problem.grid), self.kappa, self.scale)
         return other.polished()
 
-    def relieved(self) -> "Soliton | None":
-        """This soliton on a better grid, if its own cuts off more than round-off and can be enlarged."""
-        box, detail = (ENLARGED if cut > STRAINED else 1 for cut in self.strain)
+    @cached_property
+    def eased(self) -> "Soliton":
+        """This soliton on a grid that leaves its eigenvalues accurate: a grid can be ok for N, but not for them."""
+        return self.relieved(TIGHT) or self
+
+    def relieved(self, allowed: float = STRAINED) -> "Soliton | None":
+        """This soliton on a better grid, if its own has more `strain` than allowed and can be enlarged."""
+        box, detail = (ENLARGED if cut > allowed else 1 for cut in self.strain)
         affordable = self.grid.size * (box * detail) ** len(self.grid.shape) <= MOST_NODES
         return self.widened(box, detail) if box * detail > 1 and affordable else None
 

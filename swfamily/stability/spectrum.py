@@ -21,6 +21,7 @@ CUT_OFF = 1e-5  # the squared amplitude that a trap's mode may have at the grid'
 
 def internal_modes(soliton: Soliton, count: int) -> tuple[list[Mode], float]:
     """The lowest `count` pairs of imaginary eigenvalues below the continuum, and the continuum's edge."""
+    soliton = soliton.eased
     current = compact(soliton, FINE)
     edge = continuum_of(current).edge
     if edge == np.inf:

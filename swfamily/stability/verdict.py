@@ -60,6 +60,8 @@ def _first_look(soliton: Soliton, coarse: Soliton, parts: list[Linearisation]) -
     findings = tally(parts, indices, True)
     if findings.krein == 0:
         return findings
+    if soliton.eased is not soliton:
+        return None
     pair = next(part for part, index in zip(parts, indices, strict=True) if index.krein.negative).modes()
     pair.sort(key=lambda mode: -mode.value.real)
     if findings.krein > 1 or len(pair) != 2 or pair[0].value.imag:
