@@ -106,8 +106,10 @@ def _usual_grid(model: Model) -> Grid:
 def _scout(line: Line, search: _Search) -> Iterator[Need]:
     values, first = np.unique(line.values, return_index=True)
     left = np.ones(len(values), bool)
-    if line.name in Target._fields and (problem := line.on(search.like).at(values[0])[0]).F.uniform:
-        left = np.array([not obstacle(problem, Target(**{line.name: value})) for value in values])
+    path = line.on(search.like)
+    with suppress(InputError):
+        if path.at(values[0])[0].F.uniform:  # otherwise a proof may be an artefact of this box
+            left = np.array([not path.excludes(value) for value in values])
     for segment in range(SEGMENTS if search.guess is None else 1):
         rows = np.flatnonzero(left)
         order = rows[np.argsort(first[rows])]

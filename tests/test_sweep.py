@@ -159,3 +159,16 @@ def test_a_condensate_spills_into_the_second_well(height):
     for point in [*(family.isel(N0=j) for j in range(6)), sw.solve(model, grid, N0=1)]:
         potential = height * (x**2 - 4) ** 2 - 0.3 * x + 5 * point.U.values**2
         assert -point.kappa == pytest.approx(np.linalg.eigvalsh(kinetic + np.diag(potential))[0], rel=1e-8)
+
+
+def test_the_linear_limit_is_no_soliton():
+    family = sw.sweep(TRAP, sw.Grid(10, 128), along={"kappa": [0, -0.5, -0.8699438148]})
+    assert family.status.values.tolist() == ["no_solution", "no_solution", "ok"]
+    assert family.N[-1] == pytest.approx(1, rel=1e-8)
+
+
+def test_a_family_in_a_band_gap():
+    model = sw.Model("-k^2", "-6*sin(x)^2 - I")
+    family = sw.sweep(model, sw.Grid(12 * np.pi, 512), along={"kappa": [-2.8, -3.5, -4.2]}, guess="sech(x)")
+    assert (family.status == "ok").all()
+    assert family.N[1] == pytest.approx(2.7226573238, rel=1e-9)

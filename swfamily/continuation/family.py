@@ -151,7 +151,7 @@ class Family:
         ahead = np.arange(first, len(self.values) if march.direction > 0 else -1, march.direction)
         ahead = ahead[: int(np.argmax(np.append(state.known[ahead] == DONE, True)))]
         rows = ahead[:room]
-        rows = rows[: bisect_left(rows, True, key=self._excluded)]  # what is excluded lies at the far end
+        rows = rows[: bisect_left(rows, True, key=self._excluded)]  # not to creep up to a known end
         anchors, reached = list(march.anchors), 0
         solutions: dict[int, Solution | None] = {}
         while reached < len(rows) and (stepped := march.step(self.values[rows[reached:]])):
@@ -175,9 +175,7 @@ class Family:
         return blocks
 
     def _excluded(self, row: int) -> bool:
-        if self.path.name != "kappa":
-            return False
-        return bool(obstacle(*self.path.at(self.values[row])))
+        return self.path.name != "N0" and self.path.excludes(self.values[row])
 
     def _ended(self, state: _State, march: March, beyond: Array) -> None:
         """Explain the values beyond the end of a family. Untried ones still get a quick search."""

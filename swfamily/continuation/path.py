@@ -5,6 +5,8 @@ from functools import lru_cache
 from ..equation.grid import BaseGrid
 from ..equation.model import Model
 from ..equation.problem import Problem
+from ..errors import InputError
+from ..solvers.existence import obstacle
 from ..solvers.record import Target
 
 
@@ -39,6 +41,13 @@ class Path:
         if self.one_problem:
             return self._problem(None), Target(**{self.name: float(value)})
         return self._problem(float(value)), self.held
+
+    def excludes(self, value: float) -> bool:
+        """Whether there is proof, with no search, that no soliton exists at this value."""
+        try:
+            return bool(obstacle(*self.at(value)))
+        except InputError:
+            return False
 
     def _build(self, value: float | None) -> Problem:
         return self.kind(

@@ -9,7 +9,7 @@ from ..equation.hessian import Hessian
 from ..equation.measures import shape_measures
 from ..equation.problem import Problem
 from ..solvers.existence import in_continuum
-from ..solvers.quality import assess, tighten
+from ..solvers.quality import VANISHES, assess, tighten
 from ..solvers.record import Solution, Target
 
 Points = dict[str, Array]
@@ -20,7 +20,9 @@ REASONS = {
     "ok": "",
     "box_too_small": "the soliton reaches the edge of the box",
     "under_resolved": "the grid is too coarse for the soliton or for F",
+    "no_solution": VANISHES,
 }
+DELOCALISED = "the only state with this norm lies in the continuous spectrum"
 UNDETERMINED = (
     "the equation is too nearly singular here to fix N and kappa to 1e-6. Prescribe the other of the two"
 )
@@ -54,13 +56,10 @@ def _finish(problem: Problem, solutions: list[Solution], targets: list[Target]) 
     points["iterations"] = np.maximum(points["iterations"], 1)  # even an exact seed takes a check
     for j, solution in enumerate(solutions):
         if in_continuum(problem, solution.kappa):
-            statuses[j], reasons[j] = (
-                "no_solution",
-                "the only state with this norm lies in the continuous spectrum",
-            )
+            statuses[j], reasons[j] = "no_solution", DELOCALISED
         elif not solution.converged and statuses[j] == "ok":
             statuses[j], reasons[j] = "not_converged", UNDETERMINED
-        else:
+        if statuses[j] not in ("no_solution", "not_converged"):
             continue
         for name in ("U", *MEASURES):
             points[name][j] = np.nan

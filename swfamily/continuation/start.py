@@ -17,7 +17,7 @@ from ..solvers.existence import in_continuum, obstacle
 from ..solvers.filled import avoids_a_well, thomas_fermi
 from ..solvers.guess import balanced, first_guess, middle_kappa
 from ..solvers.newton import newton
-from ..solvers.quality import SMALL_GRID, aliasing, amplification, strain
+from ..solvers.quality import SMALL_GRID, VANISHES, aliasing, amplification, at_linear_limit, strain
 from ..solvers.record import Settings, Solution, Target
 from ..solvers.refine import refine, refine_moved
 from .states import ending, grown_from_mode
@@ -41,7 +41,10 @@ def first_solution(
     if reason := obstacle(problem, target):
         raise SolveError(f"No soliton at {target}: {reason}.", "no_solution")
     with np.errstate(all="ignore"):
-        return _coarse_first(problem, target, settings, guess, state, quick)
+        solution = _coarse_first(problem, target, settings, guess, state, quick)
+        if at_linear_limit(problem, solution, target):
+            raise SolveError(f"No soliton at {target}: {VANISHES}.", "no_solution")
+    return solution
 
 
 def fits(problem: Problem, solution: Solution) -> bool:

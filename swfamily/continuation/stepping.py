@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..equation.folded import folded
 from ..equation.grid import Array
 from ..equation.hessian import Hessian
 from ..equation.problem import Problem
@@ -12,7 +13,7 @@ from ..errors import InputError
 from ..solvers.existence import in_continuum
 from ..solvers.inertia import negative_count
 from ..solvers.linear import Border, solve_linear
-from ..solvers.quality import strain
+from ..solvers.quality import nonlinearity, strain
 from ..solvers.record import Settings, Solution, Target
 from ..solvers.refine import refine
 from .path import Path
@@ -27,6 +28,7 @@ GROWTH = 2.0  # of the step; faster, and the predictor's nodes bunch up
 COLLAPSE = 1e-5  # a step this much shorter than the longest one means that the family ends
 LOST = 0.5  # a soliton whose edge or spectrum is this high belongs to the grid, no longer to the equation
 SINGULAR = 30  # N changing by this factor while the step collapses is a limit, not a fold
+NEARLY_LINEAR = 1e-4  # so is an end with a nonlinear term this small, as a share of the equation
 
 
 @dataclass
@@ -94,12 +96,15 @@ class March:
                 return self.anchors[-1], stop
             self.length = min(length, self.length) / 3
             if not self.length > least:
-                N = self.path.grid.inner(last.solution.U, last.solution.U)
-                self.end = "fold" if 1 / SINGULAR < N / self.typical_N < SINGULAR else "limit"
-                if max(strain(self.path.at(self.value)[0], last.solution.U)) > TRUSTED:
-                    self.end = "grid"
-                self.end = self._error or self.end
+                self.end = self._error or self._kind_of_end(last.solution)
                 return None
+
+    def _kind_of_end(self, last: Solution) -> str:
+        problem = self.path.at(self.value)[0]
+        if max(strain(problem, last.U)) > TRUSTED:
+            return "grid"
+        regular = 1 / SINGULAR < problem.grid.inner(last.U, last.U) / self.typical_N < SINGULAR
+        return "fold" if regular and not nonlinearity(problem, last) < NEARLY_LINEAR else "limit"
 
     def why_it_ended(self, subject: str = "the family") -> tuple[str, str]:
         """The status and the reason for the values beyond the end."""
@@ -151,9 +156,12 @@ class March:
         return solution, miss
 
     def _inertia(self, problem: Problem, target: Target, solution: Solution) -> int:
-        if problem.F.uniform:
-            return -1
-        return negative_count(Hessian(problem, solution.U, solution.kappa), fixed_norm=target.N0 is not None)
+        U = solution.U
+        if problem.F.uniform or np.sqrt(problem.grid.edge(abs(U) ** 2)[0]) > TRUSTED:
+            return -1  # the second has only the box's own modes for neighbours
+        if fold := folded(problem, U):
+            problem, U = fold[0], fold[1].fold(U)
+        return negative_count(Hessian(problem, U, solution.kappa), fixed_norm=target.N0 is not None)
 
     def _accept(self, anchor: Anchor, value: float, error: float, order: int) -> None:
         length = anchor.t - self.anchors[-1].t

@@ -26,7 +26,9 @@ SECOND_ORDER, FIRST_ORDER = 50, 30  # errors per squared tail, and per tail wher
 FLAT_TAIL, FLAT_SPECTRUM = 0.5, 0.1  # ratios across the outskirts above which a fall is not exponential
 SLOWEST = 2 / 3  # the share of the error left on the better grid, if it falls as the first power of 1.5
 SAFETY = 1.01  # covers the tolerance of the second solve
+LINEAR = 1e-10  # a nonlinear term this small is lost in the solvers' tolerance
 SMALL_GRID = 4096  # below this many nodes, checking the box on a coarser grid saves nothing
+VANISHES = "it is the linear limit, where the soliton vanishes"
 
 
 class Strain(NamedTuple):
@@ -46,6 +48,17 @@ def strain(problem: Problem, U: Array) -> Strain:
     grid = problem.grid
     spectrum = intensity(grid.forward(U))
     return Strain(np.sqrt(grid.edge(intensity(U))[0]), np.sqrt(grid.tail(spectrum, U.dtype.kind == "f")[0]))
+
+
+def nonlinearity(problem: Problem, solution: Solution) -> float:
+    """The size of the nonlinear term, relative to the equation's scale. It vanishes at a linear limit."""
+    I, integrate = intensity(solution.U), problem.grid.integrate
+    return float(integrate(abs(problem.F.growth(I)) * I) / integrate(I) / solution.scale)
+
+
+def at_linear_limit(problem: Problem, solution: Solution, target: Target) -> bool:
+    """Whether κ is a linear eigenvalue, where any weak enough mode passes for a solution."""
+    return target.N0 is None and nonlinearity(problem, solution) < LINEAR
 
 
 def amplification(problem: Problem, solution: Solution, target: Target) -> float:
@@ -74,6 +87,8 @@ def tighten(problem: Problem, solution: Solution, target: Target) -> Solution:
     """The solution, iterated further if its residual is too large for the promise. It may end unconverged."""
     if amplification(problem, solution, target) * solution.residual <= CLEAR / 10:
         return solution
+    if at_linear_limit(problem, solution, target):
+        return replace(solution, response=np.inf)
     with np.errstate(all="ignore"):
         better = newton(problem, solution.U, target, Settings(tol=1e-15)).after(solution)
     error = amplification(problem, better, target) * max(better.residual, 1e-16)
@@ -89,6 +104,9 @@ def assess(
     box, resolution = _box_estimate(problem, U), _resolution_estimate(problem, U, power, scale)
     statuses = ["ok"] * len(solutions)
     for j in np.flatnonzero(~(gain * (box.error + resolution.error) <= CLEAR)):
+        if at_linear_limit(problem, solutions[j], targets[j]):
+            statuses[j] = "no_solution"
+            continue
         amplitudes = {"box_too_small": box.amplitude[j], "under_resolved": resolution.amplitude[j]}
         if not max(amplitudes.values()) < HOPELESS:
             statuses[j] = max(amplitudes, key=amplitudes.__getitem__)
