@@ -46,7 +46,8 @@ class Arc:
         return x, np.array([3 * theta**2, 2 * theta, 1, 0]) @ self._terms
 
     def interpolated(self, theta: float) -> Node:
-        return self.curve.node(*self.at(theta))
+        x, heading = self.at(theta)
+        return self.curve.node(self.curve.normalised(x), heading)
 
     def corrected(self, theta: float) -> Node:
         """The point of the branch at θ. Raises Lost if there is none close to the cubic."""

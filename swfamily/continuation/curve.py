@@ -29,9 +29,7 @@ ACCURACY = 1e-12  # of the residual: special points need 1e-8 after a near-singu
 FINE = 1e-8  # the residual per length of a short step, which is taken where the Hessian is nearly singular
 STALLED = 1e-9  # a grid breaks shifts and rotations slightly, and Newton's method can do no better than that
 TANGENT_ACCURACY = 1e-11
-DIFFERENCE = (
-    1e-5  # a relative step in a parameter: truncation and round-off of a second-order difference balance
-)
+DIFFERENCE = 1e-5  # a relative step in a parameter, at which truncation and round-off balance
 NUDGE = 3e-5  # the same in arclength, for the rates of test functions
 ELSEWHERE = 0.0137  # of the interval: a step to a value of the parameter that has no accidental symmetry
 
@@ -108,6 +106,12 @@ class Curve:
 
     def field(self, x: Array) -> Array:
         return self.grid.unpack(x[:KAPPA], self.real)
+
+    def normalised(self, x: Array) -> Array:
+        """x with the norm that is held, if any."""
+        if self.held_N is None:
+            return x
+        return np.append(x[:KAPPA] * np.sqrt(self.held_N / (x[:KAPPA] @ x[:KAPPA])), x[KAPPA:])
 
     def problem(self, x: Array) -> Problem:
         return self.path.at(x[PARAMETER])[0]
@@ -214,8 +218,7 @@ class Curve:
         parity, tol = self.parity(seed), min(self.tol, FINE * reach)
         x, before = self.join(parity(self.field(seed)), *seed[KAPPA:]), np.inf
         for step in range(NEWTON_STEPS + 1):
-            if self.held_N is not None:
-                x[:KAPPA] *= np.sqrt(self.held_N / (x[:KAPPA] @ x[:KAPPA]))
+            x = self.normalised(x)
             node, R = self._evaluate(x, heading)
             if not (node.residual < np.inf and node.length(x - seed) <= reach):
                 break

@@ -145,7 +145,7 @@ def _from_seed(plan: Plan, parent: int, seed: Seed) -> Outcome:
 
 def _completed(branch: Branch, plan: Plan) -> Outcome:
     _measure(branch, plan.settings)
-    if branch.marks[-1].event in (*FAULTS, "asymptote"):
+    if branch.marks[-1].event in (*FAULTS, "asymptote", "linear_limit", "step_collapsed"):
         _trim(branch)
     return Outcome(branch, *(seeds_of(branch) if plan.depth else ([], [])))
 

@@ -73,6 +73,7 @@ class Crossing(NamedTuple):
     block: Block
     dual: Array
     model: Array
+    remote: bool
 
 
 class Detector:
@@ -105,10 +106,11 @@ class Detector:
             raise Lost("A special point could not be isolated.")
         arc = Arc(self.curve, a.node, b.node)
         tests, crossings = self._tests(arc, a, b), list(self._crossings(arc, a, b))
+        lost_track = self._lost_track(a, b, crossings)
+        crossings = [crossing for crossing in crossings if not crossing.remote]
         models = [*tests.values(), *(crossing.model for crossing in crossings)]
         zeros = [_zero(model) for model in models if _flips(model)]
         dips = [theta for model in models for theta in _dips(model)]
-        lost_track = self._lost_track(arc, a, b, crossings)
         gap = self._margin / arc.length
         if zeros and gap < 1 / 4:
             theta = 0.5 if depth > 3 and depth % 2 else min(zeros)
@@ -158,9 +160,9 @@ class Detector:
                 # Most modes stay far from zero.
                 near = abs(model[-1]) * (1 - NEAR_MISS) < abs(model[:-1]).sum()
                 if near and overlaps[i, j] > MATCH and _heard(model, arc, self.noise):
-                    yield Crossing(block, here.duals[i], model)
+                    yield Crossing(block, here.duals[i], model, here.remote[i] and there.remote[j])
 
-    def _lost_track(self, arc: Arc, a: Reading, b: Reading, crossings: list[Crossing]) -> bool:
+    def _lost_track(self, a: Reading, b: Reading, crossings: list[Crossing]) -> bool:
         """Whether the count of negative eigenvalues changes by more than the modes that were followed explain."""
         floor = self.noise
         for block in a.blocks | b.blocks:

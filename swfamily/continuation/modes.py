@@ -23,6 +23,7 @@ from .curve import Curve, Differentiator, Node
 
 SWEEPS = 3  # the least for a search that starts from a neighbour's modes; from none, three times as many
 FRESH = 2  # the highest modes are sought anew from random vectors, so that no symmetry hides a falling one
+RIM = 0.85  # a mode that peaks further out than this share of the box belongs to the box
 
 
 class Block(NamedTuple):
@@ -46,6 +47,8 @@ class Modes(NamedTuple):
     """dμ/ds."""
     vectors: Array
     duals: Array
+    remote: Array
+    """Which of them sit at the edge of the box. A lattice that is cut off there has such modes in its gaps."""
 
 
 def blocks(curve: Curve, node: Node) -> set[Block]:
@@ -77,9 +80,13 @@ def modes_at(curve: Curve, node: Node, block: Block, near: Modes | None, rate: D
     held = curve.held_N is not None and block == OWN
     if held:
         pencil.neutral.append(grid.pack(S.U))
+
+    def as_row(f: Array) -> Array:
+        paired = block.order and getattr(grid, "charge", 0)
+        return np.tile(f, 2) if paired else f.ravel().repeat(2 - curve.real)
+
     # Random vectors in the wells, which is where every low mode lives.
-    wells = (filled - barrier + 2 * abs(S.growth)).ravel()
-    wells = np.tile(wells, 2) if block.order and getattr(grid, "charge", 0) else wells.repeat(2 - curve.real)
+    wells = as_row(filled - barrier + 2 * abs(S.growth))
     seed = int(np.frexp(node.N)[0] * 1e4)  # differs from point to point, and not from run to run
     noise = np.random.default_rng(seed).standard_normal((FRESH if near else 2 * SPARE, wells.size))
     start = pencil.precondition(wells * pencil.precondition(noise))
@@ -91,7 +98,8 @@ def modes_at(curve: Curve, node: Node, block: Block, near: Modes | None, rate: D
         moved = vectors - np.outer(vectors @ U, U / (U @ U)) if held else vectors
         return np.asarray(np.vecdot(moved, _operator(other, block)(moved)))
 
-    return Modes(values, rate(quotients, values), vectors, duals)
+    remote = as_row(grid.depth)[abs(vectors).argmax(axis=1)] > RIM
+    return Modes(values, rate(quotients, values), vectors, duals, remote)
 
 
 def _operator(S: Hessian, block: Block) -> Operator:

@@ -6,21 +6,24 @@ from ..equation.grid import BaseGrid
 from ..solvers.existence import in_continuum
 from ..solvers.quality import strain
 from .branch import SPECIAL, Branch, Mark
+from .curve import KAPPA
 from .diagram import Diagram
 from .limits import FAULTS
+from .sizing import need, offer
 
 MOST_NODES = {1: 2**15, 2: 2**18, 3: 2**20}  # by the number of axes: a point then takes seconds
 MOST_RADIAL = 1024  # its transform is a dense matrix
 PRECISE = 2e-5  # the strain that leaves a point good to 1e-8
-SPREAD = (
-    30  # a soliton this much wider than it was, and fading, has all but reached the edge of the continuum
-)
+# By the number of axes: a soliton this much wider than it was has all but reached the end of its family.
+SPREAD = {1: 30, 2: 4, 3: 2}
+FAINT_SPREAD = 4  # enough where the nonlinear term has faded too, as at the edge of a band
+BEYOND = 1.2  # a bound this many times as far as the extrapolated limit is out of reach
 
 
 def enlarged(diagram: Diagram) -> BaseGrid | None:
     """The next grid to try, or None if this one will do or no larger one is affordable.
 
-    A soliton that spreads into the continuum outgrows every box, so its branch is ended at the linear limit.
+    A soliton that spreads without end outgrows every box, so its branch is ended at the last good point.
     """
     curve = diagram.branches[0].curve
     grid, factors = curve.grid, dict.fromkeys(FAULTS, 1.0)
@@ -34,11 +37,25 @@ def enlarged(diagram: Diagram) -> BaseGrid | None:
                 factors[mark.event] = 3 if axes == 1 else 1.6
             for fault in _faults(branch, mark):
                 factors[fault] = max(factors[fault], 1.5 if axes == 1 else 1.3)
-    box, points = factors[FAULTS[0]], float(np.prod(list(factors.values())))
-    if points == 1 or grid.size * points**axes > (MOST_NODES[axes] if grid.directions else MOST_RADIAL):
+    box, density = factors.values()
+    if box == density == 1:
+        return None
+    points = max(box * _density_used(diagram), 1) if density == 1 else box * density
+    if grid.size * points**axes > (MOST_NODES[axes] if grid.directions else MOST_RADIAL):
         return None
     larger = grid.resized(box, points)
     return larger if curve.problem(diagram.branches[0].marks[0].x).on(larger) else None
+
+
+def _density_used(diagram: Diagram) -> float:
+    """The share of the grid's resolution that its solitons need: a small grid has spare points, for plots."""
+    shares = []
+    for branch in diagram.branches:
+        for mark in branch.marks:
+            wanted, enough = need(branch.curve.problem(mark.x), mark.solution(branch.curve))
+            if enough:
+                shares.append(float((wanted.density / offer(branch.curve.grid).density).max()))
+    return max(shares, default=1.0)
 
 
 def _faults(branch: Branch, mark: Mark) -> list[str]:
@@ -51,25 +68,38 @@ def _faults(branch: Branch, mark: Mark) -> list[str]:
 
 
 def _end_if_spreading(branch: Branch) -> None:
-    """End the branch at its last good point, if it is spreading and cannot reach the bound ahead of it."""
+    """End the branch where it still fits well, if it is spreading and cannot reach the bound ahead of it."""
     curve, marks = branch.curve, branch.marks
-    good = [j for j, mark in enumerate(marks) if mark.status == "ok"]
-    if marks[-1].event != FAULTS[0] or len(good) < 3:
+    if marks[-1].event != FAULTS[0]:
+        return
+    good = [j for j, mark in enumerate(marks) if mark.status == "ok" and not _faults(branch, mark)]
+    if len(good) < 3 or any(mark.event in SPECIAL for mark in marks[good[-3] :]):
         return
     last = [marks[j] for j in good[-3:]]
     widths, peaks = (np.concatenate([mark.row[name] for mark in last]) for name in ("rms_width", "peak"))
-    if widths[-1] < SPREAD * min(marks[j].row["rms_width"][0] for j in good) or peaks[-1] >= peaks[0]:
+    fading = peaks[-1] < peaks[0]
+    spread = min(SPREAD[len(curve.grid.shape)], FAINT_SPREAD if fading and last[-1].weak else np.inf)
+    if _widening(branch, [marks[j] for j in good]) < spread:
         return
     # The distance to the limit falls as a power of the width.
     slopes = np.diff([mark.value for mark in last]) / np.diff(np.log(widths))
     power = 2 * np.log(abs(slopes[0] / slopes[1])) / np.log(widths[2] / widths[0])
-    bound = curve.bounds[int(slopes[1] > 0)]
-    if curve.path.name == "kappa" and in_continuum(curve.problem(last[-1].x), bound):
-        beyond = True
-    else:
-        beyond = (curve.path.name == "N0" and not bound) or power * abs(bound - last[-1].value) > 1.2 * abs(
-            slopes[1]
-        )
-    if beyond:
+    bound, name = curve.bounds[int(slopes[1] > 0)], curve.path.name
+    if (
+        (name == "kappa" and in_continuum(curve.problem(last[-1].x), bound))
+        or (name == "N0" and not bound)
+        or power * abs(bound - last[-1].value) > BEYOND * abs(slopes[1])
+    ):
         del marks[good[-1] + 1 :]
-        marks[-1].event = "linear_limit"
+        marks[-1].event = "linear_limit" if fading else "asymptote"
+
+
+def _widening(branch: Branch, marks: list[Mark]) -> float:
+    """How many times wider than the narrowest the last soliton is: in all, or in its tails alone."""
+    widths = np.concatenate([mark.row["rms_width"] for mark in marks])
+    ratio = widths[-1] / widths.min()
+    problem = branch.curve.problem(marks[-1].x)
+    if branch.curve.path.one_problem and problem.continuum is not None and np.isfinite(problem.continuum):
+        binding = np.array([problem.sign * mark.x[KAPPA] - problem.continuum for mark in marks])
+        ratio = max(ratio, (binding.max() / binding[-1]) ** 0.5)
+    return float(ratio)

@@ -8,13 +8,17 @@ from ..errors import SolveError
 from ..solvers.modes import linear_modes
 from ..solvers.newton import newton
 from ..solvers.record import Settings, Solution, Target
+from .arclength import FIRST_STEP
+from .branch import follow as follow_arc
+from .curve import Curve, Lost, plane
 from .path import Path
 from .stepping import March, follow
 
 ROUGH = Settings(method="newton", tol=1e-9)
 WEAK = 0.02  # the first nonlinear shift of the level, as a share of the distance to the next level
 LOCALISED = 0.1  # the amplitude at the edge above which a mode of a lattice counts as a Bloch wave
-DETOUR = 80  # steps in N0 before the search for a κ beyond a fold is given up
+DETOUR = 200  # steps along the arc before the search for a target beyond a fold is given up
+STRAY = 10  # how far κ may run the wrong way, in units of the distance to the target or to the next level
 
 
 def grown_from_mode(problem: Problem, target: Target, state: int, required: bool) -> Solution | None:
@@ -38,8 +42,9 @@ def grown_from_mode(problem: Problem, target: Target, state: int, required: bool
     if not start.converged:
         raise SolveError(f"State {state} could not be started from its linear mode. Give a guess.")
     solution, march = follow(problem, start, target, ROUGH)
-    if solution is None and target.kappa is not None:
-        solution = _round_a_fold(problem, start, target, problem.sign * levels[state], gap)
+    if solution is None and march.end in ("fold", "limit"):
+        distance = 0.0 if target.kappa is None else abs(target.kappa - start.kappa)
+        solution = _round_folds(problem, start, target, STRAY * max(distance, gap))
     if solution is None:
         raise ending(target, march, f"state {state}")
     return solution
@@ -77,20 +82,23 @@ def _norm_for(problem: Problem, mode: Array, shift: float) -> float:
     return N
 
 
-def _round_a_fold(
-    problem: Problem, start: Solution, target: Target, level: float, gap: float
-) -> Solution | None:
-    """Raise N0 until κ passes the target: competing terms can first drive κ the other way."""
-    assert target.kappa is not None
-    N = problem.grid.inner(start.U, start.U)
-    march = March(Path.through(problem, "N0"), ROUGH, N, start, 1)
-    far = 10 * max(abs(target.kappa - level), gap)
-    for _ in range(DETOUR):
-        if (stepped := march.step(np.array([1e30 * N]))) is None:
-            break
-        solution = stepped[0].solution
-        if (solution.kappa - target.kappa) * (start.kappa - target.kappa) <= 0:
-            return follow(problem, solution, target, ROUGH)[0]
-        if abs(solution.kappa - level) > far:
-            break
-    return None
+def _round_folds(problem: Problem, start: Solution, target: Target, reach: float) -> Solution | None:
+    """The first point with the target on the family's arc, which may turn or bend sharply on the way.
+
+    Competing terms can first drive κ away from the target, and it may stray by `reach`.
+    """
+    if target.kappa is None:
+        assert target.N0 is not None
+        name, goal, other = "N0", target.N0, 0.0
+    else:
+        name, goal, other = "kappa", target.kappa, start.kappa + np.sign(start.kappa - target.kappa) * reach
+    curve = Curve(
+        Path.through(problem, name), (min(goal, other), max(goal, other)), start.U.dtype.kind == "f"
+    )
+    x, swelling = curve.join(start.U, start.kappa), curve.join(start.U, 0.0)
+    try:
+        first = curve.correct(x, plane(x, swelling), swelling, FIRST_STEP)
+    except Lost:
+        return None
+    last = follow_arc(curve, first, None, DETOUR).marks[-1]
+    return last.solution(curve) if last.value == goal else None

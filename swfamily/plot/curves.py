@@ -118,6 +118,8 @@ def _pieces(points: Array, verdicts: Array, exact: Array) -> list[tuple[str, Arr
         neighbours = [j for j in (index - 1, index + 1) if 0 <= j < len(exact)]
         if neighbours and not exact[neighbours].any():
             verdicts[index] = verdicts[neighbours[0]]
+        elif neighbours and verdicts[index] == "marginal" and "marginal" not in verdicts[neighbours]:
+            verdicts[index] = verdicts[max(neighbours, key=exact.__getitem__)]  # one point makes no line
 
     def border(index: int) -> Array:
         share = 0.5 + (int(exact[index]) - int(exact[index - 1])) / 2
