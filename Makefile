@@ -29,7 +29,7 @@ bench: $(VENV)/.has-package
 	$(BIN)/python studies/benchmarks/peers.py $(if $(SWTOOLS),--swtools "$(SWTOOLS)") $(if $(FMAS),--fmas "$(FMAS)") $(ARGS)
 
 studies: $(VENV)/.has-package
-	$(BIN)/python studies/gallery.py
+	$(BIN)/python -m studies.gallery $(ARGS)
 
 clean:
 	rm -rf .venv build dist swfamily.egg-info .mypy_cache .pytest_cache .ruff_cache .hypothesis
