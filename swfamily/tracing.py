@@ -221,4 +221,4 @@ def _remarks(diagram: Diagram, name: str, plan: Plan) -> Iterator[str]:
         )
         yield f"No new branch could be started at {name} = {places}. {remedy}."
     if diagram.left_out:
-        yield f"{diagram.left_out} more branches were not followed: the limit is {MOST_BRANCHES}. Lower depth."
+        yield f"{diagram.left_out} more branches were left out: the limit is {MOST_BRANCHES}. Lower depth."

@@ -1,4 +1,4 @@
-"""`state=n` is the true state that grows from the n-th linear mode, and a gap soliton needs only a rough guess."""
+"""`state=n` is the true state that grows from the n-th linear mode. A gap soliton needs a rough guess."""
 
 import numpy as np
 import pytest
@@ -24,7 +24,7 @@ def test_every_verb_gives_the_true_state(state):
     traced = sw.trace(TRAP, GRID, along={"N0": (0.5, 1)}, state=state)
     assert [one.kappa, swept.kappa[-1], traced.kappa[-1]] == pytest.approx([-LEVELS[state]] * 3, abs=1e-9)
     assert nodes(one) == state
-    assert sw.solve(TRAP, GRID, kappa=-LEVELS[state], state=state).N == pytest.approx(1, rel=1e-8)
+    assert sw.solve(TRAP, GRID, kappa=-LEVELS[state], state=state).N.item() == pytest.approx(1, rel=1e-8)
 
 
 def test_the_negated_convention_counts_from_the_same_state():
@@ -52,7 +52,7 @@ def test_an_exact_excited_state_of_a_well():
     """The last two terms cancel for sech ξ tanh ξ, the odd mode of 6 sech² ξ."""
     model = sw.Model(L="-k^2", F="6*sech(xi)^2 + I - (sech(xi)*tanh(xi))^2")
     soliton = sw.solve(model, sw.Grid(24, 256), kappa=1, state=1)
-    assert soliton.N == pytest.approx(2 / 3, rel=1e-8)
+    assert soliton.N.item() == pytest.approx(2 / 3, rel=1e-8)
 
 
 def test_nearly_equal_levels_are_told_apart_by_parity():
@@ -81,4 +81,4 @@ def test_a_state_that_does_not_exist_is_refused():
 def test_a_gap_soliton_from_a_rough_guess(guess):
     model = sw.Model(L="-k^2", F="-6*sin(xi)^2 - I")
     soliton = sw.solve(model, sw.Grid(8 * np.pi, 256), kappa=-3.5, guess=guess)
-    assert soliton.N == pytest.approx(2.7226573238, rel=1e-8)
+    assert soliton.N.item() == pytest.approx(2.7226573238, rel=1e-8)

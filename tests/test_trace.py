@@ -130,6 +130,23 @@ def test_it_ends_where_no_step_succeeds():
     assert close(curve.p[-1], 1, 1e-3) and close(curve.N, 2 / (2 + (1 - curve.p) ** 3.5))
 
 
+@pytest.mark.parametrize("points", [256, pytest.param(512, marks=pytest.mark.slow)])
+def test_ok_keeps_its_promise_while_a_flat_top_widens(points):
+    curve = sw.trace(sw.Model(L="-k^2", F="I - I^2"), sw.Grid(80, points), along={"kappa": (0.17, 0.2)})
+    assert events(curve) == ["asymptote"] and (curve.status == "ok").all()
+    assert close(curve.N, np.sqrt(3) * np.arctanh(4 * np.sqrt(curve.kappa / 3)), 1e-6)
+    assert close(curve.kappa[-1], 3 / 16, 1e-6)
+
+
+def test_a_potential_may_be_switched_on_from_zero():
+    model, grid = sw.Model(L="-k^2", F="V*sech(xi - a)^2 + I", params={"V": 0, "a": 0}), sw.Grid(20, 192)
+    curve = sw.trace(model, grid, along={"V": (0, -1)}, kappa=1)
+    assert events(curve) == ["bound"]
+    assert close(curve.N, 2 * (2 - curve.V))  # U = √(2 − V) sech ξ
+    with pytest.warns(sw.SolitonWarning, match="may sit anywhere"):
+        sw.trace(model.with_params({"a": 1}), grid, along={"V": (0, 1)}, kappa=1)
+
+
 def test_a_saturable_well_ends_at_its_second_linear_problem():
     model = sw.Model(L="-k^2", F="2*sech(xi)^2 + I/(1 + I)")
     curve = sw.trace(model, sw.Grid(20, 192), along={"kappa": (1.8, 3)})
@@ -185,7 +202,7 @@ def test_a_parameter_at_a_held_norm():
 
 
 def test_two_crossings_within_one_step():
-    """√2 sech ξ solves this for any p. Its Hessian has the well (6 + 4c) sech², and a zero mode at c = 3.5."""
+    """√2 sech ξ solves this for any factor c. Its Hessian's well (6 + 4c) sech² has a zero mode at 3.5."""
     model = sw.Model(L="-k^2", F="I + (3.5 + 1e-5 - p^2)*(I - 2*sech(xi)^2)", params={"p": 1})
     curve = sw.trace(model, sw.Grid(20, 256), along={"p": (-1, 1.1)}, kappa=1, guess="sqrt(2)*sech(xi)")
     assert events(curve) == ["bifurcation", "bifurcation", "bound"]

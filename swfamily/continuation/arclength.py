@@ -10,7 +10,7 @@ from .curve import KAPPA, Curve, Lost, Node, plane
 FIRST_STEP = 0.02
 LONGEST_STEP = 0.15  # the field changes by no more than this share, so that neighbouring branches stay apart
 FADING_STEP = 0.5  # where the field keeps its shape and only shrinks, towards the linear limit
-SHORTEST_STEP = 1e-9  # round-off hides the direction of a shorter one
+SHORTEST_STEP = 3e-7  # a shorter one succeeds or fails by round-off, and the walk would crawl
 TURN = 0.12  # radians between successive tangents that the step aims for; 2.5 times as much is refused
 REACH = 0.1  # of the step: a corrector that goes further from the prediction may be on another branch
 SAG = 6e-4  # of a figure's axes: how far the curve may stray from the straight line between two points
@@ -19,7 +19,7 @@ LAST_STEP = 1.3  # a step may grow this much to reach a bound, in place of leavi
 
 
 class Arc:
-    """The cubic from node a (θ = 0) to node b (θ = 1) that has their tangents. θ is measured along the chord."""
+    """The cubic from node a (θ = 0) to node b (θ = 1) with their tangents. θ is measured along the chord."""
 
     def __init__(self, curve: Curve, a: Node, b: Node) -> None:
         self.curve, self.a, self.b = curve, a, b
@@ -78,7 +78,7 @@ class Walk:
         self._behind: Arc | None = None
         self._refused = False
 
-    def retreat(self, error: Lost) -> None:
+    def retreat(self, error: Exception) -> None:
         self.step, self._refused = self.step / 2.5, True
         if self.step < SHORTEST_STEP:
             self.collapsed = str(error)

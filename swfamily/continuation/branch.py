@@ -1,4 +1,4 @@
-"""One branch from its first point to its end: the walk, with the events on it and the reason that it stops."""
+"""One branch from its first point to its end: the walk, the events on it, and why it stops."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..equation.grid import Array
+from ..equation.symmetry import generators
+from ..errors import InputError
 from ..solvers.record import Solution
 from .arclength import FIRST_STEP, Arc, Walk
 from .curve import Curve, Lost, Node
@@ -26,11 +28,12 @@ ENDS = {
     "step_limit": "the step limit",
     "no_start": "no first solution",
 }
+UNPINNED = "There the soliton may sit anywhere, but not beyond. Start a little away, and trace towards it."
 
 LINEAR = 1e-10  # the nonlinear term's share of the equation at which κ has reached its limit
 WEAK = 1e-2  # a smaller share is near the linear limit, where N is no well-conditioned function of κ
 STRAIGHT = 0.9  # the share of a step that is a change of amplitude, where the field only fades or swells
-VERTICAL = 2e-7  # at a lower rate along the branch, κ or a parameter no longer fixes N to 1e-6
+VERTICAL = 1e-6  # at a lower rate along the branch, κ or a parameter no longer fixes N to 1e-6
 
 
 @dataclass
@@ -83,9 +86,10 @@ class Branch:
         for a, b in zip(self.marks, self.marks[1:], strict=False):
             if landmark.is_at(b.signature):
                 return True
-            if landmark.may_lie_between(a.signature, b.signature):
-                if landmark.on(Arc(curve, curve.node(a.x, a.tangent), curve.node(b.x, b.tangent))):
-                    return True
+            if landmark.may_lie_between(a.signature, b.signature) and landmark.on(
+                Arc(curve, curve.node(a.x, a.tangent), curve.node(b.x, b.tangent))
+            ):
+                return True
         return False
 
     def joined(self, other: "Branch") -> "Branch":
@@ -140,7 +144,9 @@ def follow(
             return end("asymptote" if rate < 100 * VERTICAL else worse_fault(arc.b))
         if count >= max_steps:
             return end("step_limit")
-    return end("step_collapsed", walk.collapsed)
+    U = start.hessian.U
+    unpinned = len(generators(start.hessian.problem, U)) > len(generators(curve.nearby(start.x), U))
+    return end("step_collapsed", UNPINNED if unpinned and len(branch.marks) == 1 else walk.collapsed)
 
 
 def _examined(walk: Walk, detector: Detector) -> Iterator[tuple[Arc, list[Event]]]:
@@ -148,7 +154,7 @@ def _examined(walk: Walk, detector: Detector) -> Iterator[tuple[Arc, list[Event]
     for arc in walk:
         try:
             events = detector(arc)
-        except Lost as error:
+        except (Lost, InputError) as error:  # the model may have no meaning just beyond the arc
             walk.retreat(error)
         else:
             yield arc, events
@@ -160,7 +166,7 @@ def _back_home(home: Landmark, arc: Arc, first: Mark, last: Mark) -> Node | None
 
 
 def _is_linear(curve: Curve, node: Node) -> bool:
-    """Whether the field is fading, and the nonlinear term is gone. A positive bound on N0 can still be reached."""
+    """Whether the field is fading and the nonlinear term is gone, with no positive bound on N0 ahead."""
     reachable = curve.path.name == "N0" and curve.bounds[0] > 0
     return node.swelling < -STRAIGHT and node.nonlinearity < LINEAR and not reachable
 

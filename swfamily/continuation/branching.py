@@ -52,10 +52,10 @@ def _seeds_at(parent: Curve, mark: Mark, index: int) -> Iterator[Seed]:
     known = parent.node(mark.x, mark.tangent)
     if mark.sideways:
         heading = _symmetric_heading(parent, known)
-        ways = [(parent.field(heading), *heading[KAPPA:])]
+        ways = [(parent.field(heading), heading[KAPPA:])]
     else:
-        ways = [(mode, 0.0, 0.0) for mode in _combinations(known, mark.kernel)]
-    for line, (mode, *rest) in enumerate(ways):
+        ways = [(mode, np.zeros(2)) for mode in _combinations(known, mark.kernel)]
+    for line, (mode, rest) in enumerate(ways):
         curve = Curve(parent.path, parent.bounds, parent.real and not mode.imag.any(), parent.tol)
         origin = curve.node(*(curve.join(parent.field(v), *v[KAPPA:]) for v in (mark.x, mark.tangent)))
         way = curve.join(mode.real if curve.real else mode, *rest)
@@ -83,7 +83,7 @@ def _step_off(curve: Curve, origin: Node, way: Array) -> Node | None:
 
 
 def _symmetric_heading(curve: Curve, node: Node) -> Array:
-    """The tangent of the symmetric branch at a pitchfork. The system is singular, but its mirrors avoid that."""
+    """The tangent of the symmetric branch at a pitchfork, where only its mirrors keep the system regular."""
     row = np.zeros_like(node.x)
     row[curve.control] = 1
     S = node.hessian
@@ -91,12 +91,12 @@ def _symmetric_heading(curve: Curve, node: Node) -> Array:
 
 
 def _combinations(node: Node, kernel: list[Array]) -> list[Array]:
-    """Directions in the kernel to try: its axes, the diagonals between them, and some that have no symmetry."""
+    """Directions in the kernel to try: its axes, the diagonals between them, and some with no symmetry."""
     if len(kernel) < 2:
         return kernel
     S = node.hessian
     grid = S.grid
-    # Modes that are even or odd under each of the model's mirrors are the eigenvectors of a generic sum of them.
+    # Modes that are even or odd under each of the mirrors are the eigenvectors of a generic sum of them.
     mirrors = list(enumerate(model_mirrors(S.problem, S.U)))
     images = [sum((mirror(S.problem, mode) / np.pi**j for j, mirror in mirrors), 0 * mode) for mode in kernel]
     gram = np.array([[grid.inner(a, b) for b in kernel] for a in kernel])

@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
 Start = tuple[int, Seed]
 """A seed, with the number of the branch that it leaves."""
 Runner = Callable[[Callable[..., Outcome], Iterator[Start], int], Iterable[Outcome]]
-"""Applies a function to at most so many starts, anywhere, drawing each when it is due. Results are in order."""
+"""Applies a function to at most so many starts, anywhere, drawing each when due. Results are in order."""
 
 
 @dataclass

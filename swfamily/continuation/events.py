@@ -163,7 +163,7 @@ class Detector:
                     yield Crossing(block, here.duals[i], model, here.remote[i] and there.remote[j])
 
     def _lost_track(self, a: Reading, b: Reading, crossings: list[Crossing]) -> bool:
-        """Whether the count of negative eigenvalues changes by more than the modes that were followed explain."""
+        """Whether the count of negative eigenvalues changes by more than the crossings explain."""
         floor = self.noise
         for block in a.blocks | b.blocks:
             falls = sum(np.sign(c.model[-1]) for c in crossings if c.block == block and _flips(c.model))
@@ -172,7 +172,8 @@ class Detector:
                 (there < -floor).sum() - (here < floor).sum(),
                 (there < floor).sum() - (here < -floor).sum(),
             )
-            if not least <= falls <= most:
+            hidden = abs(a.modes(block).neutral - b.modes(block).neutral)
+            if not least - hidden <= falls <= most + hidden:
                 return True
         return False
 

@@ -1,4 +1,4 @@
-"""What the grid allows along a branch: the noise in its test functions, where it must end, and what is `ok`."""
+"""What the grid allows along a branch: the noise in its test functions, where it ends, and what is `ok`."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -38,7 +38,7 @@ def noise(curve: Curve, node: Node) -> float:
 
 
 def _pinning(curve: Curve, node: Node) -> float:
-    """How much the nonlinear part of ⟨dU, S dU⟩ changes on other nodes: a front that moves feels each of them."""
+    """How much the nonlinear part of ⟨dU, S dU⟩ changes on other nodes: a moving front feels each one."""
     S = node.hessian
     if strain(S.problem, S.U).resolution < SMOOTH or (finer := _finer(S.problem)) is None:
         return 0.0
@@ -69,8 +69,8 @@ def outgrown(before: Node, after: Node) -> str:
 def fair_target(problem: Problem, solution: Solution, by_norm: bool, singular: bool) -> Target:
     """The quantity to hold when the promise of `ok` is checked.
 
-    It is the one that was prescribed, except near a `singular` point. At a fold or a linear limit N depends on κ
-    with infinite slope, and the error of κ at given N is what measures the distance from the true curve.
+    It is the one that was prescribed, except near a `singular` point. At a fold or a linear limit ln N has an
+    infinite slope in κ, and the error of κ at given N is what measures the distance from the true curve.
     """
     N = problem.grid.inner(solution.U, solution.U)
     given, other = [Target(N0=N), Target(kappa=solution.kappa)][:: 1 if by_norm else -1]

@@ -48,7 +48,9 @@ class Modes(NamedTuple):
     vectors: Array
     duals: Array
     remote: Array
-    """Which of them sit at the edge of the box. A lattice that is cut off there has such modes in its gaps."""
+    """Which of them sit at the edge of the box. A lattice cut off there has such modes in its gaps."""
+    neutral: int
+    """How many modes were left out. A symmetry that holds at one value of a parameter takes one away."""
 
 
 def blocks(curve: Curve, node: Node) -> set[Block]:
@@ -99,7 +101,7 @@ def modes_at(curve: Curve, node: Node, block: Block, near: Modes | None, rate: D
         return np.asarray(np.vecdot(moved, _operator(other, block)(moved)))
 
     remote = as_row(grid.depth)[abs(vectors).argmax(axis=1)] > RIM
-    return Modes(values, rate(quotients, values), vectors, duals, remote)
+    return Modes(values, rate(quotients, values), vectors, duals, remote, len(pencil.neutral))
 
 
 def _operator(S: Hessian, block: Block) -> Operator:

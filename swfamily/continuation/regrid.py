@@ -1,4 +1,4 @@
-"""The grid for a trace that was given none: it is enlarged, and the diagram traced again, until all of it fits."""
+"""The grid for a trace that was given none: it is enlarged, and the trace repeated, until all of it fits."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The lowest eigenvalues of S v = μ B v, by a block Davidson iteration that can start from earlier vectors."""
+"""The lowest eigenvalues of S v = μ B v, by a block Davidson iteration started from earlier vectors."""
 
 from typing import NamedTuple
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..equation.grid import Array
 from ..equation.problem import Problem
 from ..equation.symmetry import model_mirrors
+from .krylov import Operator
 
 DENSE = 600  # up to this many nodes a dense eigensolver takes less than 0.1 s, and cannot miss a mode
 SPARE = 3  # extra vectors, so that a cluster at the end of the wanted modes converges
@@ -36,14 +37,16 @@ def linear_modes(problem: Problem, count: int) -> tuple[Array, Array]:
     return problem.top + potential.max() - depths, _by_parity(problem, depths, modes)
 
 
-def _iterate(problem, apply, fields, barrier: Array, count: int) -> tuple[Array, Array]:  # type: ignore[no-untyped-def]
+def _iterate(
+    problem: Problem, apply: Operator, fields: Operator, barrier: Array, count: int
+) -> tuple[Array, Array]:
     from scipy.sparse.linalg import lobpcg
 
     grid, root = problem.grid, np.sqrt(problem.grid.weights)
     # The level below which phase space holds `count` states sets the scale of the preconditioner.
     kinetic, heights = np.sort(problem.kinetic, axis=None), np.sort(barrier, axis=None)
     states = np.arange(grid.size) * np.searchsorted(heights, kinetic) / grid.size
-    scale = float(kinetic[min(np.searchsorted(states, 2 * count), grid.size - 1)])
+    scale = float(kinetic[min(int(np.searchsorted(states, 2 * count)), grid.size - 1)])
     damping, inverse = (1 + barrier / scale) ** -0.5, 1 / (1 + problem.kinetic / scale)
 
     def precondition(vectors: Array) -> Array:
