@@ -123,11 +123,14 @@ def tasks(options):
         work()
         return np.array([clock() for clock in clocks]) - before
 
-    def row(label, count, work, clocks):
-        """A cluster's heartbeats go on without any task, so their share is taken off."""
+    def row(label, count, work, clocks, least=0):
+        """A cluster's heartbeats go on without any task, so their share is taken off.
+
+        Their noise can exceed what is left, but no task costs less than an empty one, which is `least`.
+        """
         timers = [time.perf_counter, *clocks.values()]
         idle, busy = spent(lambda: time.sleep(3), timers), spent(work, timers)
-        costs = 1e3 * (busy - idle * busy[0] / idle[0])[1:] / count
+        costs = np.maximum(1e3 * (busy - idle * busy[0] / idle[0])[1:] / count, least)
         print(
             f"{label:<32}" + ", ".join(f"{name} {ms:.2f} ms" for name, ms in zip(clocks, costs, strict=True))
         )
@@ -136,13 +139,19 @@ def tasks(options):
     def table(where, workers, clocks):
         list(run_tasks(abs, [(1,)] * 8, workers))
         sw.screen(sweep(4, 64, workers=workers), workers=workers)  # the workers' imports
-        row(f"{where}, empty", 1000, lambda: list(run_tasks(abs, [(1,)] * 1000, workers)), clocks)
+        empty = row(f"{where}, empty", 1000, lambda: list(run_tasks(abs, [(1,)] * 1000, workers)), clocks)
         maps = []
         swept = row(
-            f"{where}, sweep 512 points", 30, lambda: maps.append(sweep(30, 512, workers=workers)), clocks
+            f"{where}, sweep 512 points",
+            30,
+            lambda: maps.append(sweep(30, 512, workers=workers)),
+            clocks,
+            empty,
         )
         part = maps[0].isel(b=slice(4))
-        return swept, row(f"{where}, screen 64 points", 32, lambda: sw.screen(part, workers=workers), clocks)
+        return swept, row(
+            f"{where}, screen 64 points", 32, lambda: sw.screen(part, workers=workers), clocks, empty
+        )
 
     def children():
         return sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
