@@ -83,6 +83,11 @@ def test_a_fractional_power_law_changes_at_the_order_of_L(sigma, verdict):
     assert screened("-abs(k)^1.9", f"I^{sigma}", sw.Grid(200, 4096), kappa=1).stability == verdict
 
 
+@pytest.mark.parametrize("kappa", [0.8, 1, 1.3])
+def test_round_off_under_a_steep_L_does_not_decide_the_critical_case(kappa):
+    assert screened("-k^6", "I^6", sw.Grid(36, 422), kappa=kappa).stability == "marginal"
+
+
 @pytest.mark.parametrize(("strength", "kind"), [(1e-6, ""), (-1e-6, "drift")])
 def test_a_weak_lattice_pins_or_repels_the_soliton(strength, kind):
     one = screened("-k^2", f"{strength}*cos(2*x) + I", sw.Grid(6 * np.pi, 192), kappa=1, guess="1.4*sech(x)")

@@ -1,5 +1,6 @@
 """`screen`, `spectrum` and `propagate` in 2D and 3D, on radial and Cartesian grids."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from pytest import approx
@@ -54,7 +55,7 @@ def test_the_vortex_is_stable_above_its_threshold():
 @pytest.mark.parametrize(
     ("model", "charge", "target"),
     [
-        (sw.Model("-k^2/2", "-r^2/2 - I"), 0, {"N0": 10}),
+        pytest.param(sw.Model("-k^2/2", "-r^2/2 - I"), 0, {"N0": 10}, marks=slow),
         (sw.Model("-k^2/2", "-r^2/2 - I"), 1, {"N0": 10}),
         (sw.Model("-k^2/2", "-r^2/2 + Ic", kernel="exp(-k^2/4)"), 0, {"N0": 5}),
     ],
@@ -119,3 +120,38 @@ def test_the_lattice_soliton_is_stable_above_its_least_norm():
     assert float(family.dN_dkappa[0]) == approx(2.403798, abs=1e-6)
     assert list(family.stability.values) == ["stable", "stable", "unstable"]  # N is least at 3.644149
     assert family.instability[2] == "slope"
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        sw.RadialGrid(7, 40, 2),
+        sw.RadialGrid(7, 40, 2, charge=1),
+        sw.RadialGrid(7, 40, 3),
+        sw.Grid((6, 5.5), (32, 30)),
+        pytest.param(sw.Grid((5.5, 5.5, 5.5), 28), marks=slow),
+    ],
+    ids=repr,
+)
+def test_every_verb_and_figure_on_every_geometry(grid, tmp_path):
+    family = sw.sweep(sw.Model("-k^2/2", "-r^2/2 - I"), grid, along={"N0": [1, 2]})
+    sw.save(sw.screen(family), tmp_path / "family.nc")
+    family = sw.load(tmp_path / "family.nc")
+    one = family.isel(N0=1)
+    modes, run = sw.spectrum(one, modes=4), sw.propagate(one, 1, snapshots=3)
+    assert (family.stability == "stable").all()
+    assert abs(modes.eigenvalue - 1j).min() < 1e-6
+    assert abs(run.psi[-1] - one.U * np.exp(1j * one.kappa)).max() < 1e-7
+    for result in (family, modes, run):
+        assert any(ax.lines for ax in sw.plot.overview(result).axes)
+    plt.close("all")
+
+
+@slow
+def test_a_nonlocal_medium_with_no_energy_collapses_alike_on_both_grids():
+    model = sw.Model("-k^2/2", "Ic^2", kernel="exp(-k^2/20)")
+    one, other = (
+        sw.screen(sw.solve(model, g, kappa=1)) for g in (sw.RadialGrid(10, 100, 2), sw.Grid((9, 9), 128))
+    )
+    assert one.stability == other.stability == "unstable"
+    assert float(one.growth_rate) == approx(float(other.growth_rate), abs=1e-5)

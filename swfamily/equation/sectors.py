@@ -134,7 +134,8 @@ class MirrorSector(Sector):
             minus = plus_diagonal(self.dispersion, barrier)
             return [plus_diagonal(minus, -2 * growth) if problem.F.local else self._fold.images(S), minus]
         if not problem.F.local:
-            return [_realified(*(self._fold.images(lambda V, c=c: S(c * V)) for c in (1 + 0j, 1j)))]
+            images = self._fold.images
+            return [_realified(images(lambda V: S(V + 0j)), images(lambda V: S(1j * V)))]
         turned = growth * np.exp(2j * np.angle(self.nodal(S.U)))
         whole = plus_diagonal(
             self.dispersion, np.tile(barrier - growth, 2) - np.r_[turned.real, -turned.real]

@@ -31,7 +31,9 @@ class Compact(Soliton):
 
     def lifted(self, field: Array) -> Array:
         whole = np.zeros((*field.shape[: -len(self._cut)], *self._whole.grid.shape), field.dtype)
-        whole[(..., *self._cut)] = self.grid.resample(field, self._middle)
+        whole[(slice(None),) * (field.ndim - len(self._cut)) + self._cut] = self.grid.resample(
+            field, self._middle
+        )
         return whole
 
 

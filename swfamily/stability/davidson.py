@@ -17,8 +17,9 @@ Operator = Callable[[Array], Array]
 
 CONVERGED = 1e-6  # the residual, relative to the scale. An eigenvalue's error is about its square
 SETTLED = 0.02  # a residual this small, relative to the edge, shows that a value will stay in the continuum
-STEPS = 200
-MOST_FOLLOWED = 24  # eigenvalues of zero or negative energy: more are band states
+# The steps, and the eigenvalues of zero or negative energy that are followed. With no index to meet, the
+# search cannot prove stability, and only the modes that grow fastest are of use.
+GUIDED, UNGUIDED = (200, 24), (60, 4)
 # An eigenvalue amid others converges only while the space holds those too, so a restart keeps them.
 NEIGHBOURS = 1.3  # those up to this many times the highest that is followed
 MOST_KEPT = 30
@@ -78,10 +79,10 @@ class Space:
             self._rows = np.pad(self._rows, ((0, 0), (0, count - self._rows.shape[1]), (0, 0)))
         if self._real:
             both = self._S((1 + 1j) * w)
-            images = both.real, both.imag
+            new = both.real, both.imag
         else:
-            images = self._S(w), self._S(-1j * w)
-        self._rows[:, old:count] = w, *(_beyond(image, self._removed) for image in images)
+            new = self._S(w), self._S(-1j * w)
+        self._rows[:, old:count] = w, *(_beyond(image, self._removed) for image in new)
         basis, images = self._rows[0, :count], self._rows[1:, :count]
         self.energy = np.pad(self.energy, (0, 2 * len(w)))
         self.energy[:, 2 * old :] = self._products(basis, images[:, old:])
@@ -107,7 +108,7 @@ class Space:
 
 
 def davidson(
-    space: Space, precondition: Operator, positive: int, below: float, signed: bool
+    space: Space, precondition: Operator, positive: int, below: float, signed: bool, guided: bool
 ) -> list[tuple[complex, int, Array]]:
     """(λ, Krein sign, z) with Im λ ≥ 0, where z is the real and the imaginary part of the eigenvector.
 
@@ -115,8 +116,9 @@ def davidson(
     that converged are returned, and of the others only those with Im λ < `below`.
     """
     limit, previous = len(space.energy) + 2 * ROOM, np.empty((0, 0))
-    for step in range(STEPS):
-        ritz = _ritz(space.energy, signed)
+    steps, most = GUIDED if guided else UNGUIDED
+    for step in range(steps):
+        ritz = _ritz(space.energy, signed, most)
         values, signs, y = (column[: ritz.dangerous + positive] for column in ritz[:3])
         if not len(values):
             return []
@@ -126,13 +128,13 @@ def davidson(
         errors = np.array([np.linalg.norm(pair) for pair in residual])
         beyond = (np.arange(len(values)) >= ritz.dangerous) & (values.imag >= below)
         active = errors > np.where(beyond, SETTLED * below, CONVERGED)
-        if not active.any() or step == STEPS - 1:
+        if not active.any() or step == steps - 1:
             break
         if len(space.energy) > limit:
             near = np.flatnonzero(abs(ritz.values) <= NEIGHBOURS * abs(values).max())[:MOST_KEPT]
             levels, directions = np.linalg.eigh(space.energy + space.energy.T)
             last = np.pad(previous, ((0, 0), (0, len(levels) - previous.shape[1])))
-            kept = _parts(np.r_[y, ritz.vectors[near], last, directions.T[levels < 0][:MOST_FOLLOWED]])
+            kept = _parts(np.r_[y, ritz.vectors[near], last, directions.T[levels < 0][:most]])
             y = y @ space.restrict(kept).T
             limit = len(space.energy) + 2 * ROOM
         previous = y[active]
@@ -141,13 +143,13 @@ def davidson(
     return [(values[j], int(signs[j]), z[j]) for j in np.flatnonzero(~active & ~beyond)]
 
 
-def _ritz(energy: Array, signed: bool) -> Ritz:
+def _ritz(energy: Array, signed: bool, most: int) -> Ritz:
     values, vectors = np.linalg.eig(np.kron(np.eye(len(energy) // 2), [[0, -1], [1, 0]]) @ energy)
     values, y = tidy(values, 1.0), vectors.T.astype(complex)
     signs = np.sign(((y.conj() @ energy) * y).sum(axis=1).real) * (values.real == 0) * signed
     harmless, upper = (values.real == 0) & (signs >= 0), values.imag >= 0
     dangerous, others = np.flatnonzero(upper & ~harmless), np.flatnonzero(upper & harmless)
-    dangerous = dangerous[np.argsort(-abs(values[dangerous].real), kind="stable")][:MOST_FOLLOWED]
+    dangerous = dangerous[np.argsort(-abs(values[dangerous].real), kind="stable")][:most]
     order = np.r_[dangerous, others[np.argsort(values[others].imag)]]
     return Ritz(values[order], signs[order], y[order], len(dangerous))
 

@@ -12,6 +12,10 @@ from .lanczos import lowest
 from .records import Count, Index, Mode, commuting, index_of, turn, within
 from .soliton import Soliton
 
+SPLIT = (
+    1e-2  # with no energy the symmetry modes stay in the search, whose residual splits their zeros by less
+)
+
 
 class Iterative:
     """A `Linearisation` of all perturbations on a Cartesian grid, in units of the soliton's scale."""
@@ -21,6 +25,7 @@ class Iterative:
     def __init__(self, soliton: Soliton) -> None:
         self.soliton, self.grid = soliton, soliton.grid
         self._split = soliton.U.dtype.kind == "f"
+        self._counted = False
         self._directions: dict[int, Array] = {}
         """For each block, flattened fields of negative energy: the search for modes starts from them."""
 
@@ -54,7 +59,9 @@ class Iterative:
             neutral = np.concatenate(kernels)
         else:
             kernels, neutral = [self._kernel], np.r_[self._kernel, turn(self._kernel)]
-        return index_of(lambda block, removed: self._count(block, removed, margin), kernels, neutral)
+        index = index_of(lambda block, removed: self._count(block, removed, margin), kernels, neutral)
+        self._counted = index is not None
+        return index
 
     def _count(self, block: int, removed: Array, margin: float) -> Count | None:
         """In one block of S, on the complement of some orthonormal rows."""
@@ -89,6 +96,7 @@ class Iterative:
     def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:
         soliton, grid, sign = self.soliton, self.grid, self.soliton.problem.sign
         symmetric = soliton.hessian.symmetric
+        positive += 0 if symmetric else len(self._kernel)
         S = self._flattened(soliton.hessian, 1 / soliton.scale)
         P = self._flattened(soliton.hessian.preconditioner, soliton.scale)
         noise = np.random.default_rng(0).standard_normal((max(positive, 2), 2 * grid.size)).view(complex)
@@ -97,7 +105,10 @@ class Iterative:
         kernel = grid.flat(self._fields(self._kernel))
         space = Space(S, start, kernel if symmetric else kernel[:0], self._split)
         outer, modes = np.tile(soliton.outer.ravel(), 2), []
-        for value, krein_sign, pair in davidson(space, P, positive, below / soliton.scale, symmetric):
+        found = davidson(space, P, positive, below / soliton.scale, symmetric, self._counted)
+        for value, krein_sign, pair in found:
+            if not symmetric and abs(value) < SPLIT:
+                continue
             z = np.array([1, 1j]) @ np.c_[pair.real, pair.imag]
             image = self._apply(z.real) + 1j * self._apply(z.imag)
             whole = value * z + (self._kernel @ turn(image)) @ self._kernel if value and symmetric else z

@@ -51,7 +51,7 @@ def _least(pencil: Pencil, r: Array, limit: float) -> tuple[float, Array | None]
     before, p_before, p = np.zeros_like(r), 0.0, 1.0
     for step in range(STEPS):
         z, image = pencil(r)
-        beta = float(np.sqrt(max(r @ z, 0)))
+        beta = float(np.sqrt(abs(r @ z)))
         # p alternates in sign until a Ritz value passes the limit. It is kept positive, or else zero.
         p /= beta
         if p > 1 / MISSED:

@@ -14,6 +14,8 @@ from .soliton import Soliton
 BOUND = 1e-4  # of the norm in the outer part of the box: the box then leaves a growth rate good to 1e-5
 STRONG = 0.05  # of the scale: a resonance that grew this fast would show in the box as it is
 ALIKE = 0.01  # relative: more than a box moves a localised mode
+ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
+SCOUTED = 4  # low modes that an iterative search follows where no index guides it: a growing one joins them
 RELIEFS = 2  # enlargements of the grid: an algebraic tail would ask for them without end
 NEAR_ZERO = 10  # an eigenvalue of S within the margin gives a λ within this many times the margin's root
 
@@ -58,13 +60,14 @@ def search(soliton: Soliton) -> Findings:
 
 def _search(whole: Soliton) -> Findings:
     soliton, findings, methods = compact(whole, FINE), Findings(complete=False), set()
+    margin = whole.margin + ROUNDING * soliton.stiffness + soliton.strain[1] * (soliton is not whole)
     # Without an energy the two blocks of a real soliton are solved together.
     for largest in (QUICK, SEARCH, LAST_RESORT if whole.hessian.symmetric else LAST_RESORT // 2):
         parts, covered = linearise(soliton, largest)
         if type(parts[0]) in methods:
             continue
         methods.add(type(parts[0]))
-        findings = _in_the_box(soliton, parts, covered, whole.margin)
+        findings = _in_the_box(soliton, parts, covered, margin)
         if findings.complete:
             break
     if any(mode.value.imag for mode in findings.modes) or not soliton.hessian.symmetric:
@@ -78,7 +81,7 @@ def _in_the_box(soliton: Soliton, parts: list[Linearisation], covered: bool, mar
     tiny = NEAR_ZERO * np.sqrt(margin) * soliton.scale
     for part, index in zip(parts, indices, strict=True):
         if index is None:
-            modes = part.modes(positive=part.complete)
+            modes = part.modes(positive=1 if part.complete else SCOUTED)
             findings.zeros += any(abs(mode.value) < tiny for mode in modes)
             findings.modes += [mode for mode in modes if abs(mode.value) >= tiny and mode.value.real]
             findings.complete &= part.complete

@@ -14,11 +14,12 @@ from ..solvers.record import Settings, Target
 SOLVED = 1e-9  # a residual that shifts no eigenvalue visibly; a larger one is polished away
 MOVED = 0.1  # a polish that changes U by more than this has found another soliton
 REAL = 1e-10  # an imaginary part below this, once the phase is taken out, is the solver's error
-ROUND_OFF = 1e-10  # of the scale: what the solver's tolerance and a differenced F leave of a zero
+ROUND_OFF = 1e-9  # of the scale: ten times what the solver and a compact grid leave of a zero
 PER_RESIDUAL = 30  # an eigenvalue of S moves by less than this many times the residual of U
 # It also moves with the squared amplitude that the grid cuts off. These factors are ten times the largest
 # measured on critical power laws, where the exact eigenvalue is zero. A radial box's wall hides its tail.
-PER_TAIL, PER_EDGE, PER_WALL = 1e6, 1e3, 5e5
+PER_EDGE, PER_WALL = 1e4, 5e5
+PER_TAIL = 2e3  # times the `stiffness`, which is the energy of what is cut off
 ALGEBRAIC = 0.03  # a tail that keeps this much over twice the distance is a power, as under a fractional L
 PER_ALGEBRAIC = 30  # its periodic images reach the soliton, so the error is linear in its amplitude
 WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the status ok
@@ -64,7 +65,13 @@ class Soliton:
         box = edge * (PER_EDGE if grid.directions else PER_WALL)
         if rim * I.max() > ALGEBRAIC**2 * I[grid.depth > 0.4].max():
             box += PER_ALGEBRAIC * np.sqrt(rim)
-        return box, PER_TAIL * grid.tail(intensity(self.transform), self.U.dtype.kind == "f")[0]
+        tail = grid.tail(intensity(self.transform), self.U.dtype.kind == "f")[0]
+        return box, PER_TAIL * self.stiffness * tail
+
+    @property
+    def stiffness(self) -> float:
+        """The range of L on the grid, relative to the scale."""
+        return float(self.problem.kinetic.max()) / self.scale
 
     @property
     def margin(self) -> float:
@@ -107,7 +114,7 @@ class Soliton:
 
     @cached_property
     def eased(self) -> "Soliton":
-        """This soliton on a grid that leaves its eigenvalues accurate: a grid can be ok for N, but not for them."""
+        """This soliton on a grid that is good enough for eigenvalues, which need more than N does."""
         return self.relieved(TIGHT) or self
 
     def relieved(self, allowed: float = STRAINED) -> "Soliton | None":
