@@ -13,7 +13,7 @@ from pathlib import Path
 from PIL import Image
 
 ROOT = Path(__file__).parents[1]
-PIXELS, COLOURS = 1400, 128  # across a figure: sharp on a screen, and small enough to keep in git
+SHRINK = 3  # to 200 dpi: sharp on a screen, and small enough to keep in git
 STUDIES = sorted(
     {file.stem for file in (ROOT / "studies").iterdir() if file.suffix in (".toml", ".py")} - {"gallery"}
     | {"paper"}
@@ -31,9 +31,7 @@ def run(name: str) -> dict[str, Path]:
 
 def shrink(figure: Path, copy: Path) -> None:
     with Image.open(figure) as image:
-        small = image.convert("RGB")
-    small.thumbnail((PIXELS, PIXELS), Image.Resampling.LANCZOS)
-    small.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(copy, optimize=True)
+        image.convert("RGB").reduce(SHRINK).save(copy, optimize=True)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,9 @@ family followed to the target. A family that ends on the way is the evidence for
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -14,8 +16,8 @@ from ..equation.grid import Array
 from ..equation.problem import Problem
 from ..errors import InputError, SolveError
 from ..solvers.existence import in_continuum, obstacle
-from ..solvers.filled import avoids_a_well, thomas_fermi
-from ..solvers.guess import balanced, first_guess, middle_kappa
+from ..solvers.filled import avoids_a_well, defocuses, thomas_fermi
+from ..solvers.guess import Trial, balanced, first_guess, middle_kappa
 from ..solvers.newton import newton
 from ..solvers.quality import SMALL_GRID, VANISHES, aliasing, amplification, at_linear_limit, strain
 from ..solvers.record import Settings, Solution, Target
@@ -26,6 +28,8 @@ from .stepping import follow
 FITS = 0.03  # a solution with less strain than this is the equation's own, and a safe seed
 COARSEST = {1: 1024, 2: 64, 3: 32}  # nodes along an axis below which a coarser grid saves little
 ROUGH = Settings(tol=1e-8)  # for solutions that only seed others
+DETOURS = 2  # easier solitons that are followed: two that end on the way are evidence enough
+WEAK = 1e-2  # of a solution: a field on which only the lowest order of F acts
 LIKE_GUESS = 0.7  # the overlap from which a solution is the one that the user's guess meant
 
 
@@ -119,40 +123,53 @@ def _ground_state(problem: Problem, target: Target, settings: Settings, quick: b
         if not direct.converged and (settings.maxiter is not None or callable(settings.method)):
             raise _not_converged(target, settings, direct)
     if direct is None or not direct.converged:
-        kappa = target.kappa if target.kappa is not None or direct is None else direct.kappa
+        kappa = trial.kappa if target.kappa is None and trial is not None else target.kappa
         direct = _from_thomas_fermi(problem, kappa, target, settings) or direct
-    else:
-        direct = with_wells_filled(problem, direct, target, settings)
-    if direct is not None and fits(problem, direct) and not in_continuum(problem, direct.kappa):
-        return direct
-    if quick:
-        if direct is None or not direct.converged:
+    if direct is None or not fits(problem, direct) or in_continuum(problem, direct.kappa):
+        if not quick:
+            direct = _by_detour(problem, target, settings, trial, direct)
+        elif direct is None or not direct.converged:
             raise _not_converged(target, settings, None)
-        return direct
-    refusal, misfit = None, direct if direct and direct.converged else None
-    for attempts, start in enumerate(_easier(problem, target)):
+    elif _beyond_a_weaker_state(problem, direct, target):
+        with suppress(SolveError):
+            direct = _grown(problem, target, settings) or direct
+    return with_wells_filled(problem, direct, target, settings)
+
+
+def _beyond_a_weaker_state(problem: Problem, found: Solution, target: Target) -> bool:
+    """Where F first repels and then attracts, a strong state can share its κ with the one from a mode."""
+    if target.kappa is None or problem.F.uniform:
+        return False
+    return defocuses(problem, WEAK * found.U) and not defocuses(problem, found.U)
+
+
+def _grown(problem: Problem, target: Target, settings: Settings) -> Solution | None:
+    grown = grown_from_mode(problem, target, 0, required=False)
+    return None if grown is None else _by_method(problem, grown, target, settings)
+
+
+def _by_detour(
+    problem: Problem, target: Target, settings: Settings, trial: Trial | None, direct: Solution | None
+) -> Solution:
+    """Follow an easier soliton or the linear mode to the target. Failing that, a misfit will do."""
+    refusal, misfit, outgrown = None, direct if direct and direct.converged else None, False
+    for start in islice(_easier(problem, target), DETOURS):
         solution, march = follow(problem, start, target, ROUGH)
         if solution is not None:
             if misfit is None or fits(problem, solution):
                 return _by_method(problem, solution, target, settings)
             return misfit
-        if march.end == "grid":
+        if outgrown := march.end == "grid":
             break
         refusal = refusal or ending(target, march)
-        if attempts:
-            break
-    else:
-        if refusal is None and misfit is None:
-            try:
-                if grown := grown_from_mode(problem, target, 0, required=False):
-                    return _by_method(problem, grown, target, settings)
-            except SolveError as error:
-                refusal = error
+    if misfit is None and not outgrown:
+        try:
+            if grown := _grown(problem, target, settings):
+                return grown
+        except SolveError as error:
+            refusal = refusal or error
     if refusal is not None:
         raise refusal
-    if misfit is None and trial is not None and direct is None:
-        direct = _attempt(problem, trial.U, target, settings)
-        misfit = direct if direct.converged else None
     if misfit is not None:
         return misfit
     if trial is None:
@@ -161,20 +178,23 @@ def _ground_state(problem: Problem, target: Target, settings: Settings, quick: b
             "guess if you look for an excited state or a gap soliton.",
             "no_solution",
         )
-    raise _not_converged(target, settings, direct)
+    direct = direct or _attempt(problem, trial.U, target, settings)
+    if not direct.converged:
+        raise _not_converged(target, settings, direct)
+    return direct
 
 
 def with_wells_filled(problem: Problem, found: Solution, target: Target, settings: Settings) -> Solution:
     """The ground state, if `found` is only its neighbour in a defocusing medium with several wells."""
     if not avoids_a_well(problem, found):
         return found
-    return _from_thomas_fermi(problem, found.kappa, target, settings) or found
+    return _from_thomas_fermi(problem, found.kappa, target, settings, float(abs(found.U).max())) or found
 
 
 def _from_thomas_fermi(
-    problem: Problem, kappa: float | None, target: Target, settings: Settings
+    problem: Problem, kappa: float | None, target: Target, settings: Settings, peak: float | None = None
 ) -> Solution | None:
-    if kappa is None or (seed := thomas_fermi(problem, kappa)) is None:
+    if kappa is None or (seed := thomas_fermi(problem, kappa, peak)) is None:
         return None
     solution = _attempt(problem, seed, target, ROUGH, relax=False)
     if not fits(problem, solution) or avoids_a_well(problem, solution):

@@ -33,11 +33,12 @@ def avoids_a_well(problem: Problem, solution: Solution) -> bool:
     return bool((share < EMPTY * depth / depth.max())[depth > 0].any()) and defocuses(problem, solution.U)
 
 
-def thomas_fermi(problem: Problem, kappa: float) -> Array | None:
-    """The field whose intensity makes F equal κ wherever it can, or None if there is none."""
+def thomas_fermi(problem: Problem, kappa: float, peak: float | None = None) -> Array | None:
+    """The field whose intensity makes F equal κ wherever it can, up to `peak`. None if there is none."""
     if problem.F.uniform or not problem.F.local or not np.isfinite(kappa):
         return None
-    low, high = np.full(problem.grid.shape, WEAKEST), np.full(problem.grid.shape, -WEAKEST)
+    ceiling = -WEAKEST if peak is None else 2 * np.log(peak)
+    low, high = np.full(problem.grid.shape, WEAKEST), np.full(problem.grid.shape, ceiling)
     try:
         for _ in range(BISECTIONS):
             middle = (low + high) / 2
