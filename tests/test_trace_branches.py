@@ -86,6 +86,7 @@ def test_a_transcritical_point_has_a_branch_on_both_sides(crossed):
     assert side.p[0] == pytest.approx(3.5, rel=1e-8) and side.p[-1] == 3.55
 
 
+@pytest.mark.slow
 def test_depth_zero_is_the_first_branch(crossed):
     assert solvable(branches=True, depth=0).equals(branches(crossed)[0])
 
@@ -95,7 +96,7 @@ def test_workers_do_not_change_the_diagram(crossed):
     assert solvable(branches=True, workers=2).equals(crossed)
 
 
-@pytest.mark.parametrize("depth", [1, 2])
+@pytest.mark.parametrize("depth", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_depth_counts_the_switches(depth):
     """The rungs of a ladder leave the snake on the lattice's sites, and end on the one between them."""
     model, grid = sw.Model(L="-k^2", F="I - I^2 + 0.3*cos(2*xi)"), sw.Grid(14 * np.pi, 256)
@@ -151,7 +152,7 @@ def test_a_ring_breaks_its_symmetry_at_one_norm_on_both_grids():
     [
         ("double_well", ["bifurcation       branch 0, kappa = 1.14709792", "kappa = 1.6, N = 1.57664396"]),
         ("tilted_well", ["fold              kappa = 1.22188703, N = 1.149623"]),
-        pytest.param("gap_soliton", ["stable    kappa = -2.3 to", "bound  "], marks=pytest.mark.slow),
+        pytest.param("gap_soliton", ["stable    kappa = -2.32 to", "bound  "], marks=pytest.mark.slow),
     ],
 )
 def test_the_studies_list_their_special_points(name, lines, tmp_path, capsys, monkeypatch):
