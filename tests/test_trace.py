@@ -80,6 +80,7 @@ def test_the_double_well_in_any_units_and_signs(sign, length, rate, power):
     assert close(N[curve.event == "bifurcation"], 0.41993057, 2e-8)
 
 
+@pytest.mark.slow
 def test_a_gap_soliton_from_a_rough_guess():
     with pytest.warns(sw.SolitonWarning, match="edge of the box"):
         curve = sw.trace(LATTICE, sw.Grid(8 * np.pi, 256), along={"kappa": (-3.5, -6)}, guess="exp(-xi^2)")
@@ -154,6 +155,7 @@ def test_a_saturable_well_ends_at_its_second_linear_problem():
     assert close(curve.kappa[-1], 2, 1e-6)  # the level of 2 sech² + 1
 
 
+@pytest.mark.slow
 def test_a_closed_loop_is_followed_once():
     model = sw.Model(L="-k^2", F="2*sech(xi - 2)^2 + (1.8 - p^2)*sech(xi + 2)^2 + I", params={"p": 0})
     curve = sw.trace(model, BOX, along={"p": (0, 1)}, bounds=(-1, 1), kappa=1.3, guess="sech(xi + 2)")
@@ -211,7 +213,7 @@ def test_two_crossings_within_one_step():
     assert np.allclose(curve.p[[first, second]], [-(1e-5**0.5), 1e-5**0.5], rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize("tilt", [1e-4, 1e-8])
+@pytest.mark.parametrize("tilt", [pytest.param(1e-4, marks=pytest.mark.slow), 1e-8])
 def test_it_does_not_jump_across_a_broken_pitchfork(tilt):
     model = sw.Model(L="-k^2", F=f"2*sech(xi - 2)^2 + (2 - {tilt})*sech(xi + 2)^2 + I")
     curve = sw.trace(model, BOX, along={"kappa": (1.1, 1.6)}, branches=True)

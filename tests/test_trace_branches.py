@@ -96,7 +96,8 @@ def test_workers_do_not_change_the_diagram(crossed):
     assert solvable(branches=True, workers=2).equals(crossed)
 
 
-@pytest.mark.parametrize("depth", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("depth", [1, 2])
 def test_depth_counts_the_switches(depth):
     """The rungs of a ladder leave the snake on the lattice's sites, and end on the one between them."""
     model, grid = sw.Model(L="-k^2", F="I - I^2 + 0.3*cos(2*xi)"), sw.Grid(14 * np.pi, 256)
@@ -109,7 +110,8 @@ def test_depth_counts_the_switches(depth):
         assert meetings == pytest.approx([rung.N[-1].item() for rung in found[1:3]], rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 9))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(9))
 def test_the_index_of_a_dense_hessian_changes_at_the_events_alone(seed):
     random = np.random.default_rng(seed)
     wells, g = 2 + seed % 3, round(random.uniform(0.3, 1), 2)
@@ -163,6 +165,7 @@ def test_the_studies_list_their_special_points(name, lines, tmp_path, capsys, mo
     assert (sw.load(tmp_path / "family.nc").status == "ok").all()
 
 
+@pytest.mark.slow
 def test_the_legend_names_what_is_drawn():
     model = sw.Model(L="-k^2", F=WELLS + " + I")
     diagram = sw.screen(sw.trace(model, BOX, along={"kappa": (1.1, 1.2)}, branches=True))

@@ -16,18 +16,7 @@ from .landmarks import INTERPOLATED, Landmark, signature
 from .limits import grid_error, outgrown, worse_fault
 from .points import Points
 
-SPECIAL = {"fold": "fold", "bifurcation": "bifurcation", "slope_zero": "dN/dkappa = 0"}
-ENDS = {
-    "bound": "a bound of the interval",
-    "linear_limit": "the linear limit",
-    "asymptote": "the limit of the traced quantity",
-    "box_too_small": "the edge of the box",
-    "under_resolved": "the limit of the grid's resolution",
-    "closed_loop": "the closing of a loop",
-    "step_collapsed": "a collapsed step",
-    "step_limit": "the step limit",
-    "no_start": "no first solution",
-}
+SPECIAL = ("fold", "bifurcation", "slope_zero")
 UNPINNED = "There the soliton may sit anywhere, but not beyond. Start a little away, and trace towards it."
 
 LINEAR = 1e-10  # the nonlinear term's share of the equation at which κ has reached its limit

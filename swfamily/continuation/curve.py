@@ -20,7 +20,6 @@ from ..equation.problem import Problem
 from ..equation.symmetry import Parity, generators, model_mirrors
 from ..errors import InputError
 from ..solvers.linear import Border, solve_linear
-from ..solvers.record import Solution
 from .path import Path
 
 KAPPA, PARAMETER = -2, -1  # their places in x
@@ -80,10 +79,6 @@ class Node:
     def lower(self, v: Array) -> Array:
         """The gradient of x → dot(v, x)."""
         return np.concatenate([self.weights[0] * v[:KAPPA], self.weights[1:] * v[KAPPA:]])
-
-    def solution(self) -> Solution:
-        S = self.hessian
-        return Solution(S.U, S.kappa, self.residual, True, S.preconditioner.scale, iterations=self.iterations)
 
 
 def plane(through: Array, normal: Array) -> Pin:

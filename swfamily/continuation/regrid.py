@@ -95,11 +95,14 @@ def _end_if_spreading(branch: Branch) -> None:
 
 
 def _widening(branch: Branch, marks: list[Mark]) -> float:
-    """How many times wider than the narrowest the last soliton is: in all, or in its tails alone."""
+    """How many times wider than the narrowest the last soliton is.
+
+    Its tails lengthen as 1 / √(κ − continuum). It counts for more if they outrun a core that a well holds.
+    """
     widths = np.concatenate([mark.row["rms_width"] for mark in marks])
     ratio = widths[-1] / widths.min()
     problem = branch.curve.problem(marks[-1].x)
     if branch.curve.path.one_problem and problem.continuum is not None and np.isfinite(problem.continuum):
         binding = np.array([problem.sign * mark.x[KAPPA] - problem.continuum for mark in marks])
-        ratio = max(ratio, (binding.max() / binding[-1]) ** 0.5)
+        ratio = max(ratio, binding.max() / binding[-1] / ratio)
     return float(ratio)
