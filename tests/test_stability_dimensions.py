@@ -57,7 +57,7 @@ def test_the_vortex_is_stable_above_its_threshold():
     [
         pytest.param(sw.Model("-k^2/2", "-r^2/2 - I"), 0, {"N0": 10}, marks=slow),
         (sw.Model("-k^2/2", "-r^2/2 - I"), 1, {"N0": 10}),
-        (sw.Model("-k^2/2", "-r^2/2 + Ic", kernel="exp(-k^2/4)"), 0, {"N0": 5}),
+        pytest.param(sw.Model("-k^2/2", "-r^2/2 + Ic", kernel="exp(-k^2/4)"), 0, {"N0": 5}, marks=slow),
     ],
     ids=["ground", "vortex", "nonlocal"],
 )
@@ -89,6 +89,18 @@ def test_radial_and_cartesian_growth_rates_agree(model, radial, plane, target):
     assert (one.instability, one.krein_index) == (other.instability, other.krein_index)
     assert float(one.growth_rate) == approx(float(other.growth_rate), abs=1e-5)
     assert float(one.frequency) == approx(float(other.frequency), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("F", "target", "kind"),
+    [
+        ("-0.1*exp(-r^2) + I/(1 + 0.2*I)", {"kappa": 1}, "drift"),  # it slides off a hill
+        ("8*exp(-(r - 4)^2) + I", {"N0": 3}, "symmetry_breaking"),  # the ring gathers on one side
+    ],
+)
+def test_the_first_azimuthal_order_is_a_drift_only_if_the_soliton_moves(F, target, kind):
+    one = sw.screen(sw.solve(sw.Model("-k^2", F), sw.RadialGrid(16, 128, 2), **target))
+    assert (one.azimuthal_order, one.instability) == (1, kind)
 
 
 def test_a_nonlocal_medium_arrests_the_collapse():

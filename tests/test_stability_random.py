@@ -49,7 +49,7 @@ def nonlocal_medium(rng):
     return sw.Model("-k^2", f"Ic + {g}*I^3", kernel=f"1/(1 + {d}*k^2)"), grid, {"kappa": 0.8}, L, F, 2
 
 
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))]
+SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

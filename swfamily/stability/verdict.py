@@ -97,7 +97,7 @@ def _kind(soliton: Soliton, slope: float, morse: int, mode: Mode) -> str:
     by_slope = mode.home and sign * slope < 0 and (focusing or morse == 1)
     if by_slope and morse == 1:
         return "slope"
-    if mode.order == 1 or _translation(soliton, mode) > DRIFT:
+    if _translation(soliton, mode) > DRIFT:
         return "drift"
     return "slope" if by_slope else "symmetry_breaking"
 
@@ -106,7 +106,11 @@ def _translation(soliton: Soliton, mode: Mode) -> float:
     """The overlap of the mode's change of intensity with that of the closest translation."""
     grid, U = soliton.grid, soliton.U
     if not grid.directions:
-        return 0.0
+        if mode.order != 1:
+            return 0.0
+        r, there = grid.axes[0], mode.grid.axes[0]
+        shift, change = U * np.gradient(U, r), U * np.interp(r, there, mode.u, right=0)
+        return float(abs(grid.integrate(shift * change)) / grid.norm(shift) / grid.norm(change))
     u, v = (mode.grid.resample(part.real, grid) for part in (mode.u, mode.v))
     change = (U.real * u + U.imag * v).ravel()
     shifts = np.array(
