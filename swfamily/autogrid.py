@@ -150,6 +150,8 @@ def _first_box(line: Line, value: float, search: _Search, quick: bool) -> BaseGr
     like, guess = search.like, search.guess
     if isinstance(guess, xr.Dataset):
         return like
+    if search.state and (ground := _start(line, value, search._replace(state=None, tried=[]), quick)):
+        return ground.grid.resized(2, 2)
 
     def ladder() -> Iterator[tuple[Problem, Target]]:
         for rung in sorted(range(-RUNGS, RUNGS + 1), key=abs):

@@ -86,7 +86,7 @@ def trace(
     if not isinstance(branches, bool | np.bool_):
         raise InputError(f"branches must be True or False, not {branches!r}. Use depth to limit them.")
     settings, workers = settings_from(method, tol), check_workers(workers)
-    plan = Plan(settings, whole(max_steps, "max_steps", 1), whole(depth, "depth", 0) * bool(branches))
+    plan = Plan(whole(max_steps, "max_steps", 1), whole(depth, "depth", 0) * bool(branches))
     kind = problem_kind(settings)
 
     def on(grid: BaseGrid, guess: Any, state: int | None) -> Diagram:

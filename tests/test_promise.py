@@ -112,3 +112,15 @@ def test_ok_is_never_wrong_and_seldom_withheld_on_marginal_grids(seed):
     assert min(map(len, errors.values())) >= 5
     assert max(errors[True]) < 1e-6
     assert np.median(errors[False]) > 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::swfamily.SolitonWarning")
+@pytest.mark.parametrize("points", [256, 512])
+def test_a_flat_top_next_to_the_end_of_its_family(points):
+    """Here N responds to the error of the grid ten million times more strongly than elsewhere."""
+    kappas = 3 / 16 - np.array([1e-4, 1e-6, 1e-7, 1e-8, 1.8e-9, 1e-10])
+    family = sw.sweep(sw.Model("-k^2", "I - I^2"), sw.Grid(80, points), along={"kappa": kappas})
+    ok = (family.status == "ok").values
+    assert ok[:2].all()
+    assert not (family.status == "no_solution").any()
+    np.testing.assert_allclose(family.N[ok], cubic_quintic_N(kappas[ok]), rtol=1e-6)

@@ -32,7 +32,7 @@ def test_the_negated_convention_counts_from_the_same_state():
     assert sw.solve(model, GRID, N0=1, state=2).kappa == pytest.approx(LEVELS[2], abs=1e-9)
 
 
-@pytest.mark.parametrize("unit", [0.1, 1, 1e4])
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 0.1, 1, 1e4])
 def test_a_grid_is_chosen_for_a_state_in_any_units(unit):
     model = sw.Model(L=f"-{unit**2}*k^2/2", F=f"-(xi/{unit})^2/2 - I")
     assert sw.solve(model, N0=unit, state=3).kappa == pytest.approx(-LEVELS[3], abs=1e-8)

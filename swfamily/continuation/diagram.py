@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SolveError
-from ..solvers.record import Settings, Solution
+from ..solvers.record import Solution
 from .arclength import on_level
 from .branch import Branch, Mark, follow
 from .branching import Seed, seeds_of
@@ -26,7 +26,6 @@ MOST_BRANCHES = 200  # a lattice has solitons without number, and each wave mult
 class Plan:
     """How every branch is followed."""
 
-    settings: Settings
     max_steps: int
     depth: int
 
@@ -144,13 +143,13 @@ def _from_seed(plan: Plan, parent: int, seed: Seed) -> Outcome:
 
 
 def _completed(branch: Branch, plan: Plan) -> Outcome:
-    _measure(branch, plan.settings)
+    _measure(branch)
     if branch.marks[-1].event in (*FAULTS, "asymptote", "linear_limit", "step_collapsed"):
         _trim(branch)
     return Outcome(branch, *(seeds_of(branch) if plan.depth else ([], [])))
 
 
-def _measure(branch: Branch, settings: Settings) -> None:
+def _measure(branch: Branch) -> None:
     """Give each mark its row of the result."""
     curve = branch.curve
     by_norm = curve.path.name == "N0" or curve.held_N is not None
@@ -166,7 +165,7 @@ def _measure(branch: Branch, settings: Settings) -> None:
             fair_target(problem, solution, by_norm, j in singular or mark.weak)
             for j, mark, solution in zip(group, marks, solutions, strict=True)
         ]
-        points = finish(problem, solutions, targets, settings)
+        points = finish(problem, solutions, targets)
         for j, mark in enumerate(marks):
             mark.row = {name: column[j : j + 1] for name, column in points.items()}
 

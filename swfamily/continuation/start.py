@@ -17,7 +17,7 @@ from ..equation.problem import Problem
 from ..errors import InputError, SolveError
 from ..solvers.existence import in_continuum, obstacle
 from ..solvers.filled import avoids_a_well, defocuses, thomas_fermi
-from ..solvers.guess import Trial, balanced, first_guess, middle_kappa
+from ..solvers.guess import Trial, balanced, first_guess, middle_kappa, widened
 from ..solvers.newton import newton
 from ..solvers.quality import SMALL_GRID, VANISHES, aliasing, amplification, at_linear_limit, strain
 from ..solvers.record import Settings, Solution, Target
@@ -241,6 +241,7 @@ def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Arr
         )
     if settings.method == "auto":
         ways = [(seeds[0], False), (seeds[0], True), *((seed, False) for seed in seeds[1:])]
+        ways.append((widened(problem, guess), False))
     else:
         ways = [(seed, settings.method != "newton") for seed in seeds[:2]]
 

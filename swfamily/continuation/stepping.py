@@ -1,6 +1,6 @@
 """Following one family in its own parameter, with steps as long as the predictor can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..solvers.linear import Border, solve_linear
 from ..solvers.quality import nonlinearity, strain
 from ..solvers.record import Settings, Solution, Target
 from ..solvers.refine import refine
+from .axis import axis_of
 from .path import Path
 from .polynomial import extrapolate
 
@@ -24,6 +25,8 @@ AIM = 1e-3  # the predictor's relative error that the step length aims at
 TRUSTED = 1e-2  # a corrector that moves further than this may have found another family
 BENT = 0.3  # so may one that moves more than this share of the step itself
 FIRST_MOVE = 0.03  # relative change of U in the first step, which has only a tangent to go on
+BLUR = 1e-7  # the error of a solution that does not yet disturb the predictor
+SATURATED = 1e-6  # nearer than this to an end of its axis, a march that stops has run out of digits
 GROWTH = 2.0  # of the step; faster, and the predictor's nodes bunch up
 COLLAPSE = 1e-5  # a step this much shorter than the longest one means that the family ends
 LOST = 0.5  # a soliton whose edge or spectrum is this high belongs to the grid, no longer to the equation
@@ -48,7 +51,7 @@ class March:
 
     def __init__(self, path: Path, settings: Settings, value: float, start: Solution, direction: int) -> None:
         self.path, self.settings, self.direction = path, settings, direction
-        self.origin, self.side = _origin(path, value)
+        self._axis = axis_of(path, value)
         self.value = value
         self.anchors = [Anchor(float(self.coordinate(value)), start)]
         self.length = np.nan
@@ -57,18 +60,10 @@ class March:
         self.end = self._error = ""
 
     def coordinate(self, value: float | Array) -> Array:
-        """Towards N0 = 0 or the continuum, solitons change by powers, so the logarithm is stepped there."""
-        if np.isnan(self.origin):
-            return np.multiply(self.direction, value)
-        with np.errstate(all="ignore"):
-            return np.asarray(
-                self.direction * self.side * np.log(np.maximum(self.side * (value - self.origin), 0))
-            )
+        return self.direction * self._axis.stretch(value)
 
     def value_at(self, t: float) -> float:
-        if np.isnan(self.origin):
-            return self.direction * t
-        return float(self.origin + self.side * np.exp(self.direction * self.side * t))
+        return self._axis.unstretch(self.direction * t)
 
     def step(self, stops: Array) -> tuple[Anchor, int] | None:
         """One step towards `stops`, the values ahead. Returns the anchor, and which stop it is on or −1."""
@@ -103,6 +98,8 @@ class March:
         problem = self.path.at(self.value)[0]
         if max(strain(problem, last.U)) > TRUSTED:
             return "grid"
+        if self._axis.room(self.value) < SATURATED:
+            return f"the equation is too nearly singular beyond kappa = {self.value:.12g}. Prescribe N0"
         regular = 1 / SINGULAR < problem.grid.inner(last.U, last.U) / self.typical_N < SINGULAR
         return "fold" if regular and not nonlinearity(problem, last) < NEARLY_LINEAR else "limit"
 
@@ -137,7 +134,7 @@ class March:
             problem, target = self.path.at(value)
             if in_continuum(problem, target.kappa):
                 return None, np.inf
-            solution = refine(problem, seed, target, self.settings)
+            solution = refine(problem, seed, target, self._settings_at(value))
         except InputError as error:  # the model has no meaning at this value, or at this intensity
             self._error = str(error).rstrip(".")
             return None, np.inf
@@ -154,6 +151,12 @@ class March:
             return None, miss
         self.index = index
         return solution, miss
+
+    def _settings_at(self, value: float) -> Settings:
+        """Near a saturation a residual is amplified by the inverse distance, which would blur the steps."""
+        if self.path.name != "kappa" or self.settings.accuracy is not None:
+            return self.settings
+        return replace(self.settings, tol=min(self.settings.tol, BLUR * self._axis.room(value)))
 
     def _inertia(self, problem: Problem, target: Target, solution: Solution) -> int:
         U = solution.U
@@ -184,7 +187,7 @@ class March:
         U, kappa, grid = first.solution.U, first.solution.kappa, self.path.grid
         problem, target = self.path.at(self.value)
         self.index, self.typical_N = self._inertia(problem, target, first.solution), grid.inner(U, U)
-        dt = 1e-6 * min(distance, max(abs(first.t), 1e-3 * distance) if np.isnan(self.origin) else 1)
+        dt = 1e-6 * min(distance, max(abs(first.t), 1e-3 * distance) if self._axis.plain else 1)
         dt = max(dt, 1e-9 * abs(first.t))
         try:
             ahead, moved = self.path.at(self.value_at(first.t + dt))
@@ -241,15 +244,3 @@ def follow(
     here = start.kappa if target.N0 is None else problem.grid.inner(start.U, start.U)
     march = March(Path.through(problem, name), settings, here, start, 1 if goal > here else -1)
     return march.reach(goal), march
-
-
-def _origin(path: Path, value: float) -> tuple[float, int]:
-    """The value that the path cannot pass, and on which side of it the path lies; NaN if there is none."""
-    if path.name == "N0":
-        return 0.0, 1
-    if path.name == "kappa":
-        problem = path.at(value)[0]
-        edge = problem.continuum
-        if edge is not None and np.isfinite(edge) and problem.sign * value > edge:
-            return problem.sign * edge, problem.sign
-    return np.nan, 1

@@ -138,9 +138,13 @@ def number(value: Any, name: str) -> float:
     """`value` as a finite real number, or an InputError. A selected coordinate of a dataset is one."""
     if getattr(value, "shape", None) == ():
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < float(np.finfo(float).max):
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise InputError(f"{name} must be a finite real number, not {value!r}.")
     return float(value)
+
+
+def _is_finite(value: Any) -> bool:
+    return bool(abs(value) < np.finfo(float).max)  # an integer may be too large to convert
 
 
 def table(source: Any, name: str, kinds: str = "fiu") -> tuple[Array, Array]:

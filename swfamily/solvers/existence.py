@@ -33,11 +33,11 @@ def obstacle(problem: Problem, target: Target) -> str:
     """Why there is no soliton, or "" if there may be one."""
     if reason := in_continuum(problem, target.kappa):
         return reason
-    limit, sign = _saturation(problem), problem.sign
+    limit, sign = saturation(problem), problem.sign
     edge = problem.continuum
     if edge is not None and edge > -np.inf and limit <= edge + 1e-14 * abs(edge):
         return "F defocuses at every intensity, and no potential holds the field. Check the signs of L and F"
-    if target.kappa is not None and sign * target.kappa >= limit - 1e-15 * abs(limit):
+    if target.kappa is not None and sign * target.kappa >= limit * (1 - 1e-15 * np.sign(limit)):
         return (
             f"F is too weak at every intensity, and the family ends at {sign * limit:.6g}. "
             f"Choose kappa {'<' if sign > 0 else '>'} {sign * limit:.6g}"
@@ -46,13 +46,13 @@ def obstacle(problem: Problem, target: Target) -> str:
 
 
 @lru_cache(maxsize=4)
-def _saturation(problem: Problem) -> float:
-    """The oriented κ that solitons stay below, or the largest float if no bound is known.
+def saturation(problem: Problem) -> float:
+    """The oriented κ that solitons stay below, or infinity if no bound is known.
 
     With a quadratic L and a local F(I) a soliton needs G(I) > κI at some I: Berestycki and Lions,
     Arch. Rational Mech. Anal. 82, 313 (1983). For any other L, H = κN still needs F(I) > κ somewhere.
     """
-    unknown = float(np.finfo(float).max)
+    unknown = np.inf
     if not (problem.F.local and problem.F.uniform):
         return unknown
     grid = problem.grid
@@ -72,10 +72,12 @@ def _saturation(problem: Problem) -> float:
             return unknown
         j = int(values.argmax())
         best = max(best, float(values[j]))
+        if j == grid.size - 1 and not np.isclose(values[-2], best, rtol=1e-12, atol=1e-12 * np.ptp(values)):
+            return unknown  # it is still rising
         if j in (0, grid.size - 1):
             break
         low, high = logs[j - 1], logs[j + 1]
-    return min(problem.ceiling + best, unknown)
+    return problem.ceiling + best
 
 
 def _is_quadratic(problem: Problem) -> bool:

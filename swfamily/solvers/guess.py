@@ -66,6 +66,13 @@ def balanced(problem: Problem, U: Array, kappa: float) -> Array | None:
     return None if trial is None else trial.U
 
 
+def widened(problem: Problem, U: Array) -> Array:
+    """U with its peak kept, and about twice as wide if it is a Gaussian."""
+    kinetic = problem.mean_symbol(U, problem.kinetic) / problem.grid.inner(U, U)
+    wide = problem.grid.filter(U, np.exp(-0.75 * problem.kinetic / kinetic))
+    return np.asarray(wide * abs(U).max() / abs(wide).max())
+
+
 def _clearly_lower(problem: Problem, one: Trial, other: Trial) -> bool:
     scale = problem.mean_symbol(other.U, problem.kinetic)
     return bool(one.action < other.action - CENTRE_BIAS * scale)
@@ -78,7 +85,9 @@ def _levels(problem: Problem) -> Array:
     counts = grid.size / 2.5 ** len(grid.shape) / step ** np.arange(60)
     ranks = np.unique(counts[counts >= 2].astype(int))[::-1]
     levels: Array = np.sort(problem.kinetic, axis=None)[ranks]
-    return levels[levels > 0]
+    levels = levels[levels > 0]
+    # The third radial mode is as narrow as the sixth on a line, so two wider shapes are missing.
+    return levels if grid.directions else np.append(levels, levels[-1:] / WIDTH_RATIO ** np.array([2, 4]))
 
 
 def _shapes(problem: Problem, site: Site) -> Iterator[Array]:

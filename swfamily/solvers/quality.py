@@ -173,7 +173,7 @@ def _solved_on(other: Problem, problem: Problem, solution: Solution, target: Tar
         with np.errstate(all="ignore"):
             moved = newton(other, other.cast(seed), target, settings)
     moved.response = solution.response
-    return moved
+    return tighten(other, moved, target) if moved.converged else moved
 
 
 def _change(problem: Problem, solution: Solution, target: Target, other: Problem, moved: Solution) -> float:
