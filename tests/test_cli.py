@@ -113,7 +113,7 @@ def test_the_summary_of_a_trace_lists_its_special_points(run, undrawn):
 
 
 def test_an_interrupted_screening_keeps_the_solitons(run, monkeypatch):
-    def interrupted(result):
+    def interrupted(result, **options):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(sw, "screen", interrupted, raising=False)

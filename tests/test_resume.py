@@ -16,6 +16,7 @@ import swfamily as sw
 from swfamily.cli import commands, main
 from swfamily.mapping.plan import Plan
 from swfamily.results.checkpoint import discard
+from swfamily.stability.points import Screener
 
 GRID = sw.Grid(24, 256)
 BLOCKS = 8  # in each of two families, 32 points make four blocks
@@ -132,6 +133,30 @@ def test_a_family_that_met_an_exception_is_tried_again(tmp_path, whole, monkeypa
         assert run(tmp_path).N.isnull().any()
     xr.testing.assert_identical(run(tmp_path), whole)
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_screening_resumes_and_never_takes_the_verdicts_of_another_call(tmp_path, monkeypatch):
+    model = sw.Model("-k^2", "I^s", {"s": 1})
+    values = {"along": {"kappa": np.linspace(0.6, 0.7, 4)}, "across": {"s": [1, 2.2]}}
+    chart = sw.sweep(model, sw.Grid(24, 512), **values)
+    monkeypatch.setattr("swfamily.screening.reading.MOST_IN_CHUNK", 2)
+    expected, chunks, call = sw.screen(chart, workers=1), [], Screener.__call__
+
+    def interrupted(*arguments):
+        chunks.append(arguments)
+        if len(chunks) == 3:
+            raise KeyboardInterrupt
+        return call(*arguments)
+
+    monkeypatch.setattr(Screener, "__call__", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        sw.screen(chart, workers=1, checkpoint=tmp_path)
+    for _ in range(2):
+        xr.testing.assert_identical(sw.screen(chart, workers=1, checkpoint=tmp_path), expected)
+        assert len(chunks) == 4 + 1
+    assert "stability" not in sw.screen(chart, workers=1, slope_only=True, checkpoint=tmp_path)
+    turned = sw.screen(chart.isel(s=[1, 0]), workers=1, checkpoint=tmp_path)
+    assert turned.stability.values[:, 0].tolist() == ["unstable", "stable"]
 
 
 def test_discard_leaves_what_is_not_ours(tmp_path):

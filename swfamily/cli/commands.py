@@ -71,15 +71,14 @@ def _compute(study: Study, file: Path, out: Path, workers: int | None) -> xr.Dat
     package = import_module("swfamily")
     sharing = {} if workers is None else {"workers": workers}
     arguments = study.arguments if study.verb == "solve" else study.arguments | sharing
-    if study.verb == "sweep":
-        arguments = {"checkpoint": out / "checkpoint"} | arguments
+    saving = {"checkpoint": arguments.get("checkpoint", out / "checkpoint")} if study.verb == "sweep" else {}
     with located(file, study.verb):
-        result = getattr(package, study.verb)(study.model, study.grid, **arguments)
+        result = getattr(package, study.verb)(study.model, study.grid, **saving | arguments)
     if study.screening is None or not solved(result):
         return result
     try:
         with located(file, "screen"):
-            return package.screen(result, **study.screening | sharing)
+            return package.screen(result, **saving | study.screening | sharing)
     except (Exception, KeyboardInterrupt) as error:
         if study.verb != "sweep":  # which has its checkpoint
             save(result, out / "unscreened.nc")

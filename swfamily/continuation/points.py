@@ -28,7 +28,7 @@ UNDETERMINED = (
 )
 
 
-def finish(problem: Problem, solutions: Sequence[Solution], targets: Sequence[Target], *_: object) -> Points:
+def finish(problem: Problem, solutions: Sequence[Solution], targets: Sequence[Target]) -> Points:
     """Measure converged solutions of one problem, and give each the status that it has earned."""
     size = max(CACHE_NODES // problem.grid.size, 1)
     starts = range(0, len(solutions), size)

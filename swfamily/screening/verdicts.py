@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .. import __version__
 from ..equation.grid import Array, whole
 from ..equation.model import Model
 from ..errors import InputError, SolitonWarning
-from ..parallel import check_workers, run_tasks
+from ..files import PathLike
+from ..mapping.fingerprint import fingerprint
+from ..mapping.remembering import remembered
+from ..parallel import check_workers
 from ..progress import progress_bar
+from ..results.checkpoint import Checkpoint, folder_from
 from ..results.context import recorded
 from ..stability.points import Screener
 from .onsets import CHANGE, mark_onsets
@@ -42,6 +47,7 @@ def screen(
     slope_only: bool = False,
     modes: int = 0,
     progress: bool | None = None,
+    checkpoint: PathLike | None = None,
 ) -> xr.Dataset:
     """The result with `dN_dkappa`, the indices, `growth_rate` and `stability` added at every point.
 
@@ -56,6 +62,8 @@ def screen(
         Add `dN_dkappa` alone. Its sign is no verdict.
     modes
         Also add the frequencies of this many internal modes, and the edge of the continuum.
+    checkpoint
+        A folder in which verdicts are saved as they arrive. It may be that of the sweep.
     """
     stored, workers, modes = Stored(result, model), check_workers(workers), whole(modes, "modes", 0)
     if not isinstance(slope_only, bool | np.bool_):
@@ -63,7 +71,11 @@ def screen(
     if modes > MOST_MODES or (modes and slope_only):
         raise InputError(f"modes must be at most {MOST_MODES}, and cannot be combined with slope_only.")
     screener = Screener(stored.model, stored.grid, stored.spectral, bool(slope_only), modes)
-    columns, faults = _run(screener, stored, workers, progress)
+    disk = None
+    if checkpoint is not None:
+        study = fingerprint((__version__, stored.spectral, slope_only, modes), [stored.model], stored.grid)
+        disk = Checkpoint.of_study(folder_from(checkpoint), study, announce=False)
+    columns, faults = _run(screener, stored, disk, workers, progress)
     if faults:
         count = f"{len(faults):,} of {stored.count:,} points could not be screened. " * (stored.count > 1)
         warnings.warn(count + faults[0], SolitonWarning, stacklevel=2)
@@ -79,12 +91,13 @@ def screen(
 
 
 def _run(
-    screener: Screener, stored: Stored, workers: int | None, progress: bool | None
+    screener: Screener, stored: Stored, disk: Checkpoint | None, workers: int | None, progress: bool | None
 ) -> tuple[dict[str, Array], list[str]]:
     pieces = {}
-    tasks = run_tasks(
+    tasks = remembered(
         screener,
         stored.chunks(),
+        disk,
         workers,
         count=-(-stored.count // stored.chunk_size),
         seconds=SECONDS_PER_VALUE * stored.grid.size * stored.chunk_size,

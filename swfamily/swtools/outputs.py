@@ -13,7 +13,7 @@ from ..results.context import attributes
 from ..results.dataset import to_dataset, warn_about
 from ..results.variables import described
 from ..solvers.existence import obstacle
-from ..solvers.record import Settings, Target
+from ..solvers.record import Target
 from .fields import examined, grid_from
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def dataset(solver: "IterBase", problem: Problem, target: Target, fault: str) ->
     if reason := obstacle(problem, target):
         points = failed(grid, 1, "no_solution", reason)
     elif solution.converged and not fault:
-        points = finish(problem, [replace(solution, iterations=solver.num_iter)], [target], Settings())
+        points = finish(problem, [replace(solution, iterations=solver.num_iter)], [target])
     else:
         points = failed(
             grid, 1, "not_converged", fault or "the field does not solve the equation of the model"
