@@ -110,3 +110,12 @@ def test_any_layout_of_nodes_gives_the_oscillators_level(grid):
     centre = grid.centres[0]
     model = sw.Model("-k^2/2", "-(x - c)^2 - y^2/2 - I", {"c": centre})
     assert sw.solve(model, grid, N0=1e-10).kappa == pytest.approx(-(np.sqrt(2) + 1) / 2, rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::swfamily.SolitonWarning")
+def test_a_sweep_does_not_follow_a_mode_of_the_edge():
+    """This box cuts the lattice in mid-period, and has a mode there near κ = 3.68."""
+    xi = np.linspace(-20, 20, 128)
+    family = sw.sweep(LATTICE, sw.Grid.from_array(xi, xi), along={"kappa": [3.65, 3.7045, 3.8]})
+    assert family.N[1] == pytest.approx(3.0000779, rel=1e-4)
+    assert (family.segment == 0).all()

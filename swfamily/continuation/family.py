@@ -7,6 +7,7 @@ or a checkpoint.
 """
 
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,11 +18,12 @@ from ..errors import InputError, SolveError
 from ..solvers.existence import obstacle
 from ..solvers.filled import defocuses
 from ..solvers.record import Settings, Solution
+from ..solvers.refine import refine
 from .filling import fill
 from .path import Path
 from .points import Points, failed, finish, join
-from .start import first_solution, fits, with_wells_filled
-from .stepping import LOST, Anchor, March
+from .start import FITS, first_solution, fits, with_wells_filled
+from .stepping import LOST, Anchor, March, at_edge
 
 Cursor = dict[str, Array]
 Block = tuple[Array, Points]
@@ -29,6 +31,7 @@ Block = tuple[Array, Points]
 BLOCK_NODES, BLOCK_POINTS = 2**19, 512  # a block takes about a second at most, and a few megabytes
 # After misses a quick and a thorough search skip ahead, but still try this many of the values.
 PROBES = (16, 4)
+LEAP = 0.4  # relative change of U within which a soliton past an edge mode is still of the same family
 
 # What is known of each value: nothing; a quick solve failed; its solution misfits the grid; it has no
 # solution; its point has been sent.
@@ -93,7 +96,7 @@ class Family:
             return [self._failures(state, rows[:room])]
         row, solution = found
         problem, target = self.path.at(self.values[row])
-        if np.sqrt(self.path.grid.edge(abs(solution.U) ** 2)[0]) < LOST:
+        if at_edge(self.path.grid, solution) < LOST:
             # Only a soliton that fits can be told to belong to a family of its own. A defocusing medium has
             # just one family of ground states, though a march may stop at a kink in it.
             unique = self._ground and defocuses(problem, solution.U)
@@ -154,25 +157,48 @@ class Family:
         rows = rows[: bisect_left(rows, True, key=self._excluded)]  # not to creep up to a known end
         anchors, reached = list(march.anchors), 0
         solutions: dict[int, Solution | None] = {}
-        while reached < len(rows) and (stepped := march.step(self.values[rows[reached:]])):
+        leap = None
+        while reached < len(rows) and not leap and (stepped := march.step(self.values[rows[reached:]])):
             anchor, stop = stepped
-            anchors = [a for a in anchors if a.t < anchor.t - 1e-3 * march.length or a is anchors[0]] + [
-                anchor
-            ]
+            anchors = [a for a in anchors if a.t < anchor.t - 1e-3 * march.length or a is anchors[0]]
+            anchors.append(anchor)
+            if leap := self._past_edge_mode(anchors, float(self.values[rows[reached + max(stop, 0)]])):
+                stop = max(stop, 0)
             if stop >= 0:
                 reached += stop + 1
-                solutions[int(rows[reached - 1])] = anchor.solution
+                solutions[int(rows[reached - 1])] = leap or anchor.solution
         between = [int(row) for row in rows[:reached] if row not in solutions]
         if between:
             solutions |= zip(between, fill(march, anchors, self.values[between]), strict=True)
         blocks = self._finished(march, anchors, {int(row): solutions[row] for row in rows[:reached]})
-        if reached == room < len(ahead):
+        if leap:
+            march = March(
+                self.path, self.settings, float(self.values[rows[reached - 1]]), leap, march.direction
+            )
+        if leap or reached == room < len(ahead):
             state.marches = ((march, first + reached * march.direction), *others)
             return blocks
         state.marches = tuple(others)
         if reached < len(rows):
             self._ended(state, march, ahead[reached:])
         return blocks
+
+    def _past_edge_mode(self, anchors: list[Anchor], value: float) -> Solution | None:
+        """The soliton at `value`, if the last step has instead turned into a mode of the box's edge.
+
+        A lattice that the box cuts in mid-period has such modes, and a family that meets one follows it.
+        """
+        grid = self.path.grid
+        if not at_edge(grid, anchors[-1].solution) >= FITS > at_edge(grid, anchors[-2].solution):
+            return None
+        clean = [anchor.solution.U for anchor in anchors if at_edge(grid, anchor.solution) < FITS / 10]
+        with suppress(InputError):
+            problem, target = self.path.at(value)
+            if clean and problem.continuum is None:
+                found = refine(problem, clean[-1], target, self.settings)
+                near = fits(problem, found) and grid.norm(found.U - clean[-1]) < LEAP * grid.norm(found.U)
+                return found if near else None
+        return None
 
     def _excluded(self, row: int) -> bool:
         return self.path.name != "N0" and self.path.excludes(self.values[row])

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..equation.grid import BaseGrid
-from ..solvers.existence import in_continuum
 from ..solvers.quality import strain
 from .branch import SPECIAL, Branch, Mark
 from .curve import KAPPA
@@ -17,6 +16,7 @@ PRECISE = 2e-5  # the strain that leaves a point good to 1e-8
 # By the number of axes: a soliton this much wider than it was has all but reached the end of its family.
 SPREAD = {1: 30, 2: 4, 3: 2}
 FAINT_SPREAD = 4  # enough where the nonlinear term has faded too, as at the edge of a band
+SWOLLEN_SPREAD = 10  # and where its peak grows as well, as in a saturable medium
 BEYOND = 1.2  # a bound this many times as far as the extrapolated limit is out of reach
 
 
@@ -79,6 +79,7 @@ def _end_if_spreading(branch: Branch) -> None:
     widths, peaks = (np.concatenate([mark.row[name] for mark in last]) for name in ("rms_width", "peak"))
     fading = peaks[-1] < peaks[0]
     spread = min(SPREAD[len(curve.grid.shape)], FAINT_SPREAD if fading and last[-1].weak else np.inf)
+    spread = spread if fading else min(spread, SWOLLEN_SPREAD)
     if _widening(branch, [marks[j] for j in good]) < spread:
         return
     # The distance to the limit falls as a power of the width.
@@ -86,7 +87,7 @@ def _end_if_spreading(branch: Branch) -> None:
     power = 2 * np.log(abs(slopes[0] / slopes[1])) / np.log(widths[2] / widths[0])
     bound, name = curve.bounds[int(slopes[1] > 0)], curve.path.name
     if (
-        (name == "kappa" and in_continuum(curve.problem(last[-1].x), bound))
+        (name == "kappa" and curve.path.excludes(bound))
         or (name == "N0" and not bound)
         or power * abs(bound - last[-1].value) > BEYOND * abs(slopes[1])
     ):

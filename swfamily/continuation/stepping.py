@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..equation.folded import folded
-from ..equation.grid import Array
+from ..equation.grid import Array, BaseGrid, intensity
 from ..equation.hessian import Hessian
 from ..equation.problem import Problem
 from ..equation.symmetry import Parity
@@ -160,7 +160,7 @@ class March:
 
     def _inertia(self, problem: Problem, target: Target, solution: Solution) -> int:
         U = solution.U
-        if problem.F.uniform or np.sqrt(problem.grid.edge(abs(U) ** 2)[0]) > TRUSTED:
+        if problem.F.uniform or at_edge(problem.grid, solution) > TRUSTED:
             return -1  # the second has only the box's own modes for neighbours
         if fold := folded(problem, U):
             problem, U = fold[0], fold[1].fold(U)
@@ -178,7 +178,7 @@ class March:
             self.longest, self.typical_N = max(length, self.longest), self.path.grid.inner(U, U)
         self.anchors = [*self.anchors[1 - MEMORY :], anchor]
         self.value = value
-        if np.sqrt(self.path.grid.edge(abs(U) ** 2)[0]) > LOST:
+        if at_edge(self.path.grid, anchor.solution) > LOST:
             self.end = "grid"
 
     def _tangent(self, distance: float) -> Array:
@@ -233,6 +233,11 @@ class March:
         march.length, march.longest, march.typical_N, march.index = length, longest, typical_N, int(index)
         march.end = str(state["end"])
         return march
+
+
+def at_edge(grid: BaseGrid, solution: Solution) -> float:
+    """The amplitude at the edge of the box, relative to the peak."""
+    return float(np.sqrt(grid.edge(intensity(solution.U))[0]))
 
 
 def follow(
