@@ -15,7 +15,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..equation.grid import Array
 from ..solvers.linear import solve_linear
@@ -289,6 +288,8 @@ def _dips(model: Array) -> list[float]:
 
 def _root(f: Callable[[float], float], model: Array) -> float:
     """The zero of f, which has the model's values at 0 and 1."""
+    from scipy.optimize import brentq  # slow to import, and a sweep does not need it
+
     known = dict(zip((0.0, 1.0), _ends(model), strict=True))
     return float(
         brentq(lambda theta: known[theta] if theta in known else f(theta), 0, 1, xtol=1e-8, disp=False)

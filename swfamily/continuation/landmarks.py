@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..equation.grid import Array, intensity
 from .arclength import Arc
@@ -56,6 +55,8 @@ class Landmark:
 
         def offset(theta: float) -> float:
             return float(self.offset(signature(arc.curve, node(theta).x))[self.axis])
+
+        from scipy.optimize import brentq  # slow to import, and a sweep does not need it
 
         with suppress(Lost):
             found = node(brentq(offset, 0, 1, xtol=1e-10, disp=False))
