@@ -11,17 +11,16 @@ numbers: the virial identity, and the three dipole modes, which keep the trap's 
 import argparse
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 
 import swfamily as sw
+from studies.paper.report import draw
 
 FREQUENCIES = (1.0, 1.2, 1.4)
 MODEL = sw.Model(L="-k^2/2", F="-(x^2 + (1.2*y)^2 + (1.4*z)^2)/2 - I")
 GRID = sw.Grid((8, 7, 6), 64)
 NORMS = [10, 30, 60, 100, 150, 200, 300]
-STYLE = {"font.size": 8, "font.family": "STIXGeneral", "mathtext.fontset": "stix"}
 
 
 def virial_error(family: xr.Dataset) -> float:
@@ -45,11 +44,12 @@ def main(out: Path) -> None:
     modes = sw.screen(one, modes=4).internal_frequency.values
     print(f"Lowest frequencies at N = 100: {modes.round(7)} (known: {FREQUENCIES}, then a quadrupole mode)")
 
-    with plt.rc_context(STYLE):
-        figure, (top, bottom) = plt.subplots(2, 3, figsize=(7, 3.9), layout="constrained")
-        sw.plot.family(family, ["kappa", "dN_dkappa", "rms_width"], ax=top)
-        sw.plot.field(one, ax=bottom)
-        sw.plot.save(figure, out / "condensate_3d.png")
+    draw(
+        out / "condensate_3d",
+        lambda ax: sw.plot.family(family, "kappa", ax=ax),
+        lambda ax: sw.plot.family(family, "rms_width", ax=ax),
+        lambda ax: sw.plot.field(one, ax=ax),
+    )
 
 
 if __name__ == "__main__":

@@ -8,13 +8,15 @@ that rate and breaks the ring.
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 import swfamily as sw
+from studies.paper.report import draw
 
 MODEL = sw.Model(L="-k^2", F="I - I^2")
 RADIAL = sw.RadialGrid(70, 160, dim=2, charge=1)
@@ -22,7 +24,6 @@ PLANE = sw.Grid((50, 50), 160)
 THRESHOLD, KAPPA, GROWTH_RATE = 0.1486, 0.145, 0.0228707
 NOISE, DISTANCE = 1e-6, 600
 LINEAR = (1e-4, 1e-2)  # changes of the intensity that are above the other modes, and still small
-STYLE = {"font.size": 8, "font.family": "STIXGeneral", "mathtext.fontset": "stix"}
 
 
 def threshold(family: xr.Dataset) -> float:
@@ -53,17 +54,21 @@ def main(out: Path) -> None:
     print(f"At kappa = {KAPPA}, azimuthal order {int(one.azimuthal_order)} grows at")
     print(f"  {one.growth_rate:.7f} by screen, {measured_rate(run):.5f} in the run (known: {GROWTH_RATE})")
 
-    with plt.rc_context(STYLE):
-        figure, (top, bottom) = plt.subplots(2, 3, figsize=(7.4, 3.9), layout="constrained")
-        sw.plot.family(family, ["N", "growth_rate"], ax=top[:2])
-        sw.plot.spectrum(sw.spectrum(one, modes=3), ax=top[2])
-        top[2].get_legend().set(loc="center left", bbox_to_anchor=(1, 0.5), frame_on=False)
-        for ax in top[:2]:
-            ax.set_xticks([0.06, 0.1, 0.14])
-        for ax, eta in zip(bottom, (0, DISTANCE - 60, DISTANCE), strict=True):
-            sw.plot.field(run.sel(eta=eta, method="nearest"), ax=ax)
-            ax.set(title=rf"$\eta = {eta}$", xlim=(-25, 25), ylim=(-25, 25))
-        sw.plot.save(figure, out / "vortex.png")
+    def eigenvalues(ax: Axes) -> None:
+        sw.plot.spectrum(sw.spectrum(one, modes=3), ax=ax)
+        ax.set_xlim(-0.035, 0.065)  # room for the legend
+
+    def snapshot(eta: float, ax: Axes) -> None:
+        sw.plot.field(run.sel(eta=eta, method="nearest"), ax=ax)
+        ax.set(title=rf"$\eta = {eta}$", xlim=(-25, 25), ylim=(-25, 25))
+
+    draw(
+        out / "vortex",
+        lambda ax: sw.plot.family(family, "N", ax=ax),
+        eigenvalues,
+        partial(snapshot, 0),
+        partial(snapshot, DISTANCE),
+    )
 
 
 if __name__ == "__main__":

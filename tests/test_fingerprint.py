@@ -100,7 +100,7 @@ def test_every_part_of_a_study_counts():
     assert len(set(studies)) == len(studies)
 
 
-def test_the_next_session_agrees_though_the_script_has_moved():
+def test_the_next_run_agrees_though_the_script_has_moved():
     source = (
         "import numpy as np, swfamily as sw; from swfamily.mapping.fingerprint import fingerprint\n"
         "names, rng = {'a', 'b', 'c'}, object()\n"

@@ -169,9 +169,7 @@ ROWS = (
     Row("nsom", f"condensate by NSOM, omega = {GOOD_OMEGA}", "SWtools",
         partial(_condensate, GOOD_OMEGA), partial(_nsom_kappas, GOOD_OMEGA), 1e-9, 50, 150),
     # The peer's five-point equation differs from the spectral one by O(h⁴).
-    Row("norms", f"sweep, 20 N0 of the condensate, peer's omega = {PAPER_OMEGA}", "SWtools",
-        _condensates, partial(_nsom_kappas, PAPER_OMEGA, NORMS), 1e-7, 500, 2000),
-    Row("norms", f"sweep, 20 N0 of the condensate, peer's omega = {GOOD_OMEGA}", "SWtools",
+    Row("norms", "sweep, 20 N0 of the condensate", "SWtools",
         _condensates, partial(_nsom_kappas, GOOD_OMEGA, NORMS), 1e-7, 500, 2000),
     Row("lattice", "solve, 2D lattice, 256^2", "SWtools", _lattice, _srm_lattice, 1e-8, 50, 150),
     Row("screen", "screen, a point of the stable family", "scipy",

@@ -1,6 +1,6 @@
 """How maps scale: the speed-up from workers, the peak memory of a large map, and the cost of a task.
 
-    python studies/benchmarks/scaling.py speedup [--families 100] [--workers 2]
+    python studies/benchmarks/scaling.py speedup [--families 50] [--workers 2]
     python studies/benchmarks/scaling.py memory [--families 200] [--points 1000] [--how checkpoint]
     python studies/benchmarks/scaling.py tasks
 
@@ -177,7 +177,7 @@ def main():
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--how", choices=["checkpoint", "temporary", "command"], default="checkpoint")
     options = parser.parse_args()
-    families, points = (100, 400) if options.what == "speedup" else (200, 1000)
+    families, points = (50, 400) if options.what == "speedup" else (200, 1000)
     options.families, options.points = options.families or families, options.points or points
     runs[options.what](options)
 

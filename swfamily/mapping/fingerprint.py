@@ -1,4 +1,4 @@
-"""A digest of everything that decides a study's results, and that is the same in the next session.
+"""A digest of everything that decides a study's results, and that is the same in the next run.
 
 A function counts by its code, by the values that it captures, and by what it returns on probes. The last
 catches what the others cannot see: a file that it reads, or a compiled library.

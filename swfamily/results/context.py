@@ -11,7 +11,6 @@ from .. import __version__
 from ..equation.cartesian import Grid
 from ..equation.grid import BaseGrid
 from ..equation.model import Model
-from ..equation.problem import Problem
 from ..equation.radial import RadialGrid
 from ..errors import InputError
 
@@ -78,8 +77,3 @@ def model_of(result: xr.Dataset, model: Model | None = None) -> Model:
         name: result[name] for name in model.params if name in result.coords and not result[name].ndim
     }
     return model.with_params({name: value.item() for name, value in selected.items()})
-
-
-def problem_of(point: xr.Dataset, model: Model | None = None) -> Problem:
-    """The spectral problem of a single result, or of a point selected from a family."""
-    return Problem(model_of(point, model), grid_of(point))
