@@ -207,7 +207,9 @@ def test_the_command_keeps_the_sweep_of_a_study_whose_files_were_not_written(
 def test_the_command_resumes_after_a_signal(tmp_path, how):
     (tmp_path / "map.toml").write_text(STUDY)
     command = [sys.executable, "-m", "swfamily", "run", "map.toml", "--out", ".", "--workers", "2"]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, start_new_session=True) as process:
+    # A job in the background inherits an order to ignore Ctrl-C.
+    own = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, **own) as process:
         while len(records(tmp_path / "checkpoint")) < 3 and process.poll() is None:
             time.sleep(0.005)
         os.killpg(process.pid, getattr(signal, how))
