@@ -119,3 +119,12 @@ def test_a_sweep_does_not_follow_a_mode_of_the_edge():
     family = sw.sweep(LATTICE, sw.Grid.from_array(xi, xi), along={"kappa": [3.65, 3.7045, 3.8]})
     assert family.N[1] == pytest.approx(3.0000779, rel=1e-4)
     assert (family.segment == 0).all()
+
+
+def test_a_steep_trap_on_both_grids():
+    model = sw.Model("-k^2/2", "-r^8 - I")
+    radial = sw.screen(sw.solve(model, sw.RadialGrid(6, 80, dim=2), N0=5))
+    plane = sw.screen(sw.solve(model, sw.Grid((4, 4), 80), N0=5))
+    assert radial.stability == plane.stability == "stable"
+    assert radial.kappa == pytest.approx(float(plane.kappa), rel=1e-8)
+    assert radial.dN_dkappa == pytest.approx(float(plane.dN_dkappa), rel=1e-7)

@@ -60,14 +60,15 @@ def scales(
 
 def _smooth_cover(grid: BaseGrid, rough: Array, smoothing: Array) -> Array:
     """A smooth field near `rough`, raised where it lies far below: at a wall, or a jump across the edge."""
-    smooth = grid.filter(rough, smoothing)
+    top = rough.max()  # a radial basis vanishes at the edge, where a trap is highest
+    smooth = grid.filter(rough - top, smoothing) + top
     for _ in range(RAISES):
         excess = np.maximum(rough - smooth, 0)
         if excess.max() < UNCOVERED:
             break
         bulge = grid.filter(excess, smoothing)
         smooth += bulge * (excess.max() / bulge.max())
-    return smooth
+    return np.asarray(np.minimum(smooth, top))
 
 
 @lru_cache(maxsize=4)
