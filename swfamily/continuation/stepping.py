@@ -159,11 +159,9 @@ class March:
         return replace(self.settings, tol=min(self.settings.tol, BLUR * self._axis.room(value)))
 
     def _inertia(self, problem: Problem, target: Target, solution: Solution) -> int:
-        U = solution.U
         if problem.F.uniform or at_edge(problem.grid, solution) > TRUSTED:
             return -1  # the second has only the box's own modes for neighbours
-        if fold := folded(problem, U):
-            problem, U = fold[0], fold[1].fold(U)
+        problem, U = folded(problem, solution.U)
         return negative_count(Hessian(problem, U, solution.kappa), fixed_norm=target.N0 is not None)
 
     def _accept(self, anchor: Anchor, value: float, error: float, order: int) -> None:

@@ -95,19 +95,24 @@ class FoldedGrid(BaseGrid):
     resized = resample = bump = cuts = _unsupported
 
 
-def folded(problem: Problem, U: Array) -> tuple[Problem, FoldedGrid] | None:
-    """The problem on a folded grid, if the model and U are real and even along every axis."""
+def folded(problem: Problem, U: Array) -> tuple[Problem, Array]:
+    """The problem and U on a folded grid if both are real and even along every axis, or else as they are."""
     if U.dtype.kind != "f" or (half := _half(problem)) is None:
-        return None
+        return problem, U
     grid, whole = half.grid, problem.grid
     assert isinstance(grid, FoldedGrid)
     part = grid.fold(U)
     even = grid.unfold(part)
     if not whole.norm(even - U) <= NEARLY * whole.norm(U):
-        return None
+        return problem, U
     FU = problem.F(intensity(even)) * even
     change = grid.unfold(half.F(intensity(part)) * part) - FU
-    return (half, grid) if whole.norm(change) <= EXACTLY * whole.norm(FU) else None
+    return (half, part) if whole.norm(change) <= EXACTLY * whole.norm(FU) else (problem, U)
+
+
+def unfolded(problem: Problem, U: Array) -> Array:
+    """A field of the problem that `folded` returned, on the whole grid."""
+    return problem.grid.unfold(U) if isinstance(problem.grid, FoldedGrid) else U
 
 
 @lru_cache(maxsize=4)

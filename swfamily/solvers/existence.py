@@ -52,9 +52,8 @@ def saturation(problem: Problem) -> float:
     With a quadratic L and a local F(I) a soliton needs G(I) > κI at some I: Berestycki and Lions,
     Arch. Rational Mech. Anal. 82, 313 (1983). For any other L, H = κN still needs F(I) > κ somewhere.
     """
-    unknown = np.inf
     if not (problem.F.local and problem.F.uniform):
-        return unknown
+        return np.inf
     grid = problem.grid
     small = problem.resized(points=(LEVELS / grid.size) ** (1 / len(grid.shape))) or problem
     grid, quadratic = small.grid, _is_quadratic(problem)
@@ -67,13 +66,13 @@ def saturation(problem: Problem) -> float:
             with np.errstate(all="ignore"):
                 values = problem.sign * (small.F.mean(I) if quadratic else small.F(I)).ravel()
         except FunctionError:
-            return unknown
+            return np.inf
         if np.isnan(values).any():
-            return unknown
+            return np.inf
         j = int(values.argmax())
         best = max(best, float(values[j]))
         if j == grid.size - 1 and not np.isclose(values[-2], best, rtol=1e-12, atol=1e-12 * np.ptp(values)):
-            return unknown  # it is still rising
+            return np.inf  # it is still rising
         if j in (0, grid.size - 1):
             break
         low, high = logs[j - 1], logs[j + 1]

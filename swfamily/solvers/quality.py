@@ -64,9 +64,7 @@ def at_linear_limit(problem: Problem, solution: Solution, target: Target) -> boo
 def amplification(problem: Problem, solution: Solution, target: Target) -> float:
     """The relative error of the unknown, N or κ, per unit of residual."""
     if np.isnan(solution.response):
-        U = solution.U
-        if fold := folded(problem, U):
-            problem, U = fold[0], fold[1].fold(U)
+        problem, U = folded(problem, solution.U)
         S = Hessian(problem, U, solution.kappa)
         borders = [] if target.N0 is None else [Border(U, U, target.N0 / 2)]
         change = solve_linear(S, 0 * U if borders else U, 1e-3, borders, maxiter=300).V

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..equation.folded import folded
+from ..equation.folded import folded, unfolded
 from ..equation.grid import Array, intensity
 from ..equation.problem import Problem
 from .custom import iterate
@@ -24,11 +24,12 @@ def refine(problem: Problem, U: Array, target: Target, settings: Settings, close
     """
     U = problem.cast(U)
     with np.errstate(all="ignore"):
-        if not callable(settings.method) and settings.accuracy is None and (fold := folded(problem, U)):
-            half, grid = fold
-            solution = _by_method(half, grid.fold(U), target, settings, close, suits_srm(problem, target))
-            return replace(solution, U=grid.unfold(solution.U))
-        return _by_method(problem, U, target, settings, close, suits_srm(problem, target))
+        relaxes = suits_srm(problem, target)
+        if not callable(settings.method) and settings.accuracy is None:  # a user's function sees all nodes
+            problem, U = folded(problem, U)
+        solution = _by_method(problem, U, target, settings, close, relaxes)
+    solution.U = unfolded(problem, solution.U)
+    return solution
 
 
 def _by_method(
