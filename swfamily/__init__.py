@@ -12,16 +12,17 @@ from .errors import InputError, SolitonWarning, SolveError
 
 if TYPE_CHECKING:
     from . import plot, swtools
-    from .equation.cartesian import Grid
-    from .equation.model import Model
-    from .equation.radial import RadialGrid
-    from .propagating import propagate
+    from .model.model import Model
     from .results.csv import to_csv
     from .results.netcdf import load, save
-    from .screening import screen, spectrum
-    from .solving import solve
-    from .sweeping import sweep
-    from .tracing import trace
+    from .space.cartesian import Grid
+    from .space.radial import RadialGrid
+    from .verbs.propagate import propagate
+    from .verbs.screen import screen
+    from .verbs.solve import solve
+    from .verbs.spectrum import spectrum
+    from .verbs.sweep import sweep
+    from .verbs.trace import trace
 
 __version__ = "0.1.0"
 
@@ -46,18 +47,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Grid": "equation.cartesian",
-    "Model": "equation.model",
-    "RadialGrid": "equation.radial",
+    "Grid": "space.cartesian",
+    "Model": "model.model",
+    "RadialGrid": "space.radial",
     "load": "results.netcdf",
-    "propagate": "propagating",
+    "propagate": "verbs.propagate",
     "save": "results.netcdf",
-    "screen": "screening",
-    "solve": "solving",
-    "spectrum": "screening",
-    "sweep": "sweeping",
+    "screen": "verbs.screen",
+    "solve": "verbs.solve",
+    "spectrum": "verbs.spectrum",
+    "sweep": "verbs.sweep",
     "to_csv": "results.csv",
-    "trace": "tracing",
+    "trace": "verbs.trace",
 }
 
 

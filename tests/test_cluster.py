@@ -13,9 +13,9 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import swfamily as sw
 from swfamily.cli import main
-from swfamily.mapping import limits
 from swfamily.parallel import cluster as cluster_module
 from swfamily.parallel import connected, run_tasks
+from swfamily.parallel.maps import limits
 
 GRID = sw.Grid(24, 256)
 VALUES = {"along": {"kappa": np.linspace(0.6, 1.5, 16)}, "across": {"g": [1, 2, 3]}}

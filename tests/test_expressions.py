@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swfamily import InputError
-from swfamily.equation.expressions import canonical, parse
-from swfamily.equation.expressions.functions import FUNCTIONS, ORDERED
-from swfamily.equation.expressions.parser import MAX_LENGTH, MAX_NESTING
+from swfamily.model.expressions import canonical, parse
+from swfamily.model.expressions.functions import FUNCTIONS, ORDERED
+from swfamily.model.expressions.parser import MAX_LENGTH, MAX_NESTING
 
 VALUES = {"I": 0.7, "xi": -1.3, "g": 2.0, "lambda": 0.25, "gamma": 3.0, "beta2": -0.5, "mu": 1.5}
 

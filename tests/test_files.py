@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import swfamily as sw
-from swfamily.tables import read_table
+from swfamily.model.tables import read_table
 
 
 def labelled(variables, coords):

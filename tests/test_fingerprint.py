@@ -10,7 +10,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import swfamily as sw
-from swfamily.mapping.fingerprint import fingerprint
+from swfamily.parallel.maps.fingerprint import fingerprint
 
 GRID = sw.Grid(10, 32)
 
@@ -102,7 +102,7 @@ def test_every_part_of_a_study_counts():
 
 def test_the_next_run_agrees_though_the_script_has_moved():
     source = (
-        "import numpy as np, swfamily as sw; from swfamily.mapping.fingerprint import fingerprint\n"
+        "import numpy as np, swfamily as sw; from swfamily.parallel.maps.fingerprint import fingerprint\n"
         "names, rng = {'a', 'b', 'c'}, object()\n"
         "def F(I, xi): return np.tanh(I) * len(names) + ('a' in {'a', 'x', 'y'}) + (rng is None)\n"
         "print(fingerprint((), [sw.Model('-k^2', F)], sw.Grid(10, 32)))"

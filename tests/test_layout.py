@@ -13,18 +13,17 @@ import swfamily
 ROOT = Path(swfamily.__file__).parent
 HEAVY = {"xarray", "pandas", "netCDF4", "dask", "distributed", "matplotlib"}
 # Modules that any layer may use. They import nothing of the package but each other.
-BASE = {"errors", "files", "tables", "__version__"}
+BASE = {"errors", "files", "__version__"}
+CORE = {"model", "space", "linalg", "equations", "solvers", "accuracy"}
+CORE |= {"continuation", "stability", "dynamics"}
 
 # For each package: the others that it may import, and the libraries that it may not.
 LAYERS = {
-    "tables": (set(), HEAVY),
-    "equation": (set(), HEAVY),
-    "solvers": ({"equation"}, HEAVY),
-    "dynamics": ({"equation"}, HEAVY),
-    "continuation": ({"equation", "solvers"}, HEAVY),
-    "stability": ({"equation", "solvers"}, HEAVY),
-    "results": ({"equation", "solvers", "continuation", "stability", "dynamics"}, {"matplotlib"}),
-    "plot": ({"equation", "results"}, {"dask", "distributed"}),
+    "model": ({"space"}, HEAVY),
+    "linalg": ({"space"}, HEAVY),
+    **dict.fromkeys(sorted(CORE - {"model", "linalg"}), (CORE, HEAVY)),
+    "results": (CORE, {"matplotlib"}),
+    "plot": ({"model", "space", "equations", "results"}, {"dask", "distributed"}),
 }
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.special import beta
 
 import swfamily as sw
-from swfamily.study import read_study
+from swfamily.cli.study import read_study
 
 GRID = sw.Grid(24, 256)
 KAPPAS = np.linspace(0.6, 1.5, 4)

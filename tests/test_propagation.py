@@ -7,7 +7,7 @@ from scipy.signal import find_peaks
 
 import swfamily as sw
 from swfamily.dynamics.collocation import STAGES, Frame
-from swfamily.equation.problem import Problem
+from swfamily.equations.scalar.problem import Problem
 from swfamily.results.context import attributes, recorded
 
 pytestmark = pytest.mark.filterwarnings("error")

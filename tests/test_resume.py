@@ -14,7 +14,7 @@ import xarray as xr
 
 import swfamily as sw
 from swfamily.cli import commands, main
-from swfamily.mapping.plan import Plan
+from swfamily.parallel.maps.plan import Plan
 from swfamily.results.checkpoint import discard
 from swfamily.stability.points import Screener
 
@@ -139,7 +139,7 @@ def test_screening_resumes_and_never_takes_the_verdicts_of_another_call(tmp_path
     model = sw.Model("-k^2", "I^s", {"s": 1})
     values = {"along": {"kappa": np.linspace(0.6, 0.7, 4)}, "across": {"s": [1, 2.2]}}
     chart = sw.sweep(model, sw.Grid(24, 512), **values)
-    monkeypatch.setattr("swfamily.screening.reading.MOST_IN_CHUNK", 2)
+    monkeypatch.setattr("swfamily.verbs.reading.MOST_IN_CHUNK", 2)
     expected, chunks, call = sw.screen(chart, workers=1), [], Screener.__call__
 
     def interrupted(*arguments):

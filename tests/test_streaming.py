@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 import swfamily as sw
-from swfamily.mapping import limits, store
+from swfamily.parallel.maps import limits, store
 
 GRID = sw.Grid(24, 256)
 MODEL = sw.Model("c*k - k^2", "g*I", {"g": 1, "c": 0})

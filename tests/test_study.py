@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import swfamily as sw
-from swfamily.study import read_study
+from swfamily.cli.study import read_study
 
 CLEAN = """\
 [model]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from swfamily import InputError
-from swfamily.tables import read_table
+from swfamily.model.tables import read_table
 
 X = np.array([-1.5, -0.5, 0.25, 2.0])
 V = np.array([0.001, -2.5, 1234.5, 4.0])

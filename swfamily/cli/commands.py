@@ -16,7 +16,7 @@ from ..parallel import check_workers, connected
 from ..results.checkpoint import discard, protect
 from ..results.csv import to_csv
 from ..results.netcdf import load, save
-from ..study import Study, located, read_study
+from .study import Study, located, read_study
 from .summary import INDENT, solved, summary
 
 _FIGURE_SUFFIXES = (".png", ".pdf")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..equation.grid import Array
+from ..space.grid import Array
 from .curve import KAPPA, Curve, Lost, Node, plane
 
 FIRST_STEP = 0.02

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equation.grid import Array
-from ..solvers.existence import saturation
+from ..equations.scalar.existence import saturation
+from ..space.grid import Array
 from .path import Path
 
 

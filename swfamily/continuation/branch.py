@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..equation.grid import Array
-from ..equation.symmetry import generators
+from ..equations.scalar.symmetry import generators
 from ..errors import InputError
 from ..solvers.record import Solution
+from ..space.grid import Array
 from .arclength import FIRST_STEP, Arc, Walk
 from .curve import Curve, Lost, Node
 from .events import Detector, Event

@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..equation.grid import Array
-from ..equation.symmetry import model_mirrors
+from ..equations.scalar.symmetry import model_mirrors
+from ..space.grid import Array
 from .arclength import LEAST_POINTS, TURN, angle
 from .branch import Branch, Mark
 from .curve import KAPPA, Curve, Lost, Node, plane

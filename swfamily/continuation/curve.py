@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from ..equation.grid import Array, intensity
-from ..equation.hessian import Hessian
-from ..equation.problem import Problem
-from ..equation.symmetry import Parity, generators, model_mirrors
+from ..equations.scalar.hessian import Hessian
+from ..equations.scalar.linear import Border, solve_linear
+from ..equations.scalar.problem import Problem
+from ..equations.scalar.symmetry import Parity, generators, model_mirrors
 from ..errors import InputError
-from ..solvers.linear import Border, solve_linear
+from ..space.grid import Array, intensity
 from .path import Path
 
 KAPPA, PARAMETER = -2, -1  # their places in x

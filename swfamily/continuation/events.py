@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equation.grid import Array
-from ..solvers.linear import solve_linear
+from ..equations.scalar.linear import solve_linear
+from ..space.grid import Array
 from .arclength import LONGEST_STEP, Arc, angle, roots
 from .curve import KAPPA, TANGENT_ACCURACY, Curve, Lost, Node
 from .limits import ROUND_OFF, grid_error, noise

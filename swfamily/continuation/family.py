@@ -13,16 +13,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..equation.grid import Array
+from ..equations.scalar.existence import obstacle
+from ..equations.scalar.filled import defocuses
+from ..equations.scalar.filling import fill
+from ..equations.scalar.refine import refine
+from ..equations.scalar.start import FITS, first_solution, fits, with_wells_filled
 from ..errors import InputError, SolveError
-from ..solvers.existence import obstacle
-from ..solvers.filled import defocuses
 from ..solvers.record import Settings, Solution
-from ..solvers.refine import refine
-from .filling import fill
+from ..space.grid import Array
 from .path import Path
 from .points import Points, failed, finish, join
-from .start import FITS, first_solution, fits, with_wells_filled
 from .stepping import LOST, Anchor, March, at_edge
 
 Cursor = dict[str, Array]

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..equation.grid import Array, intensity
+from ..space.grid import Array, intensity
 from .arclength import Arc
 from .curve import KAPPA, PARAMETER, Curve, Lost, Node
 

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..equation.grid import intensity
-from ..equation.problem import Problem
+from ..accuracy.quality import HOPELESS, PROMISE, amplification, strain
+from ..equations.scalar.problem import Problem
 from ..errors import InputError
-from ..solvers.quality import HOPELESS, PROMISE, amplification, strain
 from ..solvers.record import Solution, Target
+from ..space.grid import intensity
 from .curve import Curve, Node
 
 FAULTS = ("box_too_small", "under_resolved")

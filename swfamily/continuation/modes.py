@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ..equation.grid import Array
-from ..equation.harmonics import HarmonicSector, highest_order
-from ..equation.hessian import Hessian
-from ..equation.radial import RadialGrid
-from ..equation.sectors import plus_diagonal
-from ..equation.symmetry import generators
-from ..solvers.krylov import Operator
-from ..solvers.lowest import SPARE, Pencil, lowest
+from ..equations.scalar.harmonics import HarmonicSector, highest_order
+from ..equations.scalar.hessian import Hessian
+from ..equations.scalar.sectors import plus_diagonal
+from ..equations.scalar.symmetry import generators
+from ..linalg.krylov import Operator
+from ..linalg.lowest import SPARE, Pencil, lowest
+from ..space.grid import Array
+from ..space.radial import RadialGrid
 from .curve import Curve, Differentiator, Node
 
 SWEEPS = 3  # the least for a search that starts from a neighbour's modes; from none, three times as many

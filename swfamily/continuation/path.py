@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-from ..equation.grid import BaseGrid
-from ..equation.model import Model
-from ..equation.problem import Problem
+from ..equations.scalar.existence import obstacle
+from ..equations.scalar.problem import Problem
 from ..errors import InputError
-from ..solvers.existence import obstacle
+from ..model.model import Model
 from ..solvers.record import Target
+from ..space.grid import BaseGrid
 
 
 class Path:

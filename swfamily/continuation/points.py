@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..equation.grid import Array, BaseGrid
-from ..equation.hessian import Hessian
-from ..equation.measures import shape_measures
-from ..equation.problem import Problem
-from ..solvers.existence import in_continuum
-from ..solvers.quality import VANISHES, assess, tighten
+from ..accuracy.quality import VANISHES, assess, tighten
+from ..equations.scalar.existence import in_continuum
+from ..equations.scalar.hessian import Hessian
+from ..equations.scalar.measures import shape_measures
+from ..equations.scalar.problem import Problem
 from ..solvers.record import Solution, Target
+from ..space.grid import Array, BaseGrid
 
 Points = dict[str, Array]
 

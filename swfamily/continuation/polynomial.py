@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..equation.grid import Array
+from ..space.grid import Array
 
 NODES = 10  # of an interpolant; with more, the solutions' own errors are amplified
 

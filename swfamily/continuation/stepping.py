@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..equation.folded import folded
-from ..equation.grid import Array, BaseGrid, intensity
-from ..equation.hessian import Hessian
-from ..equation.problem import Problem
-from ..equation.symmetry import Parity
+from ..accuracy.quality import nonlinearity, strain
+from ..equations.scalar.existence import in_continuum
+from ..equations.scalar.hessian import Hessian
+from ..equations.scalar.inertia import negative_count
+from ..equations.scalar.linear import Border, solve_linear
+from ..equations.scalar.problem import Problem
+from ..equations.scalar.refine import refine
+from ..equations.scalar.symmetry import Parity
 from ..errors import InputError
-from ..solvers.existence import in_continuum
-from ..solvers.inertia import negative_count
-from ..solvers.linear import Border, solve_linear
-from ..solvers.quality import nonlinearity, strain
 from ..solvers.record import Settings, Solution, Target
-from ..solvers.refine import refine
+from ..space.folded import folded
+from ..space.grid import Array, BaseGrid, intensity
 from .axis import axis_of
 from .path import Path
 from .polynomial import extrapolate

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from ..equation.grid import Array, intensity
-from ..equation.problem import Problem
+from ..equations.scalar.problem import Problem
+from ..space.grid import Array, intensity
 
 STAGES = 4  # order 8: a step can then span a radian of the nonlinear phase at the default tolerance
 ORDER = 2 * STAGES

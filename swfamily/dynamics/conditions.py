@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..equation.grid import Array, BaseGrid, intensity
-from ..equation.problem import Problem
+from ..equations.scalar.problem import Problem
+from ..space.grid import Array, BaseGrid, intensity
 
 NOISE_BAND = 2.0  # in units of the field's own bandwidth: wide enough to overlap every localised mode
 ATTENUATION = 12.0  # e-foldings of a typical wave that crosses the layer in and out; more would reflect it

@@ -8,8 +8,8 @@ from math import ceil
 
 import numpy as np
 
-from ..equation.grid import Array, BaseGrid, intensity
-from ..equation.problem import Problem
+from ..equations.scalar.problem import Problem
+from ..space.grid import Array, BaseGrid, intensity
 from .collocation import NODES, ORDER, STAGES, Frame, lagrange, norm
 
 REACH = 2.0  # the largest h·rate: the stage iteration's error then at least halves each turn

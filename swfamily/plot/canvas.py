@@ -20,9 +20,9 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from ..equation.grid import positive
 from ..errors import InputError
 from ..files import PathLike, replacing
+from ..space.grid import positive
 from .style import RC, VERDICTS, tidy
 
 Key = dict[str, Artist]

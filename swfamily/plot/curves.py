@@ -10,8 +10,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 
-from ..equation.grid import Array
 from ..errors import InputError
+from ..space.grid import Array
 from .canvas import Key, colour_bar
 from .limits import fit_axes
 from .reading import Member, evenly, numbers, words

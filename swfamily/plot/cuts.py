@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..equation.grid import Array, whole
-from ..equation.radial import RadialGrid
 from ..errors import InputError
 from ..results.context import grid_of
+from ..space.grid import Array, whole
+from ..space.radial import RadialGrid
 from .canvas import Key, Where, Width, colour_bar, compose, note
 from .curves import colour_scale
 from .reading import Member, abscissa, evenly, field_of, members, numbers, words

@@ -10,9 +10,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ..equation.grid import Array
 from ..errors import InputError
 from ..results.context import recorded
+from ..space.grid import Array
 from .canvas import Key, Panel, Where, Width, colour_bar, compose
 from .cuts import window
 from .reading import field_of, single

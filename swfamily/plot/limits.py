@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..equation.grid import Array
+from ..space.grid import Array
 from .canvas import note
 from .reading import Member, numbers, words
 from .style import LOG_SPAN, PALE, is_logarithmic

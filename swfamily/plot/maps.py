@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from ..equation.grid import Array
 from ..errors import InputError
+from ..space.grid import Array
 from .canvas import Key, Where, Width, colour_bar, compose
 from .reading import numbers, setting, stepped, words
 from .style import GREY, GROWTH, ORDERED, PALE, equation, is_logarithmic, label

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..equation.grid import Array
 from ..errors import InputError
 from ..results.context import recorded
+from ..space.grid import Array
 from .style import equation
 
 SPACE = ("xi", "xi1", "xi2", "xi3", "r")

@@ -10,8 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
-from ..equation.grid import Array
 from ..files import printable
+from ..space.grid import Array
 
 RC: dict[str, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # both ship with matplotlib; STIX matches Times

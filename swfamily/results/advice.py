@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..equation.grid import Array, BaseGrid, intensity
+from ..space.grid import Array, BaseGrid, intensity
 from .context import grid_of, recorded
 
 ENOUGH = 1e-5  # the amplitude at the edge, or at the highest wavenumber, that the advice aims at

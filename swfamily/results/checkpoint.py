@@ -20,9 +20,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..equation.grid import Array
 from ..errors import InputError, SolitonWarning
 from ..files import PathLike, replacing
+from ..space.grid import Array
 
 _STUDY = re.compile(r"study-[0-9a-f]{16}")
 _FINISHED = "finished"

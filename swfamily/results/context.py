@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
-from ..equation.cartesian import Grid
-from ..equation.grid import BaseGrid
-from ..equation.model import Model
-from ..equation.radial import RadialGrid
 from ..errors import InputError
+from ..model.model import Model
+from ..space.cartesian import Grid
+from ..space.grid import BaseGrid
+from ..space.radial import RadialGrid
 
 FORMAT_VERSION = 1
 

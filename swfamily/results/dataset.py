@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..continuation.points import MEASURES, Points
-from ..equation.grid import Array, BaseGrid
 from ..errors import SolitonWarning
+from ..space.grid import Array, BaseGrid
 from .advice import complaints
 from .variables import described
 

@@ -1,1 +1,1 @@
-"""Solvers for one soliton: arrays in, a small record out."""
+"""Systems of unknowns and conditions, and Newton's method for them."""

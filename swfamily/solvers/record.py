@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..equation.grid import Array
+from ..space.grid import Array
 
 TOLERANCE = 1e-11  # leaves N good to 1e-8 even where the family amplifies errors a thousandfold
 ROUND_OFF = 2e-13  # an iteration that stalls below this has met any tolerance that it can

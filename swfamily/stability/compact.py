@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..equation.cartesian import Grid
-from ..equation.grid import Array, BaseGrid
-from ..equation.problem import Problem
+from ..equations.scalar.problem import Problem
+from ..space.cartesian import Grid
+from ..space.grid import Array, BaseGrid
 from .soliton import Soliton
 
 # The amplitudes that may be cut off. An eigenvalue's error is at most about 1e6 times their square.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lobpcg
 
-from ..equation.grid import Array, intensity
-from ..equation.sectors import plus_diagonal
+from ..equations.scalar.sectors import plus_diagonal
+from ..space.grid import Array, intensity
 from .compact import COARSE, compact
 from .dense import Dense
 from .parts import LAST_RESORT, SEARCH, sectors_of

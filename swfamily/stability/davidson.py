@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equation.grid import Array
+from ..space.grid import Array
 from .records import tidy
 
 Operator = Callable[[Array], Array]

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from ..equation.grid import Array, intensity
-from ..equation.sectors import Sector, plus_diagonal
+from ..equations.scalar.sectors import Sector, plus_diagonal
+from ..space.grid import Array, intensity
 from .records import Count, Index, Mode, commuting, index_of, tidy, turn, within
 from .soliton import Soliton
 

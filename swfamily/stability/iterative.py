@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..equation.grid import Array
-from ..equation.symmetry import generators
+from ..equations.scalar.symmetry import generators
+from ..space.grid import Array
 from .davidson import Space, davidson
 from .lanczos import lowest
 from .records import Count, Index, Mode, commuting, index_of, turn, within

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from ..equation.grid import Array
+from ..space.grid import Array
 
 MISSED = 1e-5  # about the chance that a random start hides an eigenvalue
 CONVERGED = 1e-6  # the residual of an eigenvalue that is found: its square is below the least margin

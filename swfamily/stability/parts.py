@@ -2,8 +2,8 @@
 
 from itertools import islice
 
-from ..equation.harmonics import harmonic_sectors, highest_order
-from ..equation.sectors import Sector, mirror_sectors
+from ..equations.scalar.harmonics import harmonic_sectors, highest_order
+from ..equations.scalar.sectors import Sector, mirror_sectors
 from .dense import Dense
 from .iterative import Iterative
 from .records import Linearisation

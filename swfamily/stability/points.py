@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..equation.grid import Array, BaseGrid
-from ..equation.model import Model
-from ..equation.problem import Problem
+from ..equations.scalar.problem import Problem
 from ..errors import InputError
+from ..model.model import Model
+from ..space.grid import Array, BaseGrid
 from .soliton import Soliton, without_phase
 from .spectrum import internal_modes
 from .verdict import Verdict, judge, slope_of

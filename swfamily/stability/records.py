@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..equation.grid import Array, BaseGrid
+from ..space.grid import Array, BaseGrid
 
 ROUND_OFF = 1e-7  # of the scale: a part of an eigenvalue that two equal ones can split into by round-off
 COMMUTING = 1e-3  # two unit symmetry modes with a smaller symplectic product generate commuting motions

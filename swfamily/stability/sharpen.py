@@ -6,8 +6,8 @@ products with the Hessian are enough.
 
 import numpy as np
 
-from ..equation.grid import Array
-from ..solvers.linear import solve_linear
+from ..equations.scalar.linear import solve_linear
+from ..space.grid import Array
 from .soliton import Soliton
 
 RESIDUAL = 3e-6  # of S V = U, in the preconditioner's norm: its square is the slope's relative error

@@ -4,12 +4,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..equation.grid import Array, intensity
-from ..equation.hessian import Hessian
-from ..equation.problem import Problem
-from ..equation.symmetry import Parity
-from ..solvers.newton import newton
+from ..equations.scalar.hessian import Hessian
+from ..equations.scalar.newton import newton
+from ..equations.scalar.problem import Problem
+from ..equations.scalar.symmetry import Parity
 from ..solvers.record import Settings, Target
+from ..space.grid import Array, intensity
 
 SOLVED = 1e-9  # a residual that shifts no eigenvalue visibly; a larger one is polished away
 MOVED = 0.1  # a polish that changes U by more than this has found another soliton

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..equation.grid import intensity
-from ..equation.symmetry import generators
+from ..equations.scalar.symmetry import generators
+from ..space.grid import intensity
 from .compact import FINE, compact
 from .continuum import LOCALISED, continuum_of
 from .parts import MOST_ORDERS, SEARCH, linearise, sectors_of

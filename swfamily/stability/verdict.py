@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equation.grid import intensity
-from ..equation.symmetry import derivative
+from ..equations.scalar.symmetry import derivative
+from ..space.grid import intensity
 from .compact import COARSE, compact
 from .parts import QUICK, linearise
 from .records import Linearisation, Mode

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..equation.grid import Array, whole
-from ..equation.model import Model, number
-from ..equation.problem import Problem
+from ..equations.scalar.problem import Problem
 from ..errors import InputError
+from ..model.model import Model, number
 from ..solvers.record import Target
+from ..space.grid import Array, whole
 from .fields import field_from, grid_from, narrowed, projector, relative_change
 
 if TYPE_CHECKING:

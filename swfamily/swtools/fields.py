@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..equation.cartesian import Grid
-from ..equation.grid import Array
-from ..equation.hessian import Hessian
-from ..equation.problem import Problem
+from ..equations.scalar.hessian import Hessian
+from ..equations.scalar.nsom import Sweep
+from ..equations.scalar.problem import Problem
 from ..errors import InputError
-from ..solvers.nsom import Sweep
 from ..solvers.record import Solution
+from ..space.cartesian import Grid
+from ..space.grid import Array
 
 SOLVES = 1e-3  # the largest residual of a success. Orthogonalised states that are no solutions lie above it
 DEPENDENT = 1e-10  # a state adds no direction to others if it differs from their span by less than this

@@ -1,21 +1,21 @@
-"""SRM, SRM2D and NSOM: the steps of `swfamily.solvers` behind the interface of `IterBase`."""
+"""SRM, SRM2D and NSOM: the steps of the scalar equation behind the interface of `IterBase`."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..equation.five_point import FivePointProblem
-from ..equation.grid import Array, intensity
-from ..equation.model import Model, number
-from ..equation.problem import Problem
+from ..accuracy.quality import HOPELESS, strain
+from ..equations.scalar import nsom, srm
+from ..equations.scalar.existence import in_continuum, obstacle
+from ..equations.scalar.five_point import FivePointProblem
+from ..equations.scalar.guess import balanced, first_guess
+from ..equations.scalar.problem import Problem
 from ..errors import InputError
-from ..inputs import target_from
-from ..solvers import nsom, srm
-from ..solvers.existence import in_continuum, obstacle
-from ..solvers.guess import balanced, first_guess
-from ..solvers.quality import HOPELESS, strain
+from ..model.model import Model, number
 from ..solvers.record import Solution, Target
+from ..space.grid import Array, intensity
+from ..verbs.inputs import target_from
 from .base import IterBase, Outcome
 from .fields import examined, grid_from, held_at_zero, narrowed
 from .mixing import Mixer

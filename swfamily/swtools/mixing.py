@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..equation.grid import Array
-from ..equation.problem import Problem
-from ..equation.symmetry import Parity
-from ..solvers.anderson import Anderson
+from ..equations.scalar.problem import Problem
+from ..equations.scalar.symmetry import Parity
+from ..linalg.anderson import Anderson
+from ..space.grid import Array
 from .fields import relative_change
 
 SETTLED = 1e-2  # mixing starts at this residual. Until then plain steps descend to a minimum, not a saddle

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ..continuation.points import failed, finish
-from ..equation.problem import Problem
+from ..equations.scalar.existence import obstacle
+from ..equations.scalar.problem import Problem
 from ..results.context import attributes
 from ..results.dataset import to_dataset, warn_about
 from ..results.variables import described
-from ..solvers.existence import obstacle
 from ..solvers.record import Target
 from .fields import examined, grid_from
 

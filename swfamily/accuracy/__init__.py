@@ -1,0 +1,1 @@
+"""A field's error on its grid, and the grid that it needs."""

@@ -1,1 +1,0 @@
-"""The model, the grids, and the discrete problem that they make together."""

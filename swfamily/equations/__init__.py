@@ -1,0 +1,1 @@
+"""The protocols that algorithms see, and the equations that fulfil them."""

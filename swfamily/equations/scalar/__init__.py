@@ -1,0 +1,1 @@
+"""One conservative field with L and F: its solvers, first guesses and proofs."""

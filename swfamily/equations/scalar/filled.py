@@ -1,0 +1,50 @@
+"""Ground states of defocusing media, which fill every well that lies below their level.
+
+Relaxation from one bump can settle in one well and leave the others empty. The Thomas–Fermi profile, which
+balances F against κ with no dispersion, fills them all, and has the right tails where F grows outwards.
+"""
+
+import numpy as np
+
+from ...model.functions import FunctionError
+from ...solvers.record import Solution
+from ...space.grid import Array, intensity
+from .guess import WEAKEST
+from .problem import Problem
+
+BISECTIONS = 18  # they narrow 120 decades of intensity to a part in a thousand
+EMPTY = 1e-2  # a place is empty if it holds this much less intensity than its depth would suggest
+
+
+def defocuses(problem: Problem, U: Array) -> bool:
+    """Whether F is local and repels everywhere, at this field."""
+    return problem.F.local and bool((problem.sign * problem.F.growth(intensity(U)) <= 0).all())
+
+
+def avoids_a_well(problem: Problem, solution: Solution) -> bool:
+    """Whether a defocusing solution is empty or of the other sign where the potential is below κ."""
+    if problem.F.uniform:
+        return False
+    depth = problem.sign * (problem.F.background - solution.kappa) + problem.top
+    if not 0 < depth.max() < np.inf or not np.ptp(depth):
+        return False
+    U = solution.U / solution.U.flat[abs(solution.U).argmax()]
+    share = U * abs(U) if U.dtype.kind == "f" else intensity(U)
+    return bool((share < EMPTY * depth / depth.max())[depth > 0].any()) and defocuses(problem, solution.U)
+
+
+def thomas_fermi(problem: Problem, kappa: float, peak: float | None = None) -> Array | None:
+    """The field whose intensity makes F equal κ wherever it can, up to `peak`. None if there is none."""
+    if problem.F.uniform or not problem.F.local or not np.isfinite(kappa):
+        return None
+    ceiling = -WEAKEST if peak is None else 2 * np.log(peak)
+    low, high = np.full(problem.grid.shape, WEAKEST), np.full(problem.grid.shape, ceiling)
+    try:
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            below = problem.sign * (problem.F(np.exp(middle)) - kappa) + problem.top > 0
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+    except FunctionError:
+        return None
+    U: Array = np.exp(low / 2)
+    return U if low.max() > WEAKEST and high.max() < -WEAKEST and defocuses(problem, U) else None

@@ -1,0 +1,146 @@
+"""The equation linearised about a field, and an approximate inverse of it."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...space.grid import Array, BaseGrid, intensity
+from .problem import Problem
+
+STIFF = 10  # a potential this many times the soliton's own scale repays a factor in position
+UNCOVERED, RAISES = 2.0, 6  # a barrier e² above the damping would slow every other mode by that factor
+ASYMMETRY = 1e-9  # above the noise of a differenced F, and far below any term that matters
+
+
+class Preconditioner:
+    """P⁻¹ = d (c + T)⁻¹ d, symmetric and positive, where T is the problem's `kinetic` symbol.
+
+    For a free soliton c + T is κ − L and d is absent. In a trap, c is the soliton's own scale and
+    d² ≈ c / (c + potential), smoothed so that it nearly commutes with T.
+    """
+
+    def __init__(
+        self, problem: Problem, U: Array, kappa: float, F: Array, growth: Array, kinetic: float
+    ) -> None:
+        """`growth` is I ∂F/∂I, and `kinetic` the mean of T."""
+        self.grid = grid = problem.grid
+        scale, barrier = scales(problem, intensity(U), kappa, F, growth, kinetic)
+        self.scale = float(scale)
+        """The size of the equation's terms where the field is: a typical eigenvalue."""
+        highest = float(barrier.max())
+        self.damping: Array | None = None
+        self.shift = max(highest, self.scale / 4)
+        if highest > STIFF * self.scale:
+            self.shift = 2 * self.scale
+            rough = np.log(np.maximum(barrier / self.shift, 1))
+            smoothing = _smoothing(problem, float(2 ** (np.round(2 * np.log2(self.shift)) / 2)))
+            self.damping = np.exp(-0.5 * _smooth_cover(grid.scalar, rough, smoothing))
+            self.damping /= np.sqrt(max(1.0, float((barrier * self.damping**2).max()) / self.shift / 1.5))
+        self.inverse: Array = 1 / (self.shift + problem.kinetic)
+
+    def __call__(self, V: Array) -> Array:
+        if self.damping is None:
+            return self.grid.filter(V, self.inverse)
+        damped: Array = self.damping * self.grid.filter(self.damping * V, self.inverse)
+        return damped
+
+
+def scales(
+    problem: Problem, I: Array, kappa: Any, F: Array, growth: Array, kinetic: Any
+) -> tuple[Any, Array]:
+    """For a batch: the size of the equation's terms, and the highest potential that a perturbation sees."""
+    grid = problem.grid
+    barrier = problem.sign * (grid.spread(kappa) - F) - problem.top
+    scale = np.maximum(kinetic, grid.integrate((abs(barrier) + abs(growth)) * I) / grid.integrate(I))
+    if problem.F.kernel is not None:
+        growth = problem.F.partials(I)[0]  # fine ripples feel the local part alone
+    return scale, barrier + 2 * np.maximum(-problem.sign * growth, 0)
+
+
+def _smooth_cover(grid: BaseGrid, rough: Array, smoothing: Array) -> Array:
+    """A smooth field near `rough`, raised where it lies far below: at a wall, or a jump across the edge."""
+    top = rough.max()  # a radial basis vanishes at the edge, where a trap is highest
+    smooth = grid.filter(rough - top, smoothing) + top
+    for _ in range(RAISES):
+        excess = np.maximum(rough - smooth, 0)
+        if excess.max() < UNCOVERED:
+            break
+        bulge = grid.filter(excess, smoothing)
+        smooth += bulge * (excess.max() / bulge.max())
+    return np.asarray(np.minimum(smooth, top))
+
+
+@lru_cache(maxsize=4)
+def _smoothing(problem: Problem, level: float) -> Array:
+    """A filter that passes the wavenumbers at which the kinetic symbol stays below `level`."""
+    grid = problem.grid
+    k = np.broadcast_to(grid.wavenumbers["k"], grid.shape)[problem.kinetic <= level]
+    return np.exp(-((grid.scalar.wavenumbers["k"] / max(float(np.ptp(k)), np.pi / grid.extent)) ** 2))
+
+
+class Hessian:
+    """S, minus the derivative of the problem's residual at (U, κ).
+
+    It is linear over the reals, and takes a batch of fields. A real V stands for a real perturbation, so
+    pass a complex V to reach both (Re, Im) blocks of a real soliton.
+    """
+
+    def __init__(self, problem: Problem, U: Array, kappa: float) -> None:
+        self.problem, self.grid, self.U, self.kappa = problem, problem.grid, U, kappa
+        I = intensity(U)
+        self.F, self.growth = problem.F(I), problem.F.growth(I)
+        self._diagonal = problem.sign * (kappa - self.F) - problem.top
+        self._variation = None if problem.F.local else problem.F.variation(U)
+
+    def __call__(self, V: Array) -> Array:
+        result = self.grid.filter(V, self.problem.kinetic)
+        result += self.potential(V)
+        return result
+
+    def potential(self, V: Array) -> Array:
+        """S V without the kinetic term."""
+        if self._variation is not None:
+            return np.asarray(self._diagonal * V - self.problem.sign * self.U * self._variation(V))
+        if V.dtype.kind == "f":
+            return np.asarray(self._real_block * V)
+        same, conjugate = self._complex_blocks
+        return np.asarray(same * V - conjugate * V.conj())
+
+    def imbalance(self) -> Array:
+        """Minus the problem's residual, from what is already computed."""
+        grid, real = self.grid, self.U.dtype.kind == "f"
+        kinetic = grid.backward(self._spectrum * grid.layout(self.problem.kinetic, real), real)
+        return np.asarray(kinetic + self._diagonal * self.U)
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        return self.grid.forward(self.U)
+
+    @cached_property
+    def _real_block(self) -> Any:
+        return self._diagonal - 2 * self.problem.sign * self.growth
+
+    @cached_property
+    def _complex_blocks(self) -> tuple[Array, Array]:
+        growth = self.problem.sign * self.growth
+        phase = 1 if self.U.dtype.kind == "f" else np.exp(2j * np.angle(self.U))
+        return self._diagonal - growth, growth * phase
+
+    @cached_property
+    def preconditioner(self) -> Preconditioner:
+        problem, U = self.problem, self.U
+        power = intensity(self._spectrum) * self.grid.parseval(U.dtype.kind == "f")
+        kinetic = problem.mean_symbol(U, problem.kinetic, power) / self.grid.inner(U, U)
+        return Preconditioner(problem, U, self.kappa, self.F, self.growth, kinetic)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """False if F is not the derivative of an energy, as with F = I·Ic. Then E is not conserved."""
+        if self._variation is None:
+            return True
+        grid, U = self.grid, self.U
+        a, b = U * np.random.default_rng(0).standard_normal((2, *grid.shape))
+        of_a, of_b = U * self._variation(a), U * self._variation(b)
+        scale = grid.norm(a) * grid.norm(of_b) + grid.norm(b) * grid.norm(of_a)
+        return abs(grid.inner(a, of_b) - grid.inner(b, of_a)) <= ASYMMETRY * scale

@@ -1,0 +1,102 @@
+"""Nonlinear successive overrelaxation. Choose it to compare with finite-difference work.
+
+It relaxes dA/dt = (L + F − K) A, with K = H/N, by Gauss–Seidel sweeps over the five-point equation, holds two
+nodes at each end, and rescales to N0 after each sweep. F at a node uses that node's old value, so a sweep is
+one lower-triangular banded solve. Once the field has settled, Anderson mixing combines blocks of sweeps.
+"""
+
+import numpy as np
+from scipy.linalg import get_blas_funcs
+
+from ...linalg.anderson import Anderson
+from ...solvers.record import Settings, Solution, Target
+from ...space.grid import Array, intensity
+from .five_point import FivePointProblem
+from .hessian import Hessian
+from .newton import normalised
+from .problem import Problem
+from .srm import Renormalization
+from .symmetry import Parity
+
+MAX_SWEEPS = 1_000_000
+DEPTH = 30
+SETTLED = 2e-2  # as in SRM: plain sweeps first find the ground state's basin
+PLAIN_LIMIT = 300  # blocks
+PATIENCE = 150  # blocks in which the residual must halve
+STALLED = 1e-9  # the stencil's entries reach 1e6 times the equation's scale, and its round-off with them
+
+
+class Sweep:
+    """One sweep with overrelaxation ω, followed by the rescaling to N0."""
+
+    def __init__(self, problem: FivePointProblem, real: bool, omega: float) -> None:
+        self.problem, self.omega = problem, omega
+        grid = problem.grid
+        self._stencil = (problem.sign * problem.stencil).astype(float if real else complex)
+        # A grid without its right end point has one held node fewer there, which keeps the ends symmetric.
+        self.free = slice(2, grid.size - 2 + int(grid.mirror(np.arange(grid.size), 0)[0] == 0))
+        self._band = np.empty((3, self.free.stop - 2), self._stencil.dtype, order="F")
+        self._band[1], self._band[2] = -self._stencil[1], -self._stencil[0]
+        self._solve = get_blas_funcs("tbsv", (self._band,))
+
+    def imbalance(self, U: Array, kappa: float | None = None) -> tuple[Array, Array, float]:
+        """The oriented (L + F − K) U and K − F, and K itself: `kappa`, or else H/N."""
+        problem = self.problem
+        F = problem.F(intensity(U))
+        F = F if problem.sign > 0 else -F
+        driven = np.convolve(U, self._stencil[::-1], "same") + F * U
+        K = np.vdot(U, driven).real / np.vdot(U, U).real if kappa is None else problem.sign * kappa
+        return driven - K * U, K - F, problem.sign * float(K)
+
+    def __call__(self, U: Array, N0: float) -> Array:
+        R, barrier, _ = self.imbalance(U)
+        diagonal = np.maximum(barrier[self.free] - self.problem.top, 0)
+        self._band[0] = (diagonal + (self.problem.top - self._stencil[2].real)) / self.omega
+        U = U.copy()
+        U[self.free] += self._solve(2, self._band, R[self.free], lower=1, overwrite_x=1)
+        U *= (N0 / self.problem.grid.inner(U, U)) ** 0.5
+        return U
+
+
+def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: bool = False) -> Solution:
+    """Solve the five-point equation from the seed U. For a given κ, each block first rescales as SRM does."""
+    assert isinstance(problem, FivePointProblem)
+    grid, parity = problem.grid, Parity(problem, U)
+    sweep = Sweep(problem, U.dtype.kind == "f", settings.omega)
+    inside = np.zeros(grid.size)
+    inside[sweep.free] = 1
+    U, kappa = normalised(problem, parity(U) * inside, target)
+    history: list[float] = []
+    best, mark, idle, mixing, sweeps = Solution(U, kappa, np.inf, False), np.inf, 0, close, 0
+    mix, previous, limit = Anderson(U, DEPTH), None, settings.maxiter or MAX_SWEEPS
+    stale = True
+    while idle < PATIENCE:
+        if stale:
+            P, rescale = Hessian(problem, U, kappa).preconditioner, Renormalization(problem, U, target)
+            # Smooth errors last diagonal/scale sweeps. Blocks of its root balance sweeps and mixing.
+            block = int(np.clip(np.sqrt(problem.kinetic.max() / P.scale) / 3, 2, 2000))
+        field = (
+            rescale(grid.forward(U), U)[1] if target.N0 is None else U * (target.N0 / grid.inner(U, U)) ** 0.5
+        )
+        R, _, kappa = sweep.imbalance(field, target.kappa)
+        N = grid.inner(field, field)
+        accuracy = residual = grid.norm(P(R * inside)) / np.sqrt(N)
+        if settings.accuracy is not None:
+            accuracy = np.inf if previous is None else settings.accuracy(grid.position, previous, field)
+        history.append(accuracy)
+        if accuracy <= settings.tol or residual < best.residual:
+            best = Solution(field, kappa, residual, accuracy <= settings.tol, P.scale)
+        if best.converged or sweeps >= limit or not np.isfinite(residual):
+            break
+        idle, mark = (0, residual) if residual < mark / 2 or not mixing else (idle + 1, mark)
+        image = previous = field
+        for _ in range(count := min(block, limit - sweeps)):
+            image = sweep(image, N)
+        sweeps += count
+        U = mix(U, parity(image)) if mixing else parity(image)
+        stale = not mixing and len(history) % 8 == 0
+        mixing = mixing or residual < SETTLED or len(history) >= PLAIN_LIMIT
+    else:
+        best.converged = best.residual <= STALLED
+    best.history, best.iterations = history, max(sweeps, 1)
+    return best

@@ -1,0 +1,104 @@
+"""The state that grows from a linear mode, followed from vanishing amplitude to the target."""
+
+import numpy as np
+
+from ...continuation.arclength import FIRST_STEP
+from ...continuation.branch import follow as follow_arc
+from ...continuation.curve import Curve, Lost, plane
+from ...continuation.path import Path
+from ...continuation.stepping import March, follow
+from ...errors import SolveError
+from ...solvers.record import Settings, Solution, Target
+from ...space.grid import Array, intensity
+from .modes import linear_modes
+from .newton import newton
+from .problem import Problem
+
+ROUGH = Settings(method="newton", tol=1e-9)
+WEAK = 0.02  # the first nonlinear shift of the level, as a share of the distance to the next level
+LOCALISED = 0.1  # the amplitude at the edge above which a mode of a lattice counts as a Bloch wave
+DETOUR = 200  # steps along the arc before the search for a target beyond a fold is given up
+STRAY = 10  # how far κ may run the wrong way, in units of the distance to the target or to the next level
+
+
+def grown_from_mode(problem: Problem, target: Target, state: int, required: bool) -> Solution | None:
+    """Raises SolveError if the family does not reach the target, or if a `required` mode does not exist."""
+    levels, modes = _bound_modes(problem, state + 2)
+    if state >= len(modes):
+        if not required:
+            return None
+        raise SolveError(
+            f"No state {state}: the linear problem L + F(0) has {len(modes)} bound modes on this grid. "
+            "Choose a lower state, or give a guess with the nodes that you want.",
+            "no_solution",
+        )
+    gaps = abs(levels - levels[state])
+    gap = float(gaps[gaps > 1e-7 * gaps.max()].min())
+    shift = WEAK * gap
+    if target.kappa is not None:
+        shift = min(shift, max(abs(problem.sign * target.kappa - levels[state]), 1e-9 * gap))
+    N = min(_norm_for(problem, modes[state], shift), target.N0 or np.inf)
+    start = newton(problem, modes[state] * np.sqrt(N), Target(N0=N), ROUGH)
+    if not start.converged:
+        raise SolveError(f"State {state} could not be started from its linear mode. Give a guess.")
+    solution, march = follow(problem, start, target, ROUGH)
+    if solution is None and march.end in ("fold", "limit"):
+        distance = 0.0 if target.kappa is None else abs(target.kappa - start.kappa)
+        solution = _round_folds(problem, start, target, STRAY * max(distance, gap))
+    if solution is None:
+        raise ending(target, march, f"state {state}")
+    return solution
+
+
+def ending(target: Target, march: March, subject: str = "the family") -> SolveError:
+    """The error for a family that ended before the target."""
+    status, reason = march.why_it_ended(subject)
+    return SolveError(f"No soliton {'found ' * (status != 'no_solution')}at {target}: {reason}.", status)
+
+
+def _bound_modes(problem: Problem, count: int) -> tuple[Array, Array]:
+    """Levels of the highest modes, and those of the modes that are bound."""
+    background = problem.F.background
+    if not np.isfinite(background).all() or not np.ptp(background):
+        return np.empty(0), np.empty(0)
+    levels, modes = linear_modes(problem, count)
+    if problem.continuum is None:
+        bound = problem.grid.edge(intensity(modes))[0] < LOCALISED**2
+    else:
+        bound = levels > problem.continuum
+    return levels, modes[: int(np.argmin([*bound, False]))]
+
+
+def _norm_for(problem: Problem, mode: Array, shift: float) -> float:
+    """The norm at which the nonlinearity first reaches about `shift` where the mode is."""
+    I = intensity(mode)
+    N = 1e-40 / float(I.max())
+    for factor in (100, 2):
+        for _ in range(40):
+            change = problem.grid.integrate(abs(problem.F(factor * N * I) - problem.F.background) * I)
+            if not change < shift:
+                break
+            N *= factor
+    return N
+
+
+def _round_folds(problem: Problem, start: Solution, target: Target, reach: float) -> Solution | None:
+    """The first point with the target on the family's arc, which may turn or bend sharply on the way.
+
+    Competing terms can first drive κ away from the target, and it may stray by `reach`.
+    """
+    if target.kappa is None:
+        assert target.N0 is not None
+        name, goal, other = "N0", target.N0, 0.0
+    else:
+        name, goal, other = "kappa", target.kappa, start.kappa + np.sign(start.kappa - target.kappa) * reach
+    curve = Curve(
+        Path.through(problem, name), (min(goal, other), max(goal, other)), start.U.dtype.kind == "f"
+    )
+    x, swelling = curve.join(start.U, start.kappa), curve.join(start.U, 0.0)
+    try:
+        first = curve.correct(x, plane(x, swelling), swelling, FIRST_STEP)
+    except Lost:
+        return None
+    last = follow_arc(curve, first, None, DETOUR).marks[-1]
+    return last.solution(curve) if last.value == goal else None

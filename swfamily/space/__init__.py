@@ -1,0 +1,1 @@
+"""Grids, and the fields that live on them."""

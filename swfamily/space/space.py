@@ -1,0 +1,74 @@
+"""A grid and its components: the vector space in which an equation's fields live.
+
+One field has the grid's shape. Several have the shape (fields, *grid). Any axes before that are a batch.
+"""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from .grid import Array, BaseGrid
+
+
+@dataclass(frozen=True)
+class Space:
+    grid: BaseGrid
+    fields: tuple[str, ...] = ("U",)
+    real: bool = False
+    """Whether the fields are real by nature. A complex field that happens to be real may be a real array."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one state."""
+        if len(self.fields) == 1:
+            return self.grid.shape
+        return (len(self.fields), *self.grid.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of values in one state."""
+        return prod(self.shape)
+
+    def on(self, grid: BaseGrid) -> "Space":
+        return replace(self, grid=grid)
+
+    def split(self, U: Array) -> Array:
+        """A view of U whose first axis runs over the fields, even if there is only one."""
+        if len(self.fields) == 1:
+            return U[None]
+        return np.moveaxis(U, -len(self.shape), 0)
+
+    def join(self, fields: Any) -> Array:
+        """The inverse of `split`."""
+        if len(self.fields) == 1:
+            return np.asarray(fields[0])
+        return np.stack(fields, axis=-len(self.shape))
+
+    def integrate(self, f: Array) -> Any:
+        """Σ ∫ f over the fields: one number for each state of a batch."""
+        total = self.grid.integrate(f)
+        return total if len(self.fields) == 1 else total.sum(axis=-1)
+
+    def inner(self, a: Array, b: Array) -> float:
+        """Re Σ ∫ a* b, for single states."""
+        return self.grid.inner(a, b)
+
+    def norm(self, U: Array) -> float:
+        return self.grid.norm(U)
+
+    def pack(self, U: Array) -> Array:
+        """States as real vectors whose Euclidean products are `inner`. Complex ones are twice as long."""
+        packed = self.grid.pack(U)
+        return packed if len(self.fields) == 1 else packed.reshape(*packed.shape[:-2], -1)
+
+    def unpack(self, vector: Array, real: bool) -> Array:
+        """The inverse of `pack`, for states that were real arrays or not."""
+        if len(self.fields) > 1:
+            vector = vector.reshape(*vector.shape[:-1], len(self.fields), -1)
+        return self.grid.unpack(vector, real)
+
+    def resample(self, U: Array, grid: BaseGrid) -> Array:
+        """Fields that vanish far away, on another grid."""
+        return self.grid.resample(U, grid)

@@ -1,0 +1,163 @@
+"""Checks of the arguments that the verbs share, and their translation into the solvers' terms."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..equations.scalar.five_point import FivePointProblem
+from ..equations.scalar.problem import Problem
+from ..equations.scalar.refine import METHODS
+from ..errors import InputError
+from ..model.expressions import canonical
+from ..model.model import Model, number
+from ..results.variables import LONG_NAMES
+from ..solvers.record import TOLERANCE, Settings, Target
+from ..space.grid import Array, BaseGrid, positive, whole
+
+LOOSEST = 1e-8  # a looser tolerance could not keep the promise of `ok`, and would mislead the step control
+# What trace, screen, spectrum and propagate add to a result.
+LATER_NAMES = ("point", "branch", "event", "mode", "eta", "psi", "stability", "frequency")
+
+
+def check_model_and_grid(model: Any, grid: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f'The first argument must be a Model, such as Model(L="-k^2", F="I"), not {_kind(model)}.'
+        )
+    if grid is not None and not isinstance(grid, BaseGrid):
+        hint = " For an array of nodes use Grid.from_array(xi)." if np.ndim(grid) == 1 else ""
+        raise InputError(f"grid must be a Grid, a RadialGrid or None, not {_kind(grid)}.{hint}")
+
+
+def settings_from(
+    method: Any = "auto",
+    tol: float | None = None,
+    maxiter: int | None = None,
+    omega: float | None = None,
+    accuracy: Callable[..., float] | None = None,
+) -> Settings:
+    if isinstance(method, str):
+        method = method.lower()
+    if not (callable(method) or (isinstance(method, str) and method in METHODS)):
+        raise InputError(
+            f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}, or pass a function."
+        )
+    if accuracy is not None and not callable(accuracy):
+        raise InputError("accuracy must be a function accuracy(xi, U_previous, U).")
+    if omega is not None and method != "nsom":
+        raise InputError('omega is the overrelaxation of NSOM. Use it with method="nsom".')
+    if omega is not None and not 0 < number(omega, "omega") < 2:
+        raise InputError(f"omega must lie between 0 and 2, where overrelaxation converges, not {omega!r}.")
+    tol = TOLERANCE if tol is None else positive(tol, "tol")
+    return Settings(
+        method,
+        tol if accuracy is not None else min(tol, LOOSEST),
+        None if maxiter is None else whole(maxiter, "maxiter", 1),
+        Settings.omega if omega is None else float(omega),
+        accuracy,
+    )
+
+
+def record_of(verb: str, settings: Settings, held: Target, state: int | None, **more: Any) -> dict[str, Any]:
+    """The settings as a result records them."""
+    method = (
+        settings.method
+        if isinstance(settings.method, str)
+        else getattr(settings.method, "__name__", "custom")
+    )
+    given = {
+        "maxiter": settings.maxiter,
+        "omega": settings.omega if method == "nsom" else None,
+        "state": state,
+    }
+    optional = {name: value for name, value in (given | held._asdict()).items() if value is not None}
+    return {"verb": verb, "method": method, "tol": settings.tol, **optional, **more}
+
+
+def problem_kind(settings: Settings) -> type[Problem]:
+    return FivePointProblem if settings.method == "nsom" else Problem
+
+
+def target_from(kappa: Any, N0: Any, stepped: tuple[str, ...] = ()) -> Target:
+    """The quantity that is held. Exactly one of κ and N0 must be held or among those `stepped`."""
+    given = [name for name, value in (("kappa", kappa), ("N0", N0)) if value is not None]
+    given += [name for name in stepped if name in Target._fields]
+    if not given:
+        raise InputError("Give kappa or N0: one of the two is prescribed, and the other is found.")
+    if len(given) > 1:
+        raise InputError(f"Both {given[0]} and {given[1]} are prescribed. Give just one: the other is found.")
+    return Target(
+        None if kappa is None else number(kappa, "kappa"),
+        None if N0 is None else positive(number(N0, "N0"), "N0"),
+    )
+
+
+def state_from(state: Any, guess: Any) -> int | None:
+    if state is None:
+        return None
+    state = whole(state, "state", 0)
+    if state and guess is not None:
+        raise InputError("Give state or guess, not both: each of them picks the solution.")
+    return state
+
+
+def quantity(model: Model, name: Any) -> str:
+    """The name of something to step: "kappa", "N0" or a key of the model's params."""
+    if not isinstance(name, str):
+        raise InputError(f"The quantity to step must be named by a string, not {name!r}.")
+    spelt = canonical(name)
+    if name not in model.params and spelt.lower() in ("kappa", "n0"):
+        return "kappa" if spelt.lower() == "kappa" else "N0"
+    key = model.parameter(name)
+    if not {key, canonical(key)} & model.names:
+        raise InputError(
+            f'The parameter "{key}" appears in none of L, F and the kernel, so stepping it does nothing.'
+        )
+    if key in LONG_NAMES or key in LATER_NAMES:
+        raise InputError(f'A result has a variable called "{key}". Rename the parameter to step it.')
+    return key
+
+
+def stepped_values(model: Model, given: Any, what: str) -> dict[str, Array]:
+    """`along` or `across` as arrays of values under their proper names."""
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'{what} must map a name to its values, such as {{"kappa": [1, 2]}}, not {_kind(given)}.'
+        )
+    stepped = {}
+    for key, values in given.items():
+        name = quantity(model, key)
+        try:
+            array = np.atleast_1d(np.asarray(values))
+        except ValueError:
+            array = np.empty(0)
+        if array.dtype.kind not in "fiu" or array.ndim != 1 or not array.size:
+            raise InputError(
+                f"{what}: the values of {name} must be a list of real numbers, and at least one."
+            )
+        if not np.isfinite(array).all():
+            raise InputError(f"{what}: the values of {name} hold NaN or infinity.")
+        if name == "N0" and array.min() <= 0:
+            raise InputError(f"{what}: N0 is a norm and must be positive, not {array.min():g}.")
+        if name in stepped:
+            raise InputError(f"{what} names {name} twice.")
+        stepped[name] = array.astype(float)
+    return stepped
+
+
+@contextmanager
+def fft_threads(grid: BaseGrid) -> Iterator[None]:
+    """Let the FFTs of a 2D or 3D job use the machine, unless OMP_NUM_THREADS says that it is shared."""
+    from scipy import fft
+
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with fft.set_workers(max(int(limit), 1) if limit.isdigit() else cores if grid.size >= 2**15 else 1):
+        yield
+
+
+def _kind(value: Any) -> str:
+    return type(value).__name__

@@ -1,0 +1,191 @@
+"""The verb `sweep`: a family at given values, or a map of many families."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from .. import __version__
+from ..equations.scalar.problem import Problem
+from ..errors import InputError, SolitonWarning
+from ..files import PathLike
+from ..model.model import Model
+from ..parallel import check_workers
+from ..parallel.maps import limits
+from ..parallel.maps.fingerprint import fingerprint
+from ..parallel.maps.plan import Layout, Plan, spread
+from ..parallel.maps.runner import Runner
+from ..parallel.maps.scouting import common_grid, misfits
+from ..parallel.maps.store import Store
+from ..progress import check_progress
+from ..results.advice import complaints
+from ..results.checkpoint import Checkpoint, folder_from
+from ..results.context import attributes
+from ..results.dataset import to_dataset
+from ..results.variables import described
+from ..space.grid import Array, BaseGrid
+from .guesses import SUFFIXES, guess_on
+from .inputs import (
+    check_model_and_grid,
+    fft_threads,
+    problem_kind,
+    record_of,
+    settings_from,
+    state_from,
+    stepped_values,
+    target_from,
+)
+
+PROBED = 5  # values of `along` at which a function is probed, in each family of the sample
+REGRIDS = 2  # each computes the whole map again; what does not fit after that is flagged
+SHOWN = 3  # faults that a warning spells out; the variable `reason` has them all
+
+
+def sweep(
+    model: Model,
+    grid: BaseGrid | None = None,
+    *,
+    along: Mapping[str, Any],
+    across: Mapping[str, Any] | None = None,
+    kappa: float | None = None,
+    N0: float | None = None,
+    guess: Any = None,
+    state: int | None = None,
+    method: str | Callable[..., Array] = "auto",
+    tol: float | None = None,
+    maxiter: int | None = None,
+    omega: float | None = None,
+    accuracy: Callable[[Any, Array, Array], float] | None = None,
+    workers: int | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """The family at the values of `along`: {"kappa": ...}, {"N0": ...}, or a parameter with `kappa` or `N0`.
+
+    across
+        Further quantities and their values. There is one family for each combination.
+    workers
+        1 computes in this process. Otherwise an active `distributed.Client` is used, or else this many
+        local processes: by default one for each core, if the job repays starting them.
+    checkpoint
+        A folder in which work is saved as it arrives. The same call resumes from it.
+    progress
+        Whether to show a bar. By default there is one on a terminal and in a notebook.
+
+    The other arguments are those of `solve`. A point that fails is marked in `status`, and the rest is kept.
+    Above 128 MB, U is a dask array that reads from the checkpoint, or else from a temporary folder.
+    """
+    check_model_and_grid(model, grid)
+    layout, state = _layout(model, along, across, kappa, N0), state_from(state, guess)
+    settings = settings_from(method, tol, maxiter, omega, accuracy)
+    workers, progress = check_workers(workers), check_progress(progress)
+    folder = None if checkpoint is None else folder_from(checkpoint)
+    limits.check_count(layout)
+
+    scouted = layout.sample() if grid is None else []
+    plan = Plan(layout, grid or common_grid(layout, scouted, guess, state), settings, guess, state)
+    result, faults = _compute(plan, folder, workers, progress, announce=True)
+    for _ in range(REGRIDS if grid is None else 0):
+        if not (unfit := [family for family in misfits(layout, result) if family not in scouted]):
+            break
+        scouted += dict.fromkeys(unfit)
+        if (larger := common_grid(layout, scouted, guess, state)) != plan.grid:
+            plan = replace(plan, grid=larger)
+            result, faults = _compute(plan, folder, workers, progress, announce=False)
+    _warn(layout, result, faults)
+    return result
+
+
+def _compute(
+    plan: Plan, folder: Path | None, workers: int | None, progress: bool, announce: bool
+) -> tuple[xr.Dataset, dict[int, str]]:
+    """The map on one grid, and its faults. `announce` says whether to warn of other studies in the folder."""
+    layout, grid, guess = plan.layout, plan.grid, plan.guess
+    limits.check_memory(layout, grid)
+    field = guess_on(guess, layout.case(layout.place(0) | {layout.along: layout.values[0]})[0], grid)
+    formula = callable(guess) or (isinstance(guess, str) and not guess.lower().endswith(SUFFIXES))
+    plan = replace(plan, guess=guess if formula and layout.across else field)
+    real = _first_problem(plan).real and (field is None or field.dtype.kind != "c")
+    disk = None if folder is None else Checkpoint.of_study(folder, _identity(plan, field), announce)
+    if streamed := limits.profile_bytes(layout, grid, real) > limits.IN_MEMORY:
+        disk = disk or Checkpoint.temporary()
+        limits.check_disk(layout, grid, real, disk)
+    runner = Runner(plan, Store(layout, grid, disk if streamed else None), disk, workers)
+    with fft_threads(grid):
+        runner.run(progress)
+    return _dataset(plan, runner.store), runner.faults
+
+
+def _layout(model: Model, along: Any, across: Any, kappa: Any, N0: Any) -> Layout:
+    stepped = stepped_values(model, along, "along")
+    if len(stepped) != 1:
+        raise InputError("along takes one quantity. Put the others in across.")
+    ((name, values),) = stepped.items()
+    others = {} if across is None else stepped_values(model, across, "across")
+    if name in others:
+        raise InputError(f"{name} is in both along and across. Leave it out of one.")
+    return Layout(model, name, values, others, target_from(kappa, N0, (*others, name)))
+
+
+def _first_problem(plan: Plan) -> Problem:
+    """A model that is meaningless at some values costs those points. Meaningless at all, it is bad input."""
+    layout = plan.layout
+    try:
+        return plan.family(0).path.at(layout.values[0])[0]
+    except InputError:
+        for family in range(layout.families):
+            path = plan.path(layout.along, layout.place(family))
+            for value in layout.values[: 1 if path.one_problem else None]:
+                with suppress(InputError):
+                    return path.at(value)[0]
+        raise
+
+
+def _identity(plan: Plan, guess: Array | None) -> str:
+    layout = plan.layout
+    values = (layout.along, layout.values, list(layout.across.items()), layout.held)
+    facts = (__version__, values, vars(plan.settings), guess, plan.guess, plan.state, plan.block_size)
+    places = [
+        layout.place(f) | {layout.along: v} for f in layout.sample() for v in spread(layout.values, PROBED)
+    ]
+    models = {tuple(model.params.values()): model for model, _ in map(layout.case, places)}
+    return fingerprint(facts, list(models.values()), plan.grid)
+
+
+def _dataset(plan: Plan, store: Store) -> xr.Dataset:
+    layout, settings = plan.layout, plan.settings
+    record = record_of(
+        "sweep", settings, layout.held, plan.state, along=layout.along, across=list(layout.across)
+    )
+    attrs = attributes(layout.model, plan.grid, record, problem_kind(settings).discretisation)
+    dims = {**layout.across, layout.along: layout.values}
+    result = to_dataset(store.points(), plan.grid, dims, attrs)
+    if store.disk is None:
+        return result
+    U = (*dims, *plan.grid.dims), store.lazy_profiles(), described("U")
+    return xr.Dataset({"U": U, **result.data_vars}, result.coords, attrs)
+
+
+def _warn(layout: Layout, result: xr.Dataset, faults: Mapping[int, str]) -> None:
+    """One warning for the whole call."""
+    sentences = []
+    for family in sorted(faults)[:SHOWN]:
+        place = ", ".join(f"{name} = {value:.6g}" for name, value in layout.place(family).items())
+        sentences.append(
+            f"The family{' at ' * bool(place)}{place} met an error: {faults[family].rstrip('.')}."
+        )
+    if len(faults) > SHOWN:
+        sentences.append(f"So did {len(faults) - SHOWN} more: see the variable reason.")
+    if result["U"].chunks is None:
+        sentences += complaints(result)
+    else:
+        import dask
+
+        with dask.config.set(scheduler="synchronous"):  # the workers of a cluster may not see the profiles
+            sentences += complaints(result)
+    if sentences:
+        warnings.warn(" ".join(sentences), SolitonWarning, stacklevel=3)
