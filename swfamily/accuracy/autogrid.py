@@ -77,13 +77,21 @@ class _Search(NamedTuple):
             return None
 
 
-def choose_grid(lines: Sequence[Line], guess: Any = None, state: int | None = None) -> BaseGrid:
-    """One grid on which every soliton of these families should be `ok`. The verb that uses it checks that."""
+def choose_grid(
+    lines: Sequence[Line], guess: Any = None, state: int | None = None, like: BaseGrid | None = None
+) -> BaseGrid:
+    """One grid on which every soliton of these families should be `ok`. The verb that uses it checks that.
+
+    `like` is the geometry, if the user has named one.
+    """
     if isinstance(guess, np.ndarray | list) and np.ndim(guess[0]) == 0:
         raise InputError(
             "A guess that is an array needs its grid. Pass Grid.from_array(xi), or guess=(xi, values)."
         )
-    like = grid_of(guess) if isinstance(guess, xr.Dataset) else _usual_grid(lines[0].model)
+    if like is not None:
+        like = like.resized()
+    else:
+        like = grid_of(guess) if isinstance(guess, xr.Dataset) else _usual_grid(lines[0].model)
     tried = [like]
     with np.errstate(all="ignore"):
         needs = [wanted for line in lines for wanted in _scout(line, _Search(like, guess, state, tried))]

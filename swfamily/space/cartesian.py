@@ -20,8 +20,25 @@ OVERSAMPLING = 4  # lets a spline of degree 7 reach round-off on a resolved fiel
 class Grid(BaseGrid):
     """ξ in [−half_width, half_width), with `points` nodes and one of them at 0.
 
-    Tuples give a grid in two or three dimensions; a single number then serves every axis.
-    `centre` moves the box, and `staggered` puts the centre halfway between two nodes.
+    Parameters
+    ----------
+    half_width, points
+        Tuples give a grid in two or three dimensions. A single number then serves every axis.
+    centre
+        The middle of the box, if it is not the origin.
+    staggered
+        Whether the centre lies halfway between two nodes.
+    ring
+        Whether the box is the medium itself, as in a resonator. Fields are then periodic and need not decay.
+        Otherwise the box stands for all space.
+
+    Examples
+    --------
+    >>> import swfamily as sw
+    >>> sw.Grid(2, 8).xi
+    array([-2. , -1.5, -1. , -0.5,  0. ,  0.5,  1. ,  1.5])
+    >>> sw.Grid((8, 4), (64, 32), centre=(100, 0)).dims
+    ('xi1', 'xi2')
     """
 
     def __init__(
@@ -31,7 +48,11 @@ class Grid(BaseGrid):
         *,
         centre: float | Sequence[float] = 0.0,
         staggered: bool | Sequence[bool] = False,
+        ring: bool = False,
     ) -> None:
+        if not isinstance(ring, bool | np.bool_):
+            raise InputError(f"ring must be True or False, not {ring!r}.")
+        self.ring = bool(ring)
         widths, counts, centres, staggers = _per_axis(half_width, points, centre, staggered)
         self.half_widths = tuple(positive(width, "half_width") for width in widths)
         self.shape = tuple(whole(count, "points", MIN_POINTS) for count in counts)
@@ -171,8 +192,13 @@ class Grid(BaseGrid):
             int(n) if n in (old, 2 * old) else 2 * fft.next_fast_len(int(np.ceil(n / 2)), real=True)
             for n, old in zip(wanted, self.shape, strict=True)
         ]
-        widths = np.multiply(self.half_widths, box).tolist()
-        return type(self)(widths, counts, centre=self.centres, staggered=self.staggers)
+        return self.spanning(np.multiply(self.half_widths, box), counts)
+
+    def spanning(self, half_widths: Any, shape: Any, centres: Any = None) -> Self:
+        if self.ring:
+            half_widths, centres = self.half_widths, None
+        centre = self.centres if centres is None else centres
+        return type(self)(half_widths, shape, centre=centre, staggered=self.staggers, ring=self.ring)
 
     def resample(self, U: Array, target: BaseGrid) -> Array:
         if target == self:
@@ -185,7 +211,7 @@ class Grid(BaseGrid):
             period, at = 2 * self.half_widths[axis], axis - self.dim
             offset = (new[0] - x[0]) / period
             same_box = abs(2 * target.half_widths[axis] / period - 1) < 1e-13
-            if same_box and target.centres[axis] == self.centres[axis]:
+            if same_box and (self.ring or target.centres[axis] == self.centres[axis]):
                 U = _pad_spectrum(U, at, new.size, offset)
             else:
                 count = OVERSAMPLING * x.size
@@ -230,6 +256,8 @@ class Grid(BaseGrid):
             arguments["centre"] = self._as_given(self.centres)
         if any(self.staggers):
             arguments["staggered"] = self._as_given(self.staggers)
+        if self.ring:
+            arguments["ring"] = True
         return arguments
 
     def __getstate__(self) -> dict[str, Any]:

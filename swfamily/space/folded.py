@@ -22,6 +22,7 @@ class FoldedGrid(BaseGrid):
 
     def __init__(self, whole: Grid) -> None:
         self.whole, self.dim, self.dims, self.extent = whole, whole.dim, whole.dims, whole.extent
+        self.half_widths, self.centres, self.ring = whole.half_widths, whole.centres, whole.ring
         self._kept, self._slots, self._there, self._back, self._ks = [], [], [], [], []
         weights, powers = [], []
         for n, h, staggered in zip(whole.shape, whole.spacings, whole.staggers, strict=True):
@@ -92,7 +93,7 @@ class FoldedGrid(BaseGrid):
     def _unsupported(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise NotImplementedError("Unfold the field first.")
 
-    resized = resample = bump = cuts = _unsupported
+    resized = spanning = resample = bump = cuts = _unsupported
 
 
 def folded(problem: Problem, U: Array) -> tuple[Problem, Array]:

@@ -40,6 +40,13 @@ class BaseGrid(ABC):
     """Quadrature weights: a number, or an array of the grid's shape."""
     extent: float
     """The distance from the centre to the nearest edge."""
+    half_widths: tuple[float, ...]
+    """The distance from the centre to the edge along each array axis."""
+    centres: tuple[float, ...]
+    ring = False
+    """Whether the periodic box is the medium itself. It then has no edge, and its length never changes."""
+    sized = True
+    """False if the user named only the geometry. A verb then chooses the size."""
 
     @property
     @abstractmethod
@@ -71,6 +78,10 @@ class BaseGrid(ABC):
     @abstractmethod
     def resized(self, box: Any = 1, points: Any = 1) -> Self:
         """This grid with the box and the number of points multiplied, by one factor or one for each axis."""
+
+    @abstractmethod
+    def spanning(self, half_widths: Any, shape: Any, centres: Any = None) -> Self:
+        """A grid of this geometry with exactly this size, and by default with this centre."""
 
     @abstractmethod
     def resample(self, U: Array, target: "BaseGrid") -> Array:
@@ -172,6 +183,9 @@ class BaseGrid(ABC):
 
     def edge(self, f: Array) -> tuple[Any, Any]:
         """The largest value of f ≥ 0 at the edge of the box and a little inside it, relative to its peak."""
+        if self.ring:
+            nothing = np.zeros(f.shape[: -len(self.shape)])
+            return nothing, nothing
         return _outskirts(self.flat(f), self._rims)
 
     def tail(self, power: Array, real: bool) -> tuple[Any, Any]:

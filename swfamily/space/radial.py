@@ -16,17 +16,45 @@ from .grid import MIN_POINTS, Array, BaseGrid, intensity, interpolate, positive,
 
 MAX_POINTS = 4096  # the transform is a dense matrix, which takes a minute to build at this size
 OVERSAMPLING = 3  # of the uniform line that peaks, widths and Cartesian copies are read from
+UNSIZED = (20.0, 96)  # the radius and points that stand in until a size is chosen
 
 
 class RadialGrid(BaseGrid):
-    """0 < r < radius in `dim` = 2 or 3 dimensions, for fields U(r) exp(i·charge·θ)."""
+    """0 < r < radius in `dim` = 2 or 3 dimensions, for fields U(r) exp(i·charge·θ).
 
-    def __init__(self, radius: float, points: int, dim: int, charge: int = 0) -> None:
+    Parameters
+    ----------
+    radius, points
+        The size of the grid. Leave out both to have them chosen.
+    dim
+        The dimension of space.
+    charge
+        The winding number of a vortex, in 2D.
+
+    Examples
+    --------
+    >>> import swfamily as sw
+    >>> townes = sw.solve(sw.Model("-k^2", "I"), sw.RadialGrid(dim=2), kappa=1)
+    >>> round(float(townes.N), 6)
+    11.700897
+    """
+
+    def __init__(
+        self, radius: float | None = None, points: int | None = None, dim: int | None = None, charge: int = 0
+    ) -> None:
+        if (radius is None) != (points is None):
+            raise InputError(
+                "Give a radial grid both its radius and its points, or neither to have them chosen."
+            )
+        self.sized = radius is not None
+        if not self.sized:
+            radius, points = UNSIZED
         self.radius = self.extent = positive(radius, "radius")
+        self.half_widths, self.centres = (self.radius,), (0.0,)
         self.points = whole(points, "points", MIN_POINTS)
         if self.points > MAX_POINTS:
             raise InputError(f"A radial grid has at most {MAX_POINTS} points, not {self.points}.")
-        if isinstance(dim, bool) or dim not in (2, 3):
+        if dim is None or isinstance(dim, bool) or dim not in (2, 3):
             raise InputError(f"A radial grid has dim = 2 or 3, not {dim!r}. For one dimension use Grid.")
         self.dim = int(dim)
         self.charge = whole(charge, "charge", -MAX_POINTS)
@@ -89,7 +117,10 @@ class RadialGrid(BaseGrid):
 
     def resized(self, box: float | Sequence[float] = 1, points: float | Sequence[float] = 1) -> Self:
         count = max(int(np.ceil(self.points * np.max(points))), MIN_POINTS)
-        return type(self)(self.radius * float(np.max(box)), count, self.dim, self.charge)
+        return self.spanning([self.radius * np.max(box)], [count])
+
+    def spanning(self, half_widths: Any, shape: Any, centres: Any = None) -> Self:
+        return type(self)(float(half_widths[0]), int(shape[0]), self.dim, self.charge)
 
     def resample(self, U: Array, target: BaseGrid) -> Array:
         if target == self:
@@ -121,7 +152,8 @@ class RadialGrid(BaseGrid):
         return [(self.radius / (OVERSAMPLING * self.points), intensity(self._line(U)))]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"radius": self.radius, "points": self.points, "dim": self.dim, "charge": self.charge}
+        size = {"radius": self.radius, "points": self.points} if self.sized else {}
+        return size | {"dim": self.dim, "charge": self.charge}
 
 
 def _times(field: Array, matrix: Array) -> Array:

@@ -152,9 +152,11 @@ class Problem:
     def continuum(self) -> float | None:
         """The oriented κ at which the continuous spectrum of L + F(0, ξ) ends.
 
-        None unless the potential levels off towards the edge of the box: so in traps and lattices. Also None
-        where a defocusing nonlinearity grows outwards, since that holds solitons with any κ.
+        None on a ring, and unless the potential levels off towards the edge of the box: so in traps and
+        lattices. Also None where a defocusing nonlinearity grows outwards, which holds solitons with any κ.
         """
+        if self.grid.ring:
+            return None
         background = self.sign * self.F.background
         if np.isinf(background).any():
             return -np.inf if (background == -np.inf).all() else None

@@ -13,21 +13,23 @@ from ...space.grid import BaseGrid
 from .plan import Layout
 
 
-def common_grid(layout: Layout, families: Sequence[int], guess: Any, state: int | None) -> BaseGrid:
+def common_grid(
+    layout: Layout, families: Sequence[int], guess: Any, state: int | None, like: BaseGrid | None = None
+) -> BaseGrid:
     """A grid that suits these families. One for which the model is meaningless has no say."""
     cases = [layout.case(layout.place(family)) for family in families]
     lines = [Line(model, layout.along, layout.values, held) for model, held in cases]
     try:
-        return choose_grid(lines, guess, state)
+        return choose_grid(lines, guess, state, like)
     except InputError:
         sound = []
         for line in lines:
             with suppress(InputError):
-                choose_grid([line], guess, state)
+                choose_grid([line], guess, state, like)
                 sound.append(line)
         if not sound:
             raise
-        return choose_grid(sound, guess, state)
+        return choose_grid(sound, guess, state, like)
 
 
 def misfits(layout: Layout, result: xr.Dataset) -> list[int]:
