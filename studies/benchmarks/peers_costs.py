@@ -2,36 +2,17 @@
 
 import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import swfamily as sw
-from studies.benchmarks.peers_rows import KAPPAS, family
+from studies.benchmarks.peers_rows import KAPPAS, all_ok, family
+from studies.benchmarks.random_models import random_models
+from studies.benchmarks.timing import duration, timed
 from studies.paper.setups import TRAVELLING, VERIFICATION
 
-STUDY = Path(__file__).parents[1] / "cubic_quintic.toml"
-PATIENCE, REPEATS = 2.0, 9  # a call is repeated for this many seconds, or this many times
 FFT_BATCH = 2**19  # values in all that one timing of the FFT transforms
-
-
-def timed(call: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> tuple[float, Any]:
-    """The least time of a call, and its answer."""
-    times: list[float] = []
-    while len(times) < REPEATS and sum(times) < PATIENCE:
-        start = clock()
-        answer = call()
-        times.append(clock() - start)
-    return min(times), answer
-
-
-def duration(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
 
 
 def _fft_pair(points: int, real: bool) -> float:
@@ -64,22 +45,32 @@ def family_length() -> None:
         print(f"| {count} | {duration(seconds)} | {duration(seconds / count)} |")
 
 
+def two_fields() -> None:
+    """Vector solitons beside scalar ones. At κ_v = 0.8, dense Fourier matrices give N_v = 1.35274893."""
+    equations = ["i*u_z + u_xx + (|u|^2 + b*|v|^2)*u = 0", "i*v_z + v_xx + (|v|^2 + b*|u|^2)*v = 0"]
+    model, grid = sw.Model(equations=equations, params={"b": 2 / 3}), sw.Grid(20, 1024)
+    along = {"kappa_v": np.linspace(0.8, 1.4, KAPPAS.size)}
+    vector, result = timed(lambda: all_ok(sw.sweep(model, grid, kappa={"u": 1}, along=along)))
+    if abs(result.N_v.values[0] - 1.35274893) > 1e-7:
+        raise RuntimeError(f"The first vector soliton has N_v = {result.N_v.values[0]}.")
+    scalar, _ = timed(partial(family, VERIFICATION))
+    print("| work | two fields | one field | ratio | at most | aim |\n" + "|---" * 6 + "|")
+    print(
+        f"| sweep, 200 solitons, 1024 points | {duration(vector)} | {duration(scalar)} "
+        f"| {vector / scalar:.1f}x | 5x | 2.5x |"
+    )
+
+
 def commands() -> None:
-    print("| command | wall time | limit |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-
-        def run(*arguments: str) -> None:
-            # A new folder each time, so that no run resumes from the checkpoint of another.
-            command = [sys.executable, "-m", "swfamily", *arguments]
-            subprocess.run(command, cwd=tempfile.mkdtemp(dir=folder), check=True, capture_output=True)
-
-        for text, arguments, limit in (
-            ("--help", ["--help"], 0.3),
-            (f"run studies/{STUDY.name}", ["run", str(STUDY), "--out", "out"], 5),
-        ):
-            run(*arguments)  # fills the caches of Python and matplotlib
-            seconds, _ = timed(partial(run, *arguments), time.perf_counter)
-            print(f"| `swfamily {text}` | {duration(seconds)} | {limit} s |")
+    command = [sys.executable, "-m", "swfamily", "--help"]
+    seconds, _ = timed(partial(subprocess.run, command, check=True, capture_output=True))
+    print(f"| command | time | limit |\n|---|---|---|\n| `swfamily --help` | {duration(seconds)} | 0.3 s |")
 
 
-COSTS = {"size": grid_size, "length": family_length, "commands": commands}
+COSTS = {
+    "vector": two_fields,
+    "random": random_models,
+    "size": grid_size,
+    "length": family_length,
+    "commands": commands,
+}

@@ -17,6 +17,7 @@ import xarray as xr
 from scipy import linalg
 
 import swfamily as sw
+from studies.benchmarks import comb
 from studies.paper import setups
 from studies.paper.setups import COLLISION, CONDENSATE, LATTICE, TRAVELLING, VERIFICATION, Setup
 
@@ -37,8 +38,8 @@ class Row(NamedTuple):
     theirs: Callable[[], np.ndarray]
     agreement: float
     """The largest difference of the answers: relative where they exceed 1, and absolute below."""
-    least: int
-    aim: int
+    least: float
+    aim: float
     shares: int = 1
     """How many times the peer's work our call does."""
 
@@ -161,9 +162,9 @@ def _lem_collisions() -> np.ndarray:
 # fmt: off
 ROWS = (
     Row("real", "sweep, 200 kappa, real L", "SWtools",
-        partial(_norms, VERIFICATION), partial(_srm_norms, VERIFICATION), 1e-9, 10, 30),
+        partial(_norms, VERIFICATION), partial(_srm_norms, VERIFICATION), 1e-9, 30, 50),
     Row("complex", "sweep, 200 kappa, complex L", "SWtools",
-        partial(_norms, TRAVELLING), partial(_srm_norms, TRAVELLING), 1e-9, 8, 20),
+        partial(_norms, TRAVELLING), partial(_srm_norms, TRAVELLING), 1e-9, 20, 40),
     Row("nsom", f"condensate by NSOM, the paper's omega = {PAPER_OMEGA}", "SWtools",
         partial(_condensate, PAPER_OMEGA), partial(_nsom_kappas, PAPER_OMEGA), 1e-9, 50, 150),
     Row("nsom", f"condensate by NSOM, omega = {GOOD_OMEGA}", "SWtools",
@@ -176,6 +177,8 @@ ROWS = (
         partial(_growth, 1), partial(_dense_growth, 1), 1e-6, 200, 1000, KAPPAS.size),
     Row("screen", "screen, a point of the unstable F = I^3", "scipy",
         partial(_growth, 3), partial(_dense_growth, 3), 1e-6, 200, 1000, KAPPAS.size),
+    Row("comb", "the Lugiato-Lefever branch with its verdicts", "scipy",
+        comb.traced, comb.dense, 1e-5, 30, 150),
     # 0.1 in η at the last collision, and less at the earlier ones.
     Row("collision", "propagate, the collision", "fmas", _collisions, _lem_collisions, 0.1 / 51, 10, 40),
 )
