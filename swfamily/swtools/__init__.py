@@ -10,6 +10,8 @@ from numpy.fft import fftshift as SHIFT
 from numpy.fft import ifft as FT
 
 from .base import IterBase
+from .eigenspectrum import LE_GNSE, LE_HONSE, LE_dump
+from .figures import helper_show_d1, helper_show_d2
 from .methods import NSOM, SRM, SRM2D
 
 SuccessiveOverrelaxationMethod = NSOM
@@ -18,10 +20,15 @@ __all__ = [
     "FT",
     "FTFREQ",
     "IFT",
+    "LE_GNSE",
+    "LE_HONSE",
     "NSOM",
     "SHIFT",
     "SRM",
     "SRM2D",
     "IterBase",
+    "LE_dump",
     "SuccessiveOverrelaxationMethod",
+    "helper_show_d1",
+    "helper_show_d2",
 ]

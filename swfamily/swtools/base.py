@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..equations.protocols import State
 from ..equations.scalar.problem import Problem
 from ..errors import InputError
 from ..model.model import Model, number
 from ..solvers.record import Target
 from ..space.grid import Array, whole
 from .fields import field_from, grid_from, narrowed, projector, relative_change
+from .figures import shown
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -198,17 +200,18 @@ class IterBase(ABC):
 
         A subclass of `IterBase` needs its equation as `model`. After a failure the values are NaN.
         """
-        from .outputs import dataset
+        from .outputs import dataset  # it imports xarray, which is slow
 
         self._require_result()
-        return dataset(self, *self._problem_for(model), self._fault)
+        last = State(self.U, {"kappa": self.kap})
+        history = dict(zip(self.iter_list, self.acc_list, strict=True))
+        settings = {"method": type(self).__name__.lower(), "tol": self.tol}
+        return dataset(*self._problem_for(model), last, history, settings, self._fault)
 
     def show(self, f_name: str | PathLike[str] = "none") -> "Figure":
         """Draw the solution and its convergence: into the file `f_name`, or else on the screen."""
-        from .outputs import figure
-
         self._require_result()
-        return figure(self, None if f_name in ("none", None) else f_name)
+        return shown(self.xi, self.U, self.iter_list, self.acc_list, f_name)
 
     def _require_result(self) -> None:
         if not self.iter_list:
