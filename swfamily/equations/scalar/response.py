@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.expressions import Expression
+from ...model.expressions.tree import Node
 from ...model.functions import FunctionError
 from ...model.model import Model
 from ...space.grid import Array, BaseGrid, intensity
@@ -17,17 +18,17 @@ FLOOR = 1e-150  # the least intensity that a singular F sees: its square and its
 STEP = 1e-3  # of fourth-order differences: truncation and round-off are both near 1e-13
 PROBES = (1e-24, 1e-12, 1e-4, 0.37, 1e4, 1e12, 1e24)  # intensities that show F's structure in any units
 SAME = 1e-11  # relative difference below which two evaluations of F differ by round-off alone
+FLAT = 1e-14  # the same for one function of position, such as sin² + cos²
 
 
 class Response:
     """F(I, ξ). Every method takes a batch of intensities."""
 
-    def __init__(self, model: Model, grid: BaseGrid, coordinates: Mapping[str, Array] | None = None) -> None:
-        """`coordinates` replaces the grid's own, to see what F is elsewhere."""
-        self.grid = grid
+    def __init__(self, model: Model, grid: BaseGrid) -> None:
+        self.model, self.grid = model, grid
         term = model.response
         check_names(term, "F", grid)
-        at = grid.coordinates if coordinates is None else coordinates
+        at = grid.coordinates
         self._known = model.respelt(model.params) | tables_on(model, at) | dict(at)
         self.kernel: Array | None = None
         if model.filter is not None:
@@ -45,8 +46,7 @@ class Response:
                 term = term.bind(self._known)
             self._known = {}
         else:
-            moved = tuple(np.broadcast_arrays(*(at[name] for name in grid.dims)))
-            self._known["xi"] = grid.position if coordinates is None or len(moved) == 1 else moved
+            self._known["xi"] = grid.position
         self._term = term
         self._singular = False
         self.wall: Array | None = None
@@ -175,44 +175,51 @@ class Response:
 
         return all(probe(unmoved))
 
+    def at(self, coordinates: Mapping[str, Array], level: float) -> Array:
+        """A `pointwise` F at any positions, where I and Ic both equal `level`. Walls are not capped."""
+        model = self.model
+        positions = np.broadcast_arrays(*(coordinates[name] for name in self.grid.dims))
+        I = np.full(positions[0].shape, level)
+        values = model.respelt(model.params) | tables_on(model, coordinates) | dict(coordinates)
+        if self.opaque:
+            values["xi"] = positions[0] if len(positions) == 1 else tuple(positions)
+        with np.errstate(all="ignore"):
+            return real_values(model.response(values | {"I": I, "Ic": I.copy()}), "F", I.shape).copy()
+
     @cached_property
     def free_directions(self) -> tuple[int, ...]:
         """The grid's `directions` along which F does not change."""
-        grid = self.grid
-        if not self.names_position:
-            return tuple(grid.directions)
-        return tuple(axis for axis in grid.directions if all(probe(self._shift_test(axis))))
-
-    def _shift_test(self, axis: int) -> Callable[[float], bool]:
-        grid = self.grid
-
-        def flat(level: float) -> bool:
-            F = self(np.full(grid.shape, level))
-            return not np.isfinite(F).all() or bool(np.ptp(F, axis).max() <= SAME * abs(F).max())
-
-        def moves_along(level: float) -> bool:
-            # A convolution need not be periodic, so only the middle of the box is compared.
-            I, cells = level * grid.bump(grid.extent / 12), max(grid.shape[axis] // 29, 1)
-            F = self(I)
-            change = abs(self(np.roll(I, cells, axis)) - np.roll(F, cells, axis))[grid.depth < 0.6]
-            return not np.isfinite(F).all() or bool(change.max() <= SAME * abs(F).max())
-
-        return flat if self.pointwise else moves_along
+        return tuple(axis for axis in self.grid.directions if self._constant_along(axis))
 
     @cached_property
     def uniform(self) -> bool:
         """Whether F does not depend on position at all."""
-        if self.grid.directions or not self.names_position:
-            return not self.names_position or len(self.free_directions) == self.grid.dim
-        if not self.pointwise:
-            return False
+        if self.grid.directions:
+            return len(self.free_directions) == self.grid.dim
+        return self.pointwise and self._constant_along(0)
 
-        def flat(level: float) -> bool:
-            I = np.full(self.grid.shape, level)
-            F = self._evaluate(I, I)
-            return not np.isfinite(F).all() or bool(np.ptp(F) <= SAME * abs(F).max())
+    def _constant_along(self, axis: int) -> bool:
+        """A formula is read: each function of position in it must be constant. A function is probed."""
+        if not isinstance(self._term, Expression):
+            return all(probe(lambda level: self._commutes_with_shift(axis, level)))
+        with np.errstate(invalid="ignore"):
+            return all(
+                np.ptp(f, axis).max() <= FLAT * abs(f).max() < np.inf for f in _arrays(self._term._root)
+            )
 
-        return all(probe(flat))
+    def _commutes_with_shift(self, axis: int, level: float) -> bool:
+        grid = self.grid
+        cells = max(grid.shape[axis] // 29, 1)
+        if self.pointwise:
+            I, Ic = level * 10 ** np.random.default_rng(0).uniform(-1, 1, (2, *grid.shape))
+            compared = np.full(grid.shape, True)
+        else:  # a convolution need not be periodic, so only the middle of the box is compared
+            I = level * grid.bump(grid.extent / 12)
+            Ic = I if self.kernel is None else self.filtered(I)
+            compared = grid.depth < 0.6
+        expected = np.roll(self._evaluate(I, Ic), cells, axis)
+        shifted = self._evaluate(np.roll(I, cells, axis), np.roll(Ic, cells, axis))
+        return same(expected[compared], shifted[compared])
 
     def _background(self) -> Array:
         """F(0, ξ). On the way, F is checked for being real and finite."""
@@ -245,6 +252,20 @@ def probe(test: Callable[[float], bool], levels: tuple[float, ...] = PROBES) -> 
         except FunctionError:
             continue
         yield result
+
+
+def same(a: Array, b: Array, tolerance: float = SAME) -> bool:
+    """Whether two evaluations of a term agree wherever both are finite."""
+    finite = np.isfinite(a) & np.isfinite(b)
+    return bool(abs(a[finite] - b[finite]).max(initial=0) <= tolerance * abs(a[finite]).max(initial=0))
+
+
+def _arrays(node: Node) -> Iterator[Array]:
+    """The functions of position in a formula that is bound to a grid."""
+    if node.op == "number" and np.ndim(node.value):
+        yield node.value
+    for argument in node.args:
+        yield from _arrays(argument)
 
 
 def _difference(f: Callable[[float], Array]) -> Array:
