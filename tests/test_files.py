@@ -18,7 +18,7 @@ from swfamily.model.tables import read_table
 
 
 def labelled(variables, coords):
-    attrs = {"format_version": 1, "swfamily_version": sw.__version__, "model": '{"F": "λ*I"}'}
+    attrs = {"format_version": 2, "swfamily_version": sw.__version__, "model": '{"F": "λ*I"}'}
     result = xr.Dataset(variables, coords, attrs)
     for name, variable in result.variables.items():
         variable.attrs["long_name"] = f"the {name}"
@@ -119,8 +119,8 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path, family):
         sw.load(path)
     path.write_bytes(good)
     with netCDF4.Dataset(path, "a") as file:
-        file.format_version = 2
-    with pytest.raises(sw.InputError, match=r"format version 2.*Upgrade"):
+        file.format_version = 3
+    with pytest.raises(sw.InputError, match=r"format version 3.*Upgrade"):
         sw.load(path)
 
 

@@ -10,7 +10,8 @@ import xarray as xr
 
 from ..errors import InputError
 from ..files import PathLike, printable, replacing
-from .netcdf import SPACE_DIMS
+from .provenance import is_provenance
+from .variables import SPACE_DIMS
 
 # The columns that readers look for first. The others follow in the order of the dataset.
 _LEADING = ("branch", "kappa", "N", "dN_dkappa", "stability", "growth_rate", "status")
@@ -48,7 +49,7 @@ def _profile_layout(result: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]
 
 def _summary_layout(result: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]:
     names = [n for n, v in result.variables.items() if not {*SPACE_DIMS, "iteration"} & set(v.dims)]
-    names = [name for name in names if name != "internal_mode"]
+    names = [name for name in names if name != "internal_mode" and not is_provenance(name)]
     if not names:
         raise InputError("This result holds only profiles. Write them with profiles=True.")
     widest_first = sorted((result[name].dims for name in names), key=len, reverse=True)

@@ -7,36 +7,43 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..continuation.points import MEASURES, Points
 from ..errors import SolitonWarning
 from ..space.grid import Array, BaseGrid
 from .advice import complaints
+from .provenance import with_provenance
 from .variables import described
 
+MEASURES = ("kappa", "N", "H", "E", "peak", "rms_width", "fwhm", "k_center", "residual")
 ORDER = ("U", *MEASURES, "iterations", "status", "reason")
 
 
 def to_dataset(
-    points: Points,
+    points: Mapping[str, Array],
     grid: BaseGrid,
     dims: Mapping[str, Array],
     attrs: Mapping[str, Any],
     convergence: Sequence[float] | None = None,
+    fields: Sequence[str] = (),
 ) -> xr.Dataset:
-    """`points` has a row for each combination of the `dims`, the last varying fastest, or else one row."""
+    """`points` has a row for each combination of the `dims`, the last varying fastest, or else one row.
+
+    With several `fields`, U has the dimension `field`. Each quantity that the settings name under "along"
+    or "across" must be one of the `dims` or of the `points`. Those that are held are under "given".
+    """
+    field = {"field": np.array(fields)} if len(fields) > 1 else {}
     names, shape = tuple(dims), tuple(len(values) for values in dims.values())
     variables = {}
     for name in dict.fromkeys([*ORDER, *points]):
         if name in points and name not in dims:
-            space = grid.dims if name == "U" else ()
+            space = (*field, *grid.dims) if name == "U" else ()
             column = points[name]
             variables[name] = (names + space, column.reshape(shape + column.shape[1:]), described(name))
-    axes = {**dims, **dict(zip(grid.dims, grid.labels, strict=True))}
+    axes = {**dims, **field, **dict(zip(grid.dims, grid.labels, strict=True))}
     if convergence is not None:
         axes["iteration"] = np.arange(len(convergence))
         variables["convergence"] = (("iteration",), np.array(convergence, float), described("convergence"))
     coords = {name: (name, np.asarray(values), described(name)) for name, values in axes.items()}
-    return xr.Dataset(variables, coords, dict(attrs))
+    return with_provenance(xr.Dataset(variables, coords, dict(attrs)))
 
 
 def warn_about(result: xr.Dataset, stacklevel: int = 3) -> None:

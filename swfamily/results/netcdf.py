@@ -5,7 +5,7 @@ import mmap
 import struct
 import threading
 import uuid
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ import xarray as xr
 from .. import __version__
 from ..errors import InputError
 from ..files import PathLike, existing_file, replacing
+from .complex_parts import joined, split
 from .context import FORMAT_VERSION
-
-SPACE_DIMS = ("xi", "xi1", "xi2", "xi3", "r")
+from .provenance import recorded, stepped_names, with_provenance
+from .variables import SPACE_DIMS
 
 # A smaller file is read whole and closed. In a larger one the profiles stay on disk.
 EAGER_BYTES = 128 * 2**20
@@ -29,8 +30,6 @@ DISK_BLOCK = 2**16
 
 # The netCDF library crashes the process when two threads call it at once.
 _LIBRARY = threading.RLock()
-# The attribute that marks NAME_re and NAME_im as the halves of one variable.
-_PART = "complex_part"
 _SIGNATURES = (b"\x89HDF", b"CDF")
 _HEAP_SIGNATURE = b"GCOL\1\0\0\0"
 
@@ -89,20 +88,9 @@ def _in_this_thread(dataset: xr.Dataset) -> AbstractContextManager[Any]:
 
 
 def _for_disk(result: xr.Dataset) -> xr.Dataset:
-    variables: dict[Hashable, xr.Variable] = {}
-    for name, variable in result.variables.items():
-        attrs = {"long_name": str(name)} | _storable(variable.attrs, f"of {name}")
-        if variable.dtype.kind != "c":
-            variables[name] = xr.Variable(variable.dims, variable.data, attrs)
-            continue
-        for suffix, part, data in (
-            ("re", "real", variable.data.real),
-            ("im", "imaginary", variable.data.imag),
-        ):
-            if f"{name}_{suffix}" in result.variables:
-                raise InputError(f"{name}_{suffix} is needed to store the complex {name}. Rename it.")
-            label = {"long_name": f"{attrs['long_name']}, {part} part", _PART: part}
-            variables[f"{name}_{suffix}"] = xr.Variable(variable.dims, data, attrs | label)
+    variables = split(joined(result))
+    for name, variable in variables.items():
+        _storable(variable.attrs, f"of {name}")
     attrs = {"swfamily_version": __version__} | _storable(result.attrs, "of the result")
     stored = xr.Dataset(variables, attrs=attrs | {"format_version": FORMAT_VERSION})
     return stored.set_coords([name for name in result.coords if name in stored.variables])
@@ -179,21 +167,20 @@ def _check_version(attrs: Mapping[Any, Any], file: Path) -> None:
 
 
 def _from_disk(stored: xr.Dataset, lazy: bool) -> xr.Dataset:
-    variables = {}
-    for name, variable in stored.variables.items():
-        part, attrs = variable.attrs.get(_PART), dict(variable.attrs)
-        if part is None:
-            variables[name] = xr.Variable(variable.dims, _read(variable, lazy), attrs)
-        elif part == "real":
-            stem = str(name).removesuffix("_re")
-            halves = _read(variable, lazy), _read(stored.variables[f"{stem}_im"], lazy)
-            del attrs[_PART]
-            attrs["long_name"] = str(attrs.get("long_name", stem)).removesuffix(", real part")
-            variables[stem] = xr.Variable(variable.dims, _join(*halves), attrs)
+    variables = {name: (v.dims, _read(v, lazy), dict(v.attrs)) for name, v in stored.variables.items()}
     attrs = {
         key: value.item() if isinstance(value, np.generic) else value for key, value in stored.attrs.items()
     }
-    return xr.Dataset(variables, attrs=attrs).set_coords(list(stored.coords))
+    result = joined(xr.Dataset(variables, attrs=attrs).set_coords(list(stored.coords)))
+    return _from_format_1(result) if attrs["format_version"] == 1 else result
+
+
+def _from_format_1(result: xr.Dataset) -> xr.Dataset:
+    """Format 1 has the same variables as format 2, except those of `provenance`."""
+    if not {"model", "grid", "settings"} <= result.attrs.keys() or "model_id" in result:
+        return result
+    stepped = stepped_names(recorded(result, "settings"))
+    return with_provenance(result) if all(name in result.variables for name in stepped) else result
 
 
 def _read(variable: xr.Variable, lazy: bool) -> Any:
@@ -204,13 +191,3 @@ def _read(variable: xr.Variable, lazy: bool) -> Any:
         return variable.chunk(chunks, name=f"load-{uuid.uuid4().hex}").data
     values = variable.values
     return values.astype(str) if values.dtype == object else values
-
-
-def _join(real: Any, imaginary: Any) -> Any:
-    """real + i·imaginary, by assignment: arithmetic would spread a NaN from one half to the other."""
-    dtype = np.result_type(real.dtype, np.complex64)
-    if not isinstance(real, np.ndarray):
-        return real.map_blocks(_join, imaginary, dtype=dtype)
-    joined = real.astype(dtype)
-    joined.imag = imaginary
-    return joined
