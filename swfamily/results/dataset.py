@@ -1,5 +1,6 @@
 """From arrays of points to a dataset, and the one warning about what is wrong with it."""
 
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -43,6 +44,9 @@ def to_dataset(
         axes["iteration"] = np.arange(len(convergence))
         variables["convergence"] = (("iteration",), np.array(convergence, float), described("convergence"))
     coords = {name: (name, np.asarray(values), described(name)) for name, values in axes.items()}
+    for name in json.loads(attrs["model"]).get("params") or ():
+        if name in dims:  # it may share its name with a variable of other models, such as P
+            coords[name][2]["long_name"] = f"model parameter {name}"
     return with_provenance(xr.Dataset(variables, coords, dict(attrs)))
 
 

@@ -61,7 +61,8 @@ def point_dims(result: xr.Dataset) -> tuple[str, ...]:
     """The dimensions that count a result's solitons, or its runs."""
     names = [name for name in ("psi", "U", "status", "N", "stability") if name in result.variables]
     dims = (str(dim) for name in names or result.data_vars for dim in result.variables[name].dims)
-    return tuple(dim for dim in dict.fromkeys(dims) if dim not in _WITHIN_A_POINT)
+    stepped = stepped_names(recorded(result, "settings")) if "settings" in result.attrs else []
+    return tuple(dim for dim in dict.fromkeys(dims) if dim in stepped or dim not in _WITHIN_A_POINT)
 
 
 def model_id(result: xr.Dataset) -> int:
@@ -76,7 +77,7 @@ def with_provenance(result: xr.Dataset) -> xr.Dataset:
     settings = recorded(result, "settings")
     stepped = stepped_names(settings)
     given = (recorded(result, "model").get("params") or {}) | held_values(settings)
-    coordinates = [name for name in given if name in result.coords]
+    coordinates = [name for name in given if name in result.coords and not result[name].ndim]
     given |= {name: result.variables[name].to_base_variable() for name in (*coordinates, *stepped)}
     values = {GIVEN + name: value for name, value in given.items()} | {"model_id": model_id(result)}
     sizes = {dim: result.sizes[dim] for dim in point_dims(result)}

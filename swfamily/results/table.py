@@ -40,6 +40,7 @@ class Table:
         self.shape = tuple(result.sizes[dim] for dim in self.dims)
         self.count = prod(self.shape)
         self.settings = recorded(result, "settings") if "settings" in result.attrs else {}
+        self.params = (recorded(result, "model").get("params") or {}) if "model" in result.attrs else {}
 
     def __contains__(self, name: Hashable) -> bool:
         """Whether there is one value of this at each point."""
@@ -75,9 +76,8 @@ class Table:
 
         For a point that does not carry one, a coordinate of that name is used, or else the attributes.
         """
-        params = recorded(self.result, "model").get("params") if "model" in self.result.attrs else None
         stepped = stepped_names(self.settings)
-        held = (params or {}) | held_values(self.settings)
+        held = self.params | held_values(self.settings)
         given = {name: np.full(self.count, value, float) for name, value in held.items()}
         for name in (*held, *stepped):
             if name in self and (name in stepped or name in self.result.coords):
@@ -102,7 +102,7 @@ class Table:
         numbers = {name: v.astype(float) for name, v in columns.items() if v.dtype.kind in "fiu"}
         for name, values in self.given.items():
             numbers[GIVEN + name] = values
-            if name not in self.result.data_vars:
+            if name in self.params or name not in self.result.data_vars:
                 numbers[name] = np.where(np.isnan(values), numbers.get(name, np.nan), values)
         return numbers
 

@@ -11,10 +11,6 @@ _SOLITONS = {
     "N": "norm, the integral of |U|^2",
     "H": "integral of U* L U + F |U|^2, equal to kappa N",
     "E": "conserved energy, the integral of U* L U + G",
-    "P": "momentum",
-    "velocity": "velocity of the soliton",
-    "background": "intensity far from the soliton",
-    "phase_jump": "change of the phase across the soliton",
     "peak": "maximum of |U|",
     "rms_width": "standard deviation of |U|^2",
     "fwhm": "full width at half maximum of |U|^2",
@@ -25,12 +21,18 @@ _SOLITONS = {
     "reason": "why the status is not ok",
     "convergence": "accuracy at each step of the solver",
     "iteration": "step of the solver",
-    "field": "name of the field",
     "xi": "transverse coordinate",
     "xi1": "first transverse coordinate",
     "xi2": "second transverse coordinate",
     "xi3": "third transverse coordinate",
     "r": "radius",
+}
+_OF_SOME_MODELS = {
+    "P": "momentum",
+    "velocity": "velocity of the soliton",
+    "background": "intensity far from the soliton",
+    "phase_jump": "change of the phase across the soliton",
+    "field": "name of the field",
 }
 _FAMILIES = {
     "segment": "number of the family within the sweep, -1 where there is none",
@@ -57,7 +59,7 @@ _VERDICTS = {
     "onset_low": "lower end of the interval in which the stability changes",
     "onset_high": "upper end of the interval in which the stability changes",
 }
-LONG_NAMES = _SOLITONS | _FAMILIES | _VERDICTS
+LONG_NAMES = _SOLITONS | _FAMILIES | _VERDICTS  # no parameter of these names can be stepped
 ADDED_LATER = (*_FAMILIES, *_VERDICTS)  # to the variables that describe one soliton
 
 # The variables of other verbs, and the names that mean something else in their results.
@@ -97,7 +99,7 @@ _OF_ONE_FIELD = re.compile(r"(kappa|N0|N|background|phase_jump|peak|rms_width|fw
 
 def described(name: str, verb: str = "") -> dict[str, str]:
     """The attributes of a variable in the result of a verb. Any other name is a parameter of the model."""
-    known = LONG_NAMES | _OF_VERB.get(verb, {})
+    known = LONG_NAMES | _OF_SOME_MODELS | _OF_VERB.get(verb, {})
     if name in known:
         return {"long_name": known[name]}
     if name.startswith("given_"):
