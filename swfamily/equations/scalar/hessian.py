@@ -1,12 +1,15 @@
 """The equation linearised about a field, and an approximate inverse of it."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...space.grid import Array, BaseGrid, intensity
+from ...space.subspace import Basis
 from .problem import Problem
+from .response import FLOOR
 
 STIFF = 10  # a potential this many times the soliton's own scale repays a factor in position
 UNCOVERED, RAISES = 2.0, 6  # a barrier e² above the damping would slow every other mode by that factor
@@ -79,8 +82,13 @@ def _smoothing(problem: Problem, level: float) -> Array:
     return np.exp(-((grid.scalar.wavenumbers["k"] / max(float(np.ptp(k)), np.pi / grid.extent)) ** 2))
 
 
+@lru_cache(maxsize=8)
+def _kinetic_matrix(problem: Problem, basis: Basis) -> Array:
+    return basis.coordinates(problem.grid.filter(basis.fields, problem.kinetic)).T
+
+
 class Hessian:
-    """S, minus the derivative of the problem's residual at (U, κ).
+    """S = ∂/∂U of sign · (κ − L − F) U: the scalar equation's Jacobian.
 
     It is linear over the reals, and takes a batch of fields. A real V stands for a real perturbation, so
     pass a complex V to reach both (Re, Im) blocks of a real soliton.
@@ -97,6 +105,59 @@ class Hessian:
         result = self.grid.filter(V, self.problem.kinetic)
         result += self.potential(V)
         return result
+
+    def apply(self, V: Array) -> Array:
+        return self(self._cast(V))
+
+    def adjoint(self, V: Array) -> Array:
+        if self.symmetric:
+            return self.apply(V)
+        problem, grid, U, V = self.problem, self.grid, self.U, self._cast(V)
+        weight, I = (U.conj() * V).real, intensity(U)
+        if problem.F.pointwise:
+            direct, through_kernel = problem.F.partials(I)
+            pulled = direct / np.maximum(I, FLOOR) * weight + problem.F.filtered(through_kernel * weight)
+            coupling = 2 * U * pulled
+        else:
+            coupling = grid.unpack(grid.pack(weight) @ self._variations.T, U.dtype.kind == "f")
+        return np.asarray(grid.filter(V, problem.kinetic) + self._diagonal * V - problem.sign * coupling)
+
+    def precondition(self, V: Array) -> Array:
+        return self.preconditioner(self._cast(V))
+
+    def flow(self, V: Array) -> Array:
+        return -1j * self.problem.sign * self(V.astype(complex, copy=False))
+
+    @property
+    def scale(self) -> float:
+        return self.preconditioner.scale
+
+    @property
+    def definite(self) -> bool:
+        return self.symmetric
+
+    @property
+    def remainder(self) -> Callable[[Array], Array] | None:
+        """S − P where the preconditioner is a plain filter, since that needs no transform."""
+        P = self.preconditioner
+        return None if P.damping is not None else lambda V: self.potential(V) - P.shift * V
+
+    def matrix(self, basis: Basis) -> Array:
+        """S in a basis. The kinetic term is remembered, and a local potential on real fields is diagonal."""
+        matrix = _kinetic_matrix(self.problem, basis)
+        if not (basis.real and basis.nodes is not None and self._variation is None):
+            return matrix + basis.coordinates(self.potential(basis.fields)).T
+        return matrix + np.diag(self._real_block.ravel()[basis.nodes])
+
+    def _cast(self, V: Array) -> Array:
+        return V.astype(complex, copy=False) if self.U.dtype.kind == "c" else V
+
+    @cached_property
+    def _variations(self) -> Array:
+        """dF for each unit vector, as packed rows. A nonlocal function has no cheaper transpose."""
+        assert self._variation is not None
+        grid, real = self.grid, self.U.dtype.kind == "f"
+        return grid.pack(self._variation(grid.unpack(np.eye(grid.size * (1 if real else 2)), real)))
 
     def potential(self, V: Array) -> Array:
         """S V without the kinetic term."""

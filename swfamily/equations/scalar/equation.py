@@ -1,0 +1,256 @@
+"""κU = LU + F(|U|², ξ) U behind the protocols that general algorithms use.
+
+Its residual is R = sign · (κ − L − F) U, so that its Jacobian is bounded below in either sign convention.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any, Literal
+
+import numpy as np
+
+from ...errors import InputError
+from ...model.model import Model
+from ...space.cartesian import name_wavenumbers
+from ...space.grid import Array, BaseGrid, intensity
+from ...space.space import Space
+from ..protocols import Evolution, FieldMap, Quantity, State, Symmetry, Values
+from .hessian import Hessian
+from .measures import shape_measures
+from .problem import Problem
+from .response import probe
+from .symmetry import _mirrors_of_symbol, _rotations, derivative, model_mirrors
+
+DIFFERENCE = 1e-5  # the relative change of the terms at which truncation and round-off balance
+REMEMBERED = 16  # problems, at different values of the parameters
+
+
+class ScalarEquation:
+    """A model of L and F on a grid. `kind` is its discretisation."""
+
+    numbers = ("kappa",)
+    constraints: Sequence[Quantity] = ()
+    conservative = True
+
+    def __init__(self, model: Model, grid: BaseGrid, kind: type[Problem] = Problem) -> None:
+        self.model, self.grid, self.kind = model, grid, kind
+        self.space, self.params, self.far_field = Space(grid), model.params, LinearMedium(self)
+        self.charges = {"N0": Quantity(lambda U, p: grid.inner(U, U), lambda U, p: 2 * U)}
+        self._problems: dict[tuple[float, ...], Problem] = {}
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ScalarEquation":
+        """The equation of an existing problem."""
+        equation = cls(problem.model, problem.grid, type(problem))
+        equation._problems[tuple(problem.model.params.values())] = problem
+        return equation
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model, self.grid, self.kind)
+
+    def problem(self, p: Values) -> Problem:
+        """The discrete problem at the parameters in p. Raises InputError if they make it meaningless."""
+        key = tuple(float(p.get(name, value)) for name, value in self.params.items())
+        problem = self._problems.pop(key, None)
+        if problem is None:
+            changed = key != tuple(self.params.values())
+            model = (
+                self.model.with_params(dict(zip(self.params, key, strict=True))) if changed else self.model
+            )
+            problem = self.kind(model, self.grid)
+        self._problems[key] = problem
+        if len(self._problems) > REMEMBERED:
+            self._problems.pop(next(iter(self._problems)), None)
+        return problem
+
+    @property
+    def homogeneous(self) -> bool:
+        """Whether no term names the position."""
+        return not self._any_problem().F.names_position
+
+    @property
+    def local(self) -> bool:
+        """Whether F at a point depends on the field there alone."""
+        return self._any_problem().F.local
+
+    def _any_problem(self) -> Problem:
+        return next(iter(self._problems.values()), None) or self.problem({})
+
+    def symmetries(self, p: Values) -> Sequence[Symmetry]:
+        return _symmetries(self.problem(p))
+
+    def reflections(self, p: Values) -> Sequence[FieldMap]:
+        return _reflections(self.problem(p))
+
+    def residual(self, U: Array, p: Values) -> Array:
+        problem = self.problem(p)
+        return -problem.residual(problem.cast(U), self.grid.spread(p["kappa"]))  # type: ignore[arg-type]
+
+    def linearise(self, U: Array, p: Values) -> Hessian:
+        problem = self.problem(p)
+        return Hessian(problem, problem.cast(U), p["kappa"])
+
+    def derivative(self, U: Array, p: Values, name: str) -> Array:
+        """A parameter is differenced, with a step that changes the terms by about DIFFERENCE."""
+        problem = self.problem(p)
+        if name == "kappa":
+            return problem.sign * U
+        grid, I, value = self.grid, intensity(U), p.get(name, self.params[name])
+        F = problem.F(I)
+
+        @lru_cache
+        def change(step: float) -> Array:
+            other = self.problem({**p, name: value + step})
+            difference = (other.F(I) - F) * U
+            if (symbol := other.symbol - problem.symbol).any():
+                difference = difference + grid.filter(other.cast(problem.cast(U)), symbol)
+            return np.asarray(-problem.sign * difference)
+
+        def slope(step: float) -> Array:
+            with suppress(InputError):
+                return (change(step) - change(-step)) / (2 * step)
+            with suppress(InputError):  # the model may have a meaning on one side only
+                return (4 * change(step) - change(2 * step)) / (2 * step)
+            return (change(-2 * step) - 4 * change(-step)) / (2 * step)
+
+        terms = grid.norm(F * U) + abs(p["kappa"]) * grid.norm(U)
+        step, longest = DIFFERENCE * (abs(value) or 1), DIFFERENCE * max(abs(value), 1)
+        for _ in range(12):
+            try:
+                share = grid.norm(change(step)) / terms / DIFFERENCE
+            except InputError:
+                break
+            if share > 100:
+                step = longest = step / min(share, 1e3)
+            elif share < 0.01 and step < longest:  # the value is near zero, and no measure of its unit
+                step = min(step / max(share, 1e-6), longest)
+            else:
+                break
+        return slope(step)
+
+    def observables(self, U: Array, p: Values) -> dict[str, Array]:
+        """For one state, or for a batch with one κ for each."""
+        problem = self.problem(p)
+        batch = problem.cast(U).reshape(-1, *self.grid.shape)
+        kappa = np.full(len(batch), p["kappa"], float)
+        power = problem.power(batch)
+        found = {"U": batch, "kappa": kappa, **problem.energies(batch, power)._asdict()}
+        found |= shape_measures(problem, batch, power)
+        if not (problem.F.local or Hessian(problem, batch[0], kappa[0]).symmetric):
+            found["E"] = found["E"] * np.nan  # such an F has no conserved energy
+        if U.shape == self.grid.shape:
+            return {name: np.asarray(column[0]) for name, column in found.items()}
+        return found
+
+    def state(self, variables: Mapping[str, Array]) -> State:
+        p = {**self.params, **{k: float(variables[k]) for k in (*self.params, "kappa") if k in variables}}
+        U = np.asarray(variables["U"])
+        return State(self.problem(p).cast(U if U.imag.any() else U.real), p)
+
+    def evolution(self, p: Values) -> Evolution:
+        problem = self.problem(p)
+        return Evolution(1j * problem.symbol, lambda psi: 1j * problem.F(intensity(psi)) * psi)
+
+    def moved(self, state: State, grid: BaseGrid) -> "tuple[ScalarEquation, State] | None":
+        problem = self.problem(state.p).on(grid)
+        if problem is None:
+            return None
+        other = type(self)(self.model, grid, self.kind)
+        other._problems[tuple(problem.model.params.values())] = problem
+        return other, State(problem.cast(self.grid.resample(state.U, grid)), dict(state.p))
+
+
+class LinearMedium:
+    """Far away the field vanishes, and small waves see L + F(0)."""
+
+    def __init__(self, equation: ScalarEquation) -> None:
+        self._equation = equation
+
+    @property
+    def kind(self) -> Literal["vacuum", "ring"]:
+        return "ring" if self._equation.grid.ring else "vacuum"
+
+    def localised(self, U: Array, p: Values) -> Array:
+        return U
+
+    def essential(self, U: Array, p: Values, k: Array) -> Array | None:
+        """±i (L(±k) + F(0) − κ). Beyond 1D, k holds a row of components for each wave, or the first alone."""
+        problem = self._equation.problem(p)
+        if self.kind == "ring" or problem.continuum is None or not np.isfinite(problem.continuum):
+            return None
+        level = problem.sign * (problem.continuum - problem.ceiling) - p["kappa"]
+        components = np.zeros((max(len(problem.grid.directions), 1), len(k)))
+        given = np.reshape(k, (len(k), -1)).T
+        components[: len(given)] = given
+
+        def L(ks: Array) -> Array:
+            return problem.dispersion(
+                name_wavenumbers(list(ks)) if problem.grid.directions else {"k": abs(ks[0])}
+            )
+
+        return np.stack([1j * (L(components) + level), -1j * (L(-components) + level)], axis=-1)
+
+
+@lru_cache(maxsize=8)
+def _reflections(problem: Problem) -> list[FieldMap]:
+    """The sign, conjugation, and the mirrors that F has at every intensity."""
+    mirrors = [m for m in _mirrors_of_symbol(problem) if not (m.conjugate and problem.real)]
+    if mirrors and (problem.F.names_position or not problem.F.local):
+        grid = problem.grid
+        field = np.random.default_rng(0).uniform(0.5, 1, grid.shape) * (1.0 if problem.real else 1j)
+        field = field * (grid.depth < 1 if problem.F.local else grid.bump(grid.extent / 9))
+
+        def kept(level: float) -> bool:
+            if np.isfinite(problem.F(level * intensity(field))).all():
+                found = model_mirrors(problem, np.sqrt(level) * field)
+                mirrors[:] = [mirror for mirror in mirrors if mirror in found]
+            return bool(mirrors)
+
+        all(probe(kept, (1e-12, 0.37, 1e12)))
+    return [
+        np.negative,
+        *([np.conj] if problem.real else []),
+        *(partial(m.__call__, problem) for m in mirrors),
+    ]
+
+
+@lru_cache(maxsize=8)
+def _symmetries(problem: Problem) -> list[Symmetry]:
+    grid = problem.grid
+
+    def displaced(U: Array, axis: int, distance: Any) -> Array:
+        """U(ξ + distance) along one axis. The distance may vary along the others."""
+        k, at = grid.wavenumbers[f"k{axis + 1}"], axis - grid.dim
+        moved = np.fft.ifft(np.fft.fft(U, axis=at) * np.exp(-1j * k * distance), axis=at)
+        return moved.real.copy() if U.dtype.kind == "f" else moved
+
+    def shift(axis: int) -> Symmetry:
+        return Symmetry(
+            f"shift{axis + 1}",
+            lambda U, p: derivative(problem, U, axis),
+            lambda U, p, a: displaced(U, axis, a),
+        )
+
+    def rotation(a: int, b: int) -> Symmetry:
+        x, y = (grid.coordinates[grid.dims[axis]] for axis in (a, b))
+
+        def turned(U: Array, p: Values, angle: float) -> Array:
+            count = int(abs(angle) / 0.4) + 1  # three shears make a turn, and small ones stay in the box
+            for _ in range(count):
+                U = displaced(U, a, -np.tan(angle / count / 2) * y)
+                U = displaced(U, b, np.sin(angle / count) * x)
+                U = displaced(U, a, -np.tan(angle / count / 2) * y)
+            return U
+
+        def generator(U: Array, p: Values) -> Array:
+            return np.asarray(x * derivative(problem, U, b) - y * derivative(problem, U, a))
+
+        return Symmetry(f"rotation{a + 1}{b + 1}", generator, turned)
+
+    phase = Symmetry("phase", lambda U, p: 1j * U, lambda U, p, a: np.exp(1j * a) * U, "kappa")
+    return [
+        phase,
+        *map(shift, problem.F.free_directions),
+        *(rotation(*plane) for plane in _rotations(problem)),
+    ]
