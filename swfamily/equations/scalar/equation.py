@@ -5,7 +5,7 @@ Its residual is R = sign · (κ − L − F) U, so that its Jacobian is bounded 
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -19,8 +19,7 @@ from ..protocols import Evolution, FieldMap, Quantity, State, Symmetry, Values
 from .hessian import Hessian
 from .measures import shape_measures
 from .problem import Problem
-from .response import probe
-from .symmetry import _mirrors_of_symbol, _rotations, derivative, model_mirrors
+from .symmetry import continuous_symmetries, reflections_of
 
 DIFFERENCE = 1e-5  # the relative change of the terms at which truncation and round-off balance
 REMEMBERED = 16  # problems, at different values of the parameters
@@ -78,10 +77,10 @@ class ScalarEquation:
         return next(iter(self._problems.values()), None) or self.problem({})
 
     def symmetries(self, p: Values) -> Sequence[Symmetry]:
-        return _symmetries(self.problem(p))
+        return continuous_symmetries(self.problem(p))
 
     def reflections(self, p: Values) -> Sequence[FieldMap]:
-        return _reflections(self.problem(p))
+        return reflections_of(self.problem(p))
 
     def residual(self, U: Array, p: Values) -> Array:
         problem = self.problem(p)
@@ -190,67 +189,3 @@ class LinearMedium:
             )
 
         return np.stack([1j * (L(components) + level), -1j * (L(-components) + level)], axis=-1)
-
-
-@lru_cache(maxsize=8)
-def _reflections(problem: Problem) -> list[FieldMap]:
-    """The sign, conjugation, and the mirrors that F has at every intensity."""
-    mirrors = [m for m in _mirrors_of_symbol(problem) if not (m.conjugate and problem.real)]
-    if mirrors and (problem.F.names_position or not problem.F.local):
-        grid = problem.grid
-        field = np.random.default_rng(0).uniform(0.5, 1, grid.shape) * (1.0 if problem.real else 1j)
-        field = field * (grid.depth < 1 if problem.F.local else grid.bump(grid.extent / 9))
-
-        def kept(level: float) -> bool:
-            if np.isfinite(problem.F(level * intensity(field))).all():
-                found = model_mirrors(problem, np.sqrt(level) * field)
-                mirrors[:] = [mirror for mirror in mirrors if mirror in found]
-            return bool(mirrors)
-
-        all(probe(kept, (1e-12, 0.37, 1e12)))
-    return [
-        np.negative,
-        *([np.conj] if problem.real else []),
-        *(partial(m.__call__, problem) for m in mirrors),
-    ]
-
-
-@lru_cache(maxsize=8)
-def _symmetries(problem: Problem) -> list[Symmetry]:
-    grid = problem.grid
-
-    def displaced(U: Array, axis: int, distance: Any) -> Array:
-        """U(ξ + distance) along one axis. The distance may vary along the others."""
-        k, at = grid.wavenumbers[f"k{axis + 1}"], axis - grid.dim
-        moved = np.fft.ifft(np.fft.fft(U, axis=at) * np.exp(-1j * k * distance), axis=at)
-        return moved.real.copy() if U.dtype.kind == "f" else moved
-
-    def shift(axis: int) -> Symmetry:
-        return Symmetry(
-            f"shift{axis + 1}",
-            lambda U, p: derivative(problem, U, axis),
-            lambda U, p, a: displaced(U, axis, a),
-        )
-
-    def rotation(a: int, b: int) -> Symmetry:
-        x, y = (grid.coordinates[grid.dims[axis]] for axis in (a, b))
-
-        def turned(U: Array, p: Values, angle: float) -> Array:
-            count = int(abs(angle) / 0.4) + 1  # three shears make a turn, and small ones stay in the box
-            for _ in range(count):
-                U = displaced(U, a, -np.tan(angle / count / 2) * y)
-                U = displaced(U, b, np.sin(angle / count) * x)
-                U = displaced(U, a, -np.tan(angle / count / 2) * y)
-            return U
-
-        def generator(U: Array, p: Values) -> Array:
-            return np.asarray(x * derivative(problem, U, b) - y * derivative(problem, U, a))
-
-        return Symmetry(f"rotation{a + 1}{b + 1}", generator, turned)
-
-    phase = Symmetry("phase", lambda U, p: 1j * U, lambda U, p, a: np.exp(1j * a) * U, "kappa")
-    return [
-        phase,
-        *map(shift, problem.F.free_directions),
-        *(rotation(*plane) for plane in _rotations(problem)),
-    ]

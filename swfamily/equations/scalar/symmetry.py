@@ -8,13 +8,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...space.cartesian import Grid, name_coordinates, name_wavenumbers
 from ...space.grid import Array, BaseGrid, intensity
+from ..protocols import FieldMap, Symmetry, Values
 from .problem import Problem
 from .response import PROBES, probe, same
 from .terms import symbol_of
@@ -317,3 +318,68 @@ class Parity:
         for mirror in self.mirrors:
             U = 0.5 * (U + mirror(self.problem, U))
         return U
+
+
+@lru_cache(maxsize=8)
+def reflections_of(problem: Problem) -> list[FieldMap]:
+    """The sign, conjugation, and the mirrors that F has at every intensity."""
+    mirrors = [m for m in _mirrors_of_symbol(problem) if not (m.conjugate and problem.real)]
+    if mirrors and (problem.F.names_position or not problem.F.local):
+        grid = problem.grid
+        field = np.random.default_rng(0).uniform(0.5, 1, grid.shape) * (1.0 if problem.real else 1j)
+        field = field * (grid.depth < 1 if problem.F.local else grid.bump(grid.extent / 9))
+
+        def kept(level: float) -> bool:
+            if np.isfinite(problem.F(level * intensity(field))).all():
+                found = model_mirrors(problem, np.sqrt(level) * field)
+                mirrors[:] = [mirror for mirror in mirrors if mirror in found]
+            return bool(mirrors)
+
+        all(probe(kept, (1e-12, 0.37, 1e12)))
+    return [
+        np.negative,
+        *([np.conj] if problem.real else []),
+        *(partial(m.__call__, problem) for m in mirrors),
+    ]
+
+
+@lru_cache(maxsize=8)
+def continuous_symmetries(problem: Problem) -> list[Symmetry]:
+    """The phase, and the shifts and rotations that the model has."""
+    grid = problem.grid
+
+    def displaced(U: Array, axis: int, distance: Any) -> Array:
+        """U(ξ + distance) along one axis. The distance may vary along the others."""
+        k, at = grid.wavenumbers[f"k{axis + 1}"], axis - grid.dim
+        moved = np.fft.ifft(np.fft.fft(U, axis=at) * np.exp(-1j * k * distance), axis=at)
+        return moved.real.copy() if U.dtype.kind == "f" else moved
+
+    def shift(axis: int) -> Symmetry:
+        return Symmetry(
+            f"shift{axis + 1}",
+            lambda U, p: derivative(problem, U, axis),
+            lambda U, p, a: displaced(U, axis, a),
+        )
+
+    def rotation(a: int, b: int, centre: tuple[float, float]) -> Symmetry:
+        x, y = (grid.coordinates[grid.dims[axis]] - c for axis, c in zip((a, b), centre, strict=True))
+
+        def turned(U: Array, p: Values, angle: float) -> Array:
+            count = int(abs(angle) / 0.4) + 1  # three shears make a turn, and small ones stay in the box
+            for _ in range(count):
+                U = displaced(U, a, -np.tan(angle / count / 2) * y)
+                U = displaced(U, b, np.sin(angle / count) * x)
+                U = displaced(U, a, -np.tan(angle / count / 2) * y)
+            return U
+
+        def generator(U: Array, p: Values) -> Array:
+            return np.asarray(x * derivative(problem, U, b) - y * derivative(problem, U, a))
+
+        return Symmetry(f"rotation{a + 1}{b + 1}", generator, turned)
+
+    phase = Symmetry("phase", lambda U, p: 1j * U, lambda U, p, a: np.exp(1j * a) * U, "kappa")
+    return [
+        phase,
+        *map(shift, problem.F.free_directions),
+        *(rotation(*plane, centre) for plane, centre in rotations(problem).items()),
+    ]
