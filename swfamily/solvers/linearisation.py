@@ -88,11 +88,22 @@ class Linearisation:
         """‖P⁻¹R‖ / ‖U‖ with the preconditioner P, and the conditions' relative misses, in quadrature."""
         return self.gauge.measure(self)
 
+    @cached_property
+    def unpinned_residual(self) -> float:
+        """The residual without its parts along the symmetries, which no step can remove."""
+        R = self.R
+        for _, mode in self.neutral:
+            R = R - self.space.inner(mode, R) * mode
+        return self.gauge._relative(R, self)
+
     def measure(self, other: "Linearisation") -> float:
         """The residual of another state, in the units of this one."""
         if not (0 < other.norm < np.inf and np.isfinite(other.R).all()):
             return np.inf
-        field = self.space.norm(self.jacobian.precondition(other.R)) / other.norm
+        return self._relative(other.R, other)
+
+    def _relative(self, R: Array, other: "Linearisation") -> float:
+        field = self.space.norm(self.jacobian.precondition(R)) / other.norm
         misses = other.misses / self._steepness
         return float(np.sqrt(field**2 + misses @ misses))
 

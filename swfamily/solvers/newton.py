@@ -22,6 +22,7 @@ STEPS, CLOSE_STEPS = 40, 8
 LONGEST_STEP = 0.4  # relative to ‖U‖: a longer one tends to land on another solution, or on zero
 HALVINGS = 6
 COLLAPSED = 1e-7  # of the seed's norm: the iteration is heading for U = 0
+PINNED = 1e-7  # a weaker force along a shift or a rotation is the grid's, which breaks those symmetries
 KRYLOV_STEPS = 400  # an unfinished solve still gives a direction in which the residual falls
 
 
@@ -45,8 +46,10 @@ class Root(NamedTuple):
     iterations: int
     history: list[float]
     """The accuracy at the seed and after each step."""
-    linear: Linearisation
-    """The System at that state, with its `jacobian`, `scale` and `subspace`."""
+    scale: float = np.nan
+    """A typical low eigenvalue of the Jacobian."""
+    linear: Linearisation | None = None
+    """The System at that state, with its `jacobian` and `subspace`. Other solvers leave it out."""
 
 
 def newton(
@@ -83,6 +86,8 @@ def newton(
         history: list[float] = []
         for step in range(steps + 1):
             residual = here.residual
+            if max(before / 4, tol, floor) < residual < PINNED:
+                residual = here.unpinned_residual
             if accuracy is None:
                 history.append(residual)
             else:
@@ -100,10 +105,13 @@ def newton(
             else:
                 better = _moved(here, change, _share(here, change, deflation, longest=1))
             if better is None:
-                converged = residual <= floor
+                if floor < residual < PINNED:
+                    residual = here.unpinned_residual
+                converged = residual <= floor or (accuracy is None and residual <= tol)
                 break
-            here, before, previous = better, residual, here.state.U
-    return Root(here.state, residual, bool(converged), step, history, here)
+            here, before, previous = better, here.residual, here.state.U
+        scale = here.scale if np.isfinite(residual) else np.nan
+    return Root(here.state, residual, bool(converged), step, history, scale, here)
 
 
 def _downhill(
