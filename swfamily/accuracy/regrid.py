@@ -8,7 +8,7 @@ from ..continuation.diagram import Diagram
 from ..continuation.limits import FAULTS
 from ..space.grid import BaseGrid
 from .quality import strain
-from .sizing import need, offer
+from .shares import need, offer
 
 MOST_NODES = {1: 2**15, 2: 2**18, 3: 2**20}  # by the number of axes: a point then takes seconds
 MOST_RADIAL = 1024  # its transform is a dense matrix

@@ -4,96 +4,148 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.scalar.problem import Problem
-from ..solvers.record import Solution
-from ..space.grid import Array, BaseGrid, intensity
-from .quality import aliasing
+from ..equations.protocols import Equation, State
+from ..space.grid import Array, BaseGrid
+from .truncation import PROMISE, aliasing, densities, images, is_spectral, localised, residual_change
 
-# By the number of array axes. Errors go as the square of these tails; beyond 1D, more costs too much.
+# The amplitudes that may be cut off, by the number of array axes. Errors go as their squares, and beyond 1D
+# anything less costs too much.
 BOX_TAIL = {1: 1e-7, 2: 3e-6, 3: 1e-5}
 SPECTRAL_TAIL = {1: 1e-8, 2: 1e-6, 3: 3e-6}
-ALIASING = 1e-9
-LEAST_POINTS = {1: 128, 2: 32, 3: 24}
-MOST_POINTS = {1: 2**18, 2: 1024, 3: 160}
-MOST_RADIAL = 1536
+LEAST_POINTS = 24
+MOST_NODES = {1: 2**18, 2: 1024**2, 3: 160**3}
+MOST_RADIAL = 1536  # its transform is a dense matrix
 SPARE = 0.88  # the share of the box and of the wavenumbers that a soliton may use
+ROUND_SIZES = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])  # few, so that neighbours share a grid
 
 
 class Need(NamedTuple):
-    """Along each array axis: the half-width, and the nodes per unit of half-width."""
+    """For each array axis: the interval that a box must cover, and the largest wavenumber."""
 
-    reach: Array
-    density: Array
+    low: Array
+    high: Array
+    wavenumber: Array
+
+    @classmethod
+    def of(cls, grid: BaseGrid) -> "Need":
+        """What a grid provides."""
+        centres, half_widths = np.array(grid.centres), np.array(grid.half_widths)
+        return cls(centres - half_widths, centres + half_widths, np.array(grid.largest_wavenumbers))
 
     def also(self, other: "Need") -> "Need":
-        return Need(np.maximum(self.reach, other.reach), np.maximum(self.density, other.density))
-
-
-def offer(grid: BaseGrid) -> Need:
-    """What a grid provides."""
-    reach = np.array(getattr(grid, "half_widths", [grid.extent]))
-    return Need(reach, np.array(grid.shape) / reach)
-
-
-def need(problem: Problem, solution: Solution) -> tuple[Need, bool]:
-    """What the solution needs, and whether its grid has that. If not, the need is the next one to try."""
-    grid, U = problem.grid, solution.U.astype(complex)
-    axes = len(grid.shape)
-    field = abs(U) / abs(U).max()
-    if not problem.F.local:
-        response = abs(problem.F.growth(intensity(U)))
-        field = np.maximum(field, response / response.max())
-    spectrum = abs(grid.forward(U))
-    spectrum /= spectrum.max()
-    used, pitch = (
-        _shares(grid, field, grid.depth, BOX_TAIL[axes]),
-        _shares(grid, spectrum, grid.pitch, SPECTRAL_TAIL[axes]),
-    )
-    have = offer(grid)
-    missed = float(aliasing(problem, solution.U)) / solution.scale
-    if missed > ALIASING:
-        pitch = np.ones(axes) if (pitch <= SPARE).all() else pitch
-    elif missed > ALIASING / 1e4:
-        pitch = np.maximum(pitch, SPARE)  # it falls only slowly with the spacing, so none can be given up
-    wide, fine = used > SPARE, pitch > SPARE
-    if not (wide.any() or fine.any()):
-        return Need(have.reach * used / SPARE, have.density * pitch / SPARE), True
-    # Each fault leaves a trace that looks like the other, so only the larger one is mended.
-    edge, tail = grid.edge(field)[0], max(grid.tail(spectrum, False)[0], missed)
-    step = 2 if axes == 1 else 1.5
-    if wide.any() and (edge > tail or not fine.any()):
-        density = (
-            np.minimum(_shares(grid, spectrum, grid.pitch, SPECTRAL_TAIL[axes]) * 1.5, 1) if edge > 0.1 else 1
+        return Need(
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            np.maximum(self.wavenumber, other.wavenumber),
         )
-        return Need(have.reach * np.where(wide, step ** (1 + (edge > 0.1)), 1), have.density * density), False
-    reach = (
-        np.minimum(_shares(grid, field, grid.depth, max(tail, BOX_TAIL[axes])) * 4, 1) if tail > 0.1 else 1
+
+    def times(self, box: float = 1, detail: float = 1) -> "Need":
+        middle, reach = (self.high + self.low) / 2, (self.high - self.low) / 2 * box
+        return Need(middle - reach, middle + reach, self.wavenumber * detail)
+
+    def met_by(self, grid: BaseGrid) -> bool:
+        offer = Need.of(grid).times(1 + 1e-9, 1 + 1e-9)
+        inside = grid.ring or bool((offer.low <= self.low).all() and (self.high <= offer.high).all())
+        return inside and bool((self.wavenumber <= offer.wavenumber).all())
+
+
+def need(equation: Equation, state: State, tail: float | None = None, scale: float | None = None) -> Need:
+    """What keeps the amplitude that is cut off below `tail`: by default, what `ok` needs with a wide margin.
+
+    Where the state's own grid is too small or too coarse to tell, it is the next size to try. `scale` is the
+    Jacobian's, if it is known.
+    """
+    grid = equation.space.grid
+    axes = len(grid.shape)
+    tails = (BOX_TAIL[axes], SPECTRAL_TAIL[axes]) if tail is None else (tail, tail)
+    field, spectrum, _ = densities(equation, localised(equation, state).astype(complex))
+    wanted = _by_tails(grid, field, spectrum, *tails)
+    if not is_spectral(equation):
+        wanted = wanted._replace(wavenumber=Need.of(grid).wavenumber)
+    homogeneous = getattr(equation, "homogeneous", False)
+    if not wanted.met_by(grid):  # a misfit does not show which details of a potential it can do without
+        kept = 0 if homogeneous else Need.of(grid).wavenumber
+        return wanted._replace(wavenumber=np.maximum(wanted.wavenumber, kept))
+    if homogeneous and getattr(equation, "local", False):
+        return wanted
+    scale = scale or equation.linearise(*state).scale
+    return _by_residual(equation, state, wanted, max(PROMISE / 1000, 300 * tails[0] ** 2) * scale)
+
+
+def _by_tails(grid: BaseGrid, field: Array, spectrum: Array, box_tail: float, spectral_tail: float) -> Need:
+    """Each fault leaves a weaker trace that looks like the other, so nothing below that trace is believed."""
+    edge, highest = np.sqrt(grid.edge(field)[0]), np.sqrt(grid.tail(spectrum, False)[0])
+    offer, axes = Need.of(grid), range(len(grid.shape))
+    low, high, wavenumber = (side.copy() for side in offer)
+    for axis in axes:
+        others = tuple(a for a in axes if a != axis)
+        profile, band = (np.sqrt(f.max(axis=others) / f.max()) for f in (field, spectrum))
+        k = grid.relative_wavenumber[tuple(slice(None) if a == axis else 0 for a in axes)]
+        wavenumber[axis] *= _extent(k, band, spectral_tail, edge / 3)
+        if grid.ring:
+            continue
+        centre, half_width = grid.centres[axis], grid.half_widths[axis]
+        x = (grid.axes[axis] - centre) / half_width
+        right = _extent(x, profile, box_tail, highest / 3)
+        left = _extent(-x, profile, box_tail, highest / 3) if grid.directions else right
+        low[axis], high[axis] = centre - left * half_width, centre + right * half_width
+    return Need(low, high, wavenumber)
+
+
+def _extent(position: Array, amplitude: Array, tail: float, noise: float) -> float:
+    """The position, where 1 is the grid's limit, by which an amplitude has fallen from 1 to `tail`."""
+    cell = 2 / position.size
+    left = float(amplitude[position >= SPARE - cell].max())
+    level = min(max(tail, noise, left), 0.3)
+    higher = min(30 * level, 0.9)
+    last, before = (float(position[amplitude >= a].max()) + cell for a in (level, higher))
+    # Beyond what can be seen, the fall is taken to go on exponentially.
+    end = last + max(last - before, cell) * np.log(level / tail) / np.log(higher / level)
+    end += abs(end) * (1 / SPARE - 1)
+    if left > max(tail, noise):
+        return 3 if left > 0.3 else float(np.clip(end, 1.25, 3))
+    return min(end, 1)
+
+
+def _by_residual(equation: Equation, state: State, wanted: Need, allowed: float) -> Need:
+    """The need, raised if a potential or a kernel asks for more than the tails show."""
+    grid = equation.space.grid
+    offer, step = Need.of(grid), 2 if len(grid.shape) == 1 else 1.4
+    if aliasing(equation, state) > allowed:
+        return wanted._replace(wavenumber=step * offer.wavenumber)
+    if images(equation, state) > allowed:
+        return offer.times(box=step)._replace(wavenumber=wanted.wavenumber)
+    # Give up only as much of this grid as leaves the residual as it is.
+    reached = offer if not getattr(equation, "local", False) else wanted._replace(wavenumber=offer.wavenumber)
+    for share in (0, 0.2, 0.5):
+        trial = Need(*(least + share * (most - least) for least, most in zip(wanted, reached, strict=True)))
+        if residual_change(equation, state, grid_for(grid, trial)) <= allowed:
+            return trial
+    return reached
+
+
+def grid_for(like: BaseGrid, wanted: Need, least: int = LEAST_POINTS) -> BaseGrid:
+    """The smallest grid of a round size that meets the need, in the geometry of `like`.
+
+    Its centre is kept, since mirrors are about that, unless the soliton is elsewhere. If too many points are
+    needed the grid is coarser: ask `met_by`.
+    """
+    offer, axes = Need.of(like), len(like.shape)
+    elsewhere = (like.centres < wanted.low) | (wanted.high < like.centres)
+    centres = np.where(elsewhere & (not like.ring), (wanted.low + wanted.high) / 2, like.centres)
+    reach = np.maximum(wanted.high - centres, centres - wanted.low)
+    same_box = like.ring | np.isclose(reach, like.half_widths, rtol=1e-6, atol=0)
+    half_widths = np.where(same_box, like.half_widths, [_rounded_up(x, axes == 1) for x in reach])
+    factors = half_widths / like.half_widths * wanted.wavenumber / offer.wavenumber
+    points = np.maximum(np.ceil(factors * like.shape - 1e-6), least)
+    most = MOST_NODES[axes] if like.directions else MOST_RADIAL
+    points /= max(float(np.prod(points) / most) ** (1 / axes), 1)
+    return like.spanning(half_widths, like.convenient(points), centres)
+
+
+def _rounded_up(x: float, coarsely: bool) -> float:
+    unit = 10.0 ** np.floor(np.log10(x))
+    digits = x / unit - 1e-9
+    return float(
+        f"{unit * (ROUND_SIZES[digits <= ROUND_SIZES][0] if coarsely else np.ceil(10 * digits) / 10):.2g}"
     )
-    return Need(have.reach * reach, have.density * np.where(fine, step ** (1 + (tail > 0.1)), 1)), False
-
-
-def grid_for(like: BaseGrid, wanted: Need, least: int = 0) -> tuple[BaseGrid, bool]:
-    """A grid of the same geometry with a round size, and whether the limit on points let it meet the need."""
-    axes = len(like.shape)
-    unit = 10.0 ** (np.floor(np.log10(wanted.reach)) - 1)
-    reach = np.array([float(f"{x:.2g}") for x in np.ceil(wanted.reach / unit - 1e-9) * unit])
-    points = np.maximum(
-        np.ceil(reach * wanted.density), max(least, LEAST_POINTS[axes] if like.directions else 48)
-    )
-    most = MOST_POINTS[axes] if like.directions else MOST_RADIAL
-    excess = max(float(np.prod(points / most)) ** (1 / axes), 1)
-    grid = like.resized(points=points / excess / like.shape)
-    arguments = grid.to_dict() | {
-        "half_width" if like.directions else "radius": reach.tolist() if like.directions else reach.item()
-    }
-    return type(like)(**arguments), excess == 1
-
-
-def _shares(grid: BaseGrid, f: Array, position: Array, least: float) -> Array:
-    """Along each array axis, the outermost position from 0 to 1 at which f still exceeds `least`."""
-    shares = []
-    for axis in range(f.ndim):
-        others = tuple(a for a in range(f.ndim) if a != axis)
-        above = f.max(axis=others) >= min(least, f.max())
-        shares.append(position.min(axis=others)[above].max() + 2 / grid.shape[axis])
-    return np.array(shares)

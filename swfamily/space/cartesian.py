@@ -9,11 +9,12 @@ import numpy as np
 from scipy import fft
 
 from ..errors import InputError
-from .grid import MIN_POINTS, Array, BaseGrid, Symbol, intensity, interpolate, positive, whole
+from .grid import MIN_POINTS, Array, BaseGrid, Symbol, interpolate, positive, whole
 
 MAX_POINTS = 2**27  # 512³: one complex field is then 2 GiB, and a solve holds about twenty
 UNIFORM = 1e-4  # of a cell: nodes printed with a few digits still pass, a stretched grid does not
 CUT_POINTS = 1024  # a coarser line is refined to this before peaks and widths are read from it
+DENSE = 2**16  # entries of an interpolation matrix that are cheaper than a spline through one line
 OVERSAMPLING = 4  # lets a spline of degree 7 reach round-off on a resolved field
 
 
@@ -183,16 +184,17 @@ class Grid(BaseGrid):
         )
 
     @cached_property
-    def pitch(self) -> Array:
+    def relative_wavenumber(self) -> Array:
         return _outermost([abs(2 * fft.fftfreq(n)) for n in self.shape])
 
     def resized(self, box: float | Sequence[float] = 1, points: float | Sequence[float] = 1) -> Self:
         wanted = np.maximum(np.multiply(self.shape, points), MIN_POINTS)
-        counts = [
-            int(n) if n in (old, 2 * old) else 2 * fft.next_fast_len(int(np.ceil(n / 2)), real=True)
-            for n, old in zip(wanted, self.shape, strict=True)
-        ]
+        exact = (wanted == self.shape) | (wanted == np.multiply(self.shape, 2))
+        counts = np.where(exact, wanted, self.convenient(wanted)).astype(int)
         return self.spanning(np.multiply(self.half_widths, box), counts)
+
+    def convenient(self, points: Any) -> list[int]:
+        return [2 * fft.next_fast_len(int(np.ceil(n / 2)), real=True) for n in points]
 
     def spanning(self, half_widths: Any, shape: Any, centres: Any = None) -> Self:
         if self.ring:
@@ -207,18 +209,32 @@ class Grid(BaseGrid):
             raise InputError(f"A field in {self.dim}D cannot be moved to a grid in {target.dim}D.")
         if not isinstance(target, Grid):
             return self._along_radius(U, target.axes[0])
-        for axis, (x, new) in enumerate(zip(self.axes, target.axes, strict=True)):
-            period, at = 2 * self.half_widths[axis], axis - self.dim
-            offset = (new[0] - x[0]) / period
-            same_box = abs(2 * target.half_widths[axis] / period - 1) < 1e-13
-            if same_box and (self.ring or target.centres[axis] == self.centres[axis]):
-                U = _pad_spectrum(U, at, new.size, offset)
-            else:
-                count = OVERSAMPLING * x.size
-                U = interpolate(
-                    x[0] + period * np.arange(count) / count, _pad_spectrum(U, at, count, 0), new, at
-                )
+        for axis in sorted(self.directions, key=lambda a: target.shape[a] / self.shape[a]):
+            U = self._along_axis(U, axis, target)
         return np.ascontiguousarray(U)
+
+    def _along_axis(self, U: Array, axis: int, target: "Grid") -> Array:
+        x, new, at = self.axes[axis], target.axes[axis], axis - self.dim
+        centre, period = self.centres[axis], 2 * self.half_widths[axis]
+        same_box = abs(2 * target.half_widths[axis] / period - 1) < 1e-13
+        if same_box and (self.ring or target.centres[axis] == centre):
+            if new.size == x.size and new[0] == x[0]:
+                return U
+            return _pad_spectrum(U, at, new.size, (new[0] - x[0]) / period)
+        inside = abs(new - centre) <= period / 2 * (1 + 1e-12)
+        cells = (new[inside] - x[0]) / self.spacings[axis]
+        lines = np.moveaxis(U, at, -1)
+        if abs(cells - cells.round()).max(initial=0) < 1e-9:
+            values = lines[..., cells.round().astype(int) % x.size]
+        elif x.size * cells.size <= DENSE * min(lines.size // x.size, 64):
+            values = lines @ _periodic_sinc(x.size, cells)
+        else:
+            fine = _pad_spectrum(lines, -1, OVERSAMPLING * x.size, 0)
+            nodes = np.arange(-8, fine.shape[-1] + 8)
+            values = interpolate(nodes / OVERSAMPLING, fine.take(nodes, -1, mode="wrap"), cells)
+        moved = np.zeros((*lines.shape[:-1], new.size), values.dtype)
+        moved[..., inside] = values
+        return np.moveaxis(moved, -1, at)
 
     def _along_radius(self, U: Array, r: Array) -> Array:
         """U on the ray from the centre along the first axis."""
@@ -235,8 +251,8 @@ class Grid(BaseGrid):
         factors = [np.exp(-0.5 * ((x - c) / width) ** 2) for x, c in zip(self.axes, centres, strict=True)]
         return reduce(np.multiply.outer, factors)
 
-    def cuts(self, U: Array) -> list[tuple[float, Array]]:
-        peak = np.unravel_index(self.flat(abs(U)).argmax(axis=-1), self.shape) if self.dim > 1 else ()
+    def cuts(self, U: Array, height: Array) -> list[tuple[float, Array]]:
+        peak = np.unravel_index(self.flat(height).argmax(axis=-1), self.shape) if self.dim > 1 else ()
         cuts = []
         for axis, (h, n) in enumerate(zip(self.spacings, self.shape, strict=True)):
             line = (
@@ -245,9 +261,7 @@ class Grid(BaseGrid):
                 else U
             )
             factor = max(CUT_POINTS // n, 1)
-            cuts.append(
-                (h / factor, intensity(line if factor == 1 else _pad_spectrum(line, -1, factor * n, 0)))
-            )
+            cuts.append((h / factor, line if factor == 1 else _pad_spectrum(line, -1, factor * n, 0)))
         return cuts
 
     def to_dict(self) -> dict[str, Any]:
@@ -297,6 +311,17 @@ def _pad_spectrum(U: Array, axis: int, count: int, offset: float) -> Array:
     padded[..., :kept] = u[..., :kept] * factors
     padded[..., 1 - kept :] = u[..., 1 - kept :] * factors[:0:-1].conj()
     return np.fft.ifft(padded).swapaxes(axis, -1)
+
+
+def _periodic_sinc(count: int, cells: Array) -> Array:
+    """The matrix from values at nodes 0, 1, ... of a period to their Fourier series at `cells`."""
+    nearest = cells.round()
+    fraction, steps = cells - nearest, nearest - np.arange(count)[:, None]
+    fraction[fraction == 0] = 1e-100
+    steps = (steps + count // 2) % count - count // 2
+    angle = np.pi / count * (steps + fraction)
+    below = np.sin(angle) if count % 2 else np.tan(angle)
+    return np.asarray((1 - 2 * (steps % 2)) * np.sin(np.pi * fraction) / (count * below))
 
 
 @lru_cache(maxsize=16)

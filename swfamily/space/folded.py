@@ -70,8 +70,8 @@ class FoldedGrid(BaseGrid):
         return self.fold(self.whole.depth)
 
     @cached_property
-    def pitch(self) -> Array:
-        return self.whole.pitch[tuple(slice(count) for count in self.shape)]
+    def relative_wavenumber(self) -> Array:
+        return self.whole.relative_wavenumber[tuple(slice(count) for count in self.shape)]
 
     def forward(self, U: Array) -> Array:
         return self._along_each_axis(self._there, U)

@@ -92,8 +92,8 @@ class BaseGrid(ABC):
         """A Gaussian of peak 1 that suits the geometry, at the centre or at the node `site`."""
 
     @abstractmethod
-    def cuts(self, U: Array) -> list[tuple[float, Array]]:
-        """For a batch of fields: (spacing, |U|²) on a uniform line through the peak, for each array axis."""
+    def cuts(self, U: Array, height: Array) -> list[tuple[float, Array]]:
+        """For each array axis: a spacing, and a batch of fields on a line through the peak of `height`."""
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -106,8 +106,22 @@ class BaseGrid(ABC):
 
     @property
     @abstractmethod
+    def relative_wavenumber(self) -> Array:
+        """For each mode of a complex transform: 0 for a constant, 1 for the highest that the grid holds."""
+
+    @property
     def pitch(self) -> Array:
-        """How high each wavenumber is: 0 for a constant, 1 for the highest that the grid holds."""
+        return self.relative_wavenumber
+
+    @property
+    def largest_wavenumbers(self) -> tuple[float, ...]:
+        """π over the spacing, along each array axis."""
+        sides = 2 if self.directions else 1
+        return tuple(np.pi * n / (sides * w) for n, w in zip(self.shape, self.half_widths, strict=True))
+
+    def convenient(self, points: Any) -> list[int]:
+        """At least these numbers of points along each array axis, rounded up to what transforms quickly."""
+        return [int(np.ceil(n)) for n in points]
 
     @property
     def scalar(self) -> Self:
@@ -203,7 +217,7 @@ class BaseGrid(ABC):
 
     @cached_property
     def _bands(self) -> dict[bool, list[Array]]:
-        below = self.pitch.max() - self.pitch
+        below = self.relative_wavenumber.max() - self.relative_wavenumber
         return {
             real: [np.flatnonzero(self.layout(below, real) <= share + 1 / min(self.shape)) for share in BANDS]
             for real in (False, True)

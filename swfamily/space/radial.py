@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import j0, j1, jv
 
 from ..errors import InputError
-from .grid import MIN_POINTS, Array, BaseGrid, intensity, interpolate, positive, whole
+from .grid import MIN_POINTS, Array, BaseGrid, interpolate, positive, whole
 
 MAX_POINTS = 4096  # the transform is a dense matrix, which takes a minute to build at this size
 OVERSAMPLING = 3  # of the uniform line that peaks, widths and Cartesian copies are read from
@@ -112,12 +112,17 @@ class RadialGrid(BaseGrid):
         return self.r / self.radius
 
     @property
-    def pitch(self) -> Array:
+    def relative_wavenumber(self) -> Array:
         return np.arange(self.points) / self.points
 
     def resized(self, box: float | Sequence[float] = 1, points: float | Sequence[float] = 1) -> Self:
         count = max(int(np.ceil(self.points * np.max(points))), MIN_POINTS)
         return self.spanning([self.radius * np.max(box)], [count])
+
+    def convenient(self, points: Any) -> list[int]:
+        """Few different sizes, since each takes a while to set up."""
+        step = 2 ** max(int(np.log2(points[0])) - 2, 0)
+        return [step * int(np.ceil(points[0] / step))]
 
     def spanning(self, half_widths: Any, shape: Any, centres: Any = None) -> Self:
         return type(self)(float(half_widths[0]), int(shape[0]), self.dim, self.charge)
@@ -148,8 +153,8 @@ class RadialGrid(BaseGrid):
         shape *= (r / (1 + centre)) ** abs(self.charge)
         return shape / float(shape.max())
 
-    def cuts(self, U: Array) -> list[tuple[float, Array]]:
-        return [(self.radius / (OVERSAMPLING * self.points), intensity(self._line(U)))]
+    def cuts(self, U: Array, height: Array) -> list[tuple[float, Array]]:
+        return [(self.radius / (OVERSAMPLING * self.points), self._line(U))]
 
     def to_dict(self) -> dict[str, Any]:
         size = {"radius": self.radius, "points": self.points} if self.sized else {}

@@ -77,7 +77,7 @@ def _reach(needed: Array, distances: list[Array]) -> Array:
 @lru_cache(maxsize=4)
 def _pitches(grid: BaseGrid) -> list[Array]:
     if not grid.directions:
-        return [grid.pitch + 1 / grid.size]
+        return [grid.relative_wavenumber + 1 / grid.size]
     return [2 * abs(np.fft.fftfreq(n)) + 2 / n for n in grid.shape]
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..accuracy.autogrid import Line, choose_grid
 from ..continuation.points import Points, finish
 from ..equations.scalar.start import first_solution
 from ..errors import SolveError
@@ -14,6 +13,7 @@ from ..model.model import Model
 from ..results.context import attributes
 from ..results.dataset import to_dataset, warn_about
 from ..space.grid import Array, BaseGrid
+from .autogrid import Line, choose_grid
 from .guesses import guess_on
 from .inputs import (
     check_model_and_grid,

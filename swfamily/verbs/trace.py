@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..accuracy.autogrid import Line, choose_grid
 from ..accuracy.regrid import enlarged
 from ..continuation.diagram import MOST_BRANCHES, Diagram, Outcome, Plan, Start, first_node, grow
 from ..continuation.path import Path
@@ -22,6 +21,7 @@ from ..results.advice import complaints
 from ..results.context import attributes
 from ..results.dataset import to_dataset
 from ..space.grid import Array, BaseGrid, whole
+from .autogrid import Line, choose_grid
 from .guesses import guess_on
 from .inputs import (
     check_model_and_grid,

@@ -45,7 +45,7 @@ class Problem:
         if not np.ptp(self.symbol):
             raise InputError("L does not depend on k. Without dispersion there is no soliton.")
         self.real = grid.is_even(self.symbol)
-        high = grid.pitch > 0.5
+        high = grid.relative_wavenumber > 0.5
         self.sign = 1 if self.symbol[high].mean() <= self.symbol[~high].mean() else -1
         self.top = float((self.sign * self.symbol).max())
         """The largest oriented L on the grid."""

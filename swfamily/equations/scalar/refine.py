@@ -65,7 +65,9 @@ def _newton_coarse_first(problem: Problem, U: Array, target: Target, settings: S
     grid, coarse = problem.grid, None
     if grid.directions and grid.size > WORTH_COARSENING and settings.accuracy is None:
         spectrum = intensity(grid.forward(U))
-        used = grid.layout(grid.pitch, U.dtype.kind == "f")[spectrum > NEGLIGIBLE**2 * spectrum.max()]
+        used = grid.layout(grid.relative_wavenumber, U.dtype.kind == "f")[
+            spectrum > NEGLIGIBLE**2 * spectrum.max()
+        ]
         share = 2 ** (np.ceil(2 * np.log2(1.1 * used.max(initial=0.02))) / 2)  # few sizes, so they are reused
         coarse = problem.resized(points=share) if share**grid.dim < 0.6 else None
     seed = U if coarse is None else grid.resample(U, coarse.grid)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...accuracy.autogrid import Line, choose_grid
 from ...errors import InputError
 from ...space.grid import BaseGrid
+from ...verbs.autogrid import Line, choose_grid
 from .plan import Layout
 
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..accuracy.quality import strain
+from ..accuracy.shares import Need, grid_for, need, offer
 from ..continuation.path import Path
 from ..continuation.stepping import March
 from ..equations.scalar.existence import in_continuum, obstacle
@@ -21,9 +23,7 @@ from ..results.context import grid_of
 from ..solvers.record import Settings, Solution, Target
 from ..space.cartesian import Grid
 from ..space.grid import Array, BaseGrid
-from ..verbs.guesses import guess_on
-from .quality import strain
-from .sizing import Need, grid_for, need, offer
+from .guesses import guess_on
 
 SCOUT = Settings(tol=1e-10)  # its errors must stay below the tails that are measured
 TRIAL_POINTS = {1: 256, 2: 64, 3: 32}

@@ -1,0 +1,29 @@
+"""A solution moved to another grid and solved again there."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..equations.protocols import State
+from ..errors import InputError
+from ..solvers.newton import Root, newton
+from ..solvers.system import System
+from ..space.grid import BaseGrid
+
+Corrector = Callable[[System, State], Root]
+"""A solver for a close seed. Newton's method serves any equation, but one may have something faster."""
+
+
+def root_on(
+    system: System, state: State, grid: BaseGrid | None, correct: Corrector | None = None
+) -> tuple[System, Root] | None:
+    """The solution on another grid. None if the model does not reach there, and unconverged if it is lost."""
+    if grid is None or (moved := system.equation.moved(state, grid)) is None:
+        return None
+    other, seed = system.on(moved[0]), moved[1]
+    try:
+        with np.errstate(all="ignore"):
+            root = None if correct is None else correct(other, seed)
+            return other, root if root is not None and root.converged else newton(other, seed)
+    except InputError:  # a function does not accept the intensities on the way
+        return None

@@ -1,0 +1,123 @@
+"""What a grid cuts off: of a field at the edge of the box, and of its spectrum at the highest wavenumbers.
+
+Tails cannot show what the nodes miss of a potential, or how a convolution feels the field's periodic images.
+Those show as a change of the residual on another grid.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..equations.protocols import Equation, State
+from ..errors import InputError
+from ..space.grid import Array, BaseGrid, intensity
+
+PROMISE = 1e-6  # `ok`: N and κ lie this close to their values for the continuous equation in all space
+HOPELESS = 0.02  # a solution that is cut off at this amplitude is not worth checking
+FITS = 0.03  # one that is cut off lower is still the equation's own, and a safe seed
+FAINT = 1e-4  # a field weaker than this share of the strongest is measured as if it were that strong
+PROBE = 1.2  # the factor to another grid, which shares no aliases with the first
+
+
+class Structure(Protocol):
+    """What an equation may say of its terms. If it does not, the worst is assumed."""
+
+    homogeneous: bool
+    """No term names the position, so the nodes can miss nothing of a potential."""
+    local: bool
+    """No nonlinear term holds a convolution, so the field feels its images only through its tails."""
+    discretisation: str
+    """Either "spectral", or else the nodes are part of the equation: "five-point", "lattice"."""
+
+
+class Truncation(NamedTuple):
+    """The amplitude at the edge of the box and at the highest wavenumbers, relative to its peak."""
+
+    box: Any
+    resolution: Any
+
+
+def truncation_error(grid: BaseGrid, U: Array) -> Truncation:
+    """For a field that should vanish far away, or for a batch."""
+    spectrum = intensity(grid.forward(U))
+    return Truncation(
+        np.sqrt(grid.edge(intensity(U))[0]), np.sqrt(grid.tail(spectrum, U.dtype.kind == "f")[0])
+    )
+
+
+def misfit(equation: Equation, state: State) -> Truncation:
+    """The truncation error of any equation's state: the worst among its fields."""
+    field, spectrum, real = densities(equation, localised(equation, state))
+    grid = equation.space.grid
+    return Truncation(np.sqrt(grid.edge(field)[0]), np.sqrt(grid.tail(spectrum, real)[0]))
+
+
+def localised(equation: Equation, state: State) -> Array:
+    """The part of a state that the grid must hold. Of a flat state, which has none, the whole."""
+    part = equation.far_field.localised(*state)
+    if part is state.U or abs(part).max() > 1e-9 * abs(state.U).max():
+        return part
+    return state.U
+
+
+def densities(equation: Equation, U: Array) -> tuple[Array, Array, bool]:
+    """|U|² and its power spectrum, and whether that has a real field's layout.
+
+    Of several fields, each counts relative to its own peak, and the largest is taken.
+    """
+    space, grid = equation.space, equation.space.grid
+
+    def merged(density: Array) -> Array:
+        if len(space.fields) == 1:
+            return density
+        fields = space.split(density)
+        peaks = grid.flat(fields).max(axis=-1)
+        peaks = np.maximum(peaks, FAINT**2 * peaks.max(axis=0) + np.finfo(float).tiny)
+        return np.asarray((fields / grid.spread(peaks)).max(axis=0))
+
+    return merged(intensity(U)), merged(intensity(grid.forward(U))), U.dtype.kind == "f"
+
+
+def is_spectral(equation: Equation) -> bool:
+    return getattr(equation, "discretisation", "spectral") == "spectral"
+
+
+def aliasing(equation: Equation, state: State) -> Any:
+    """`residual_change` on other nodes: a lattice of the grid's own period looks constant on these."""
+    if getattr(equation, "homogeneous", False) or not is_spectral(equation):
+        return 0.0
+    return residual_change(equation, state, enlarged(equation.space.grid, detail=PROBE))
+
+
+def images(equation: Equation, state: State) -> Any:
+    """`residual_change` in a larger box, where the periodic images are further away."""
+    if getattr(equation, "local", False) or equation.space.grid.ring:
+        return 0.0
+    return residual_change(equation, state, enlarged(equation.space.grid, box=PROBE))
+
+
+def enlarged(grid: BaseGrid, box: Any = 1, detail: Any = 1) -> BaseGrid | None:
+    """A box larger by about this factor at exactly this spacing, or a finer one. None if it is too large."""
+    try:
+        shape = grid.resized(points=np.multiply(box, detail)).shape
+        ratios = np.where(np.equal(detail, 1), np.divide(shape, grid.shape), box)
+        return grid.spanning(ratios * grid.half_widths, shape)
+    except InputError:
+        return None
+
+
+def residual_change(equation: Equation, state: State, grid: BaseGrid | None) -> Any:
+    """How much ⟨W, R⟩ / ⟨W, W⟩ changes on another grid, for W = U and for a narrower weight.
+
+    To first order this is the shift of κ. It takes a batch, and is 0 if the model does not reach that grid.
+    """
+    if grid is None or (moved := equation.moved(state, grid)) is None:
+        return 0.0
+    return abs(_moments(*moved) - _moments(equation, state)).sum(axis=0)
+
+
+def _moments(equation: Equation, state: State) -> Array:
+    W, integrate = localised(equation, state), equation.space.integrate
+    I = intensity(W)
+    overlap = W.conj() * equation.residual(*state)
+    return np.array([integrate(overlap) / integrate(I), integrate(overlap * I) / integrate(I * I)])
