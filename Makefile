@@ -24,9 +24,10 @@ lint: $(VENV)/.has-dev
 wheel: $(VENV)/.has-dev
 	.ci/check-wheel "$(BIN)/python"
 
-# To time peers too: make bench SWTOOLS=path/to/SWtools FMAS=path/to/py-fmas
+# To time peers too: make bench SWTOOLS=path/to/SWtools FMAS=path/to/py-fmas BASELINE=path/to/an/earlier/release
 bench: $(VENV)/.has-package
-	$(BIN)/python studies/benchmarks/peers.py $(if $(SWTOOLS),--swtools "$(SWTOOLS)") $(if $(FMAS),--fmas "$(FMAS)") $(ARGS)
+	$(BIN)/python studies/benchmarks/peers.py $(if $(SWTOOLS),--swtools "$(SWTOOLS)") $(if $(FMAS),--fmas "$(FMAS)") \
+		$(if $(BASELINE),--baseline "$(BASELINE)") $(ARGS)
 
 studies: $(VENV)/.has-package
 	$(BIN)/python -m studies.gallery $(ARGS)

@@ -56,7 +56,6 @@ def main(out: Path) -> None:
 
     def eigenvalues(ax: Axes) -> None:
         sw.plot.spectrum(sw.spectrum(one, modes=3), ax=ax)
-        ax.set_xlim(-0.035, 0.065)  # room for the legend
 
     def snapshot(eta: float, ax: Axes) -> None:
         sw.plot.field(run.sel(eta=eta, method="nearest"), ax=ax)

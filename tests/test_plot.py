@@ -176,7 +176,10 @@ def test_stable_is_solid_and_unstable_is_dashed_from_the_marginal_point():
 
 @pytest.mark.parametrize("name", ["segment", "branch"])
 def test_separate_families_are_never_joined(name):
-    figure = plot.family(sech_family(**{name: [0] * 6 + [1] * 10}), "N")
+    family = sech_family(**{name: [0] * 6 + [1] * 10})
+    if name == "branch":
+        family = family.assign_coords(point=("kappa", np.arange(16))).swap_dims(kappa="point")
+    figure = plot.family(family, "N")
     assert [len(line) for line in lines(figure, "-")] == [6, 10]
 
 

@@ -55,9 +55,7 @@ def main(out: Path) -> list[Row]:
     def norms(ax: Axes) -> None:
         for family in families:
             sw.plot.family(family, "N", x="kappa", ax=ax)
-        ax.get_legend().remove()
         ax.autoscale()
-        ax.set_title("solid: stable; dashed: unstable")
 
     draw(
         out / "excited",

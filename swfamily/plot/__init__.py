@@ -9,13 +9,16 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .canvas import save
+from .charts import chart_of, is_map
 from .cuts import profiles
 from .families import energy, family, growth
 from .images import field
-from .maps import stability_map
-from .reading import stepped
+from .maps import map_figure, stability_map
+from .page import interactive
+from .quantities import set_units, with_units
+from .reading import table_of
 from .runs import propagation
+from .saving import save
 from .solutions import solution
 from .spectra import spectrum
 
@@ -24,26 +27,42 @@ __all__ = [
     "family",
     "field",
     "growth",
+    "interactive",
     "overview",
     "profiles",
     "propagation",
     "save",
+    "set_units",
     "solution",
     "spectrum",
     "stability_map",
+    "with_units",
 ]
-
-FEWEST_MAP_ROWS = 4  # fewer families are better seen as curves than as stripes
 
 
 def overview(result: xr.Dataset, **options: Any) -> Figure:
-    """The figure that suits a result of any verb. Of a map beyond two dimensions, the middle slice."""
-    dims = stepped(result)
-    if "psi" in result:
-        return propagation(result, **options) if "eta" in dims else solution(result, **options)
-    if "eigenvalue" in result:
+    """The figure that suits a result of any verb. The command line draws this one.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Any result. Of a map of more than two quantities, the middle slice is drawn.
+    **options
+        For the function that draws it, such as ``width``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = sw.plot.overview(sw.solve(sw.Model(L="-k^2", F="I"), kappa=1))
+    """
+    table = table_of(result)
+    if "psi" in table.result and "eta" in result.dims:
+        return propagation(result, **options)
+    if "eigenvalue" in table.result:
         return spectrum(result, **options)
-    varied = [dim for dim in dims if result.sizes[dim] > 1]
-    if len(varied) > 1 and result.sizes[varied[-2]] >= FEWEST_MAP_ROWS:
-        return stability_map(result.isel({dim: result.sizes[dim] // 2 for dim in varied[:-2]}), **options)
-    return family(result, **options) if dims else solution(result, **options)
+    if (chart := chart_of(result)) and is_map(chart):
+        return map_figure(chart.middle(), **options)
+    return family(result, **options) if table.dims else solution(result, **options)

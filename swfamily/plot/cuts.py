@@ -1,7 +1,7 @@
-"""Profiles along one line: linear, logarithmic, spectral, or stacked as a waterfall."""
+"""Profiles along one line: linear, logarithmic or spectral, overlaid, stacked, or one to a panel."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,20 +10,21 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..errors import InputError
-from ..results.context import grid_of
 from ..space.grid import Array, whole
-from ..space.radial import RadialGrid
-from .canvas import Key, Where, Width, colour_bar, compose, note
+from . import sampling
+from .canvas import Panel, Where, Width, colour_bar, compose, note
 from .curves import colour_scale
-from .reading import Member, abscissa, evenly, field_of, members, numbers, words
-from .style import BLUE, GREEN, GREY, ORANGE, label, look, number
+from .legends import Key
+from .quantities import Quantity, amplitude, intensity, modulus, quantity
+from .reading import Member, evenly, field_names, field_of, has_values, members, numbers, words
+from .style import BLUE, FIELDS, GREEN, GREY, ORANGE, look
+from .typesetting import number, symbol
 
-KINDS = ("linear", "log", "spectral", "waterfall")
-VISIBLE = 0.01  # of the peak: a linear axis shows nothing below
-MARGIN = 0.12  # of the visible span, added on each side
+COUNTS = {"linear": 6, "intensity": 6, "log": 6, "spectral": 6, "comb": 1, "waterfall": 12, "sheet": 24}
 DEPTH = 1e-12  # of the peak: a logarithmic axis stops above round-off
-SMOOTH = 120  # nodes across a panel, from which straight lines between them look like a curve
+COMB_DEPTH = 100  # dB below the strongest line
 WATERFALL_HEIGHT = 3  # of the tallest profile, in spacings between baselines
+SHEET_HEIGHT = 0.55
 
 
 def profiles(
@@ -31,87 +32,124 @@ def profiles(
     kind: str = "linear",
     *,
     count: int | None = None,
+    field: str | None = None,
     ax: Where = None,
     width: Width = None,
 ) -> Figure:
-    """One soliton, or `count` along a family. Beyond 1D, the cut along the first axis through the peak.
+    """The profile of one soliton, or several along a family.
 
-    `kind` is "linear", "log" (the tails), "spectral" (|u(k)|) or "waterfall".
+    Beyond 1D it is the cut along the first axis through the peak. The fields of one soliton share a panel,
+    and those of a family have one each.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A soliton, a family, a diagram or a map. Of a map, the middle family is drawn.
+    kind : str
+        ``"linear"``; ``"intensity"``; ``"log"``, for the tails; ``"spectral"``, the modulus of u(k);
+        ``"comb"``, the power of a ring's modes in dB against their number; ``"waterfall"``; or ``"sheet"``,
+        with a small panel for each soliton or each branch.
+    count : int, optional
+        The most profiles to draw.
+    field : str, optional
+        The only field of a system to draw.
+    ax : matplotlib.axes.Axes or several, optional
+        Draw the first panels there, and make no new figure.
+    width : {"single", "double"} or float, optional
+        The columns of a journal's page, or inches.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> family = sw.sweep(sw.Model(L="-k^2", F="I"), along={"kappa": [0.5, 1, 2]})
+    >>> figure = sw.plot.profiles(family, "log")
     """
-    if kind not in KINDS:
-        raise InputError(f"kind is one of {', '.join(KINDS)}, not {kind!r}.")
-    count = whole((12 if kind == "waterfall" else 6) if count is None else count, "count", 1)
-    panel = partial(draw_profiles, families=members(result), x=abscissa(result), kind=kind, count=count)
-    return compose([panel], ax, width, height=0.9 if kind == "waterfall" else 0.7)
+    if not isinstance(kind, str) or kind not in COUNTS:
+        raise InputError(f"kind is one of {', '.join(COUNTS)}, not {kind!r}.")
+    count = whole(COUNTS[kind] if count is None else count, "count", 1)
+    families = [member._replace(data=_with_one_field(member.data, field)) for member in members(result)]
+    if kind == "sheet":
+        return compose(sheet_panels(families, count), ax, width, height=SHEET_HEIGHT, sheet=True)
+    return compose(profile_panels(families, kind, count), ax, width, 0.9 if kind == "waterfall" else 0.7)
 
 
-def draw_profiles(
-    ax: Axes, key: Key, families: list[Member], x: str, kind: str = "linear", count: int = 6
-) -> None:
+def _with_one_field(result: xr.Dataset, field: str | None) -> xr.Dataset:
+    if field is None:
+        return result
+    if field not in field_names(result):
+        known = ", ".join(field_names(result)) or "only one, so leave out field="
+        raise InputError(f"{field!r:.40} is not a field of this result. It has {known}.")
+    return result.sel(field=field)
+
+
+def profile_panels(families: list[Member], kind: str = "linear", count: int = 6) -> list[Panel]:
     """Profiles of the family nearest to the middle of a map that has any."""
-    order = np.argsort(abs(np.arange(len(families)) - len(families) // 2), kind="stable")
-    member, chosen = next(
-        ((families[j], c) for j in order if len(c := _choose(families[j].data, count))), (None, [])
-    )
-    if member is None:
-        ax.set_xticks([])
-        note(ax, "no solution")
-        return
-    field = field_of(member.data)
-    data = member.data.isel({field.dims[0]: chosen})
-    field = field_of(data).load()
-    at, lines = _spectra(data, field) if kind == "spectral" else _cuts(field)
-    if kind in ("linear", "waterfall"):
-        at, lines = smoothed(at, lines)
-    symbol = "u" if kind == "spectral" else "U" if field.name == "U" else r"\psi"
-    signed = kind in ("linear", "waterfall") and lines.dtype.kind == "f"
-    ax.set(xlabel=label(field.dims[1]), ylabel=f"${symbol}$" if signed else f"$∣{symbol}∣$")
+    for j in np.argsort(abs(np.arange(len(families)) - len(families) // 2), kind="stable"):
+        chosen = _choose(families[j], count)
+        if not len(chosen):
+            continue
+        data = families[j].data.isel(point=chosen)
+        title = families[j].title if len(families) > 1 else ""
+        draw = partial(_draw, along=families[j].along, kind=kind, title=title)
+        if field_names(data) and (len(chosen) > 1 or kind in ("comb", "waterfall")):
+            return [partial(draw, data=data.sel(field=name)) for name in field_names(data)]
+        return [partial(draw, data=data)]
+    return [_no_solution]
+
+
+def _no_solution(ax: Axes, key: Key) -> None:
+    ax.set_xticks([])
+    note(ax, "no solution")
+
+
+def sheet_panels(families: list[Member], count: int = COUNTS["sheet"]) -> list[Panel]:
+    """A panel for each branch of a diagram, or for each of a set of solitons."""
     if len(families) > 1:
-        ax.set_title(member.title)
-    if kind == "spectral":
-        ax.set_xlabel(label("k1" if field.ndim > 2 else "k"))
-    if kind == "linear" and len(lines) == 1 and not signed:
-        _parts(ax, key, at, lines[0], symbol)
-    lines = lines if signed else abs(lines)
-    if kind == "waterfall":
-        _waterfall(ax, at, lines, _styles(key, data), numbers(data, x), x)
-    else:
-        _overlay(ax, at, lines, _styles(key, data) if len(lines) > 1 else [{}], data, x)
-    if kind in ("log", "spectral"):
-        peak = lines.max()
-        ax.set(yscale="log", ylim=(max(DEPTH * peak, lines.min() / 2), 3 * peak))
-    ax.set_xlim(*window(at, abs(lines), DEPTH * 100 if kind in ("log", "spectral") else VISIBLE))
+        raise InputError(f"A sheet shows one family or diagram. Select one {', '.join(families[0].across)}.")
+    data, along = families[0].data, families[0].along
+    branches = np.unique(numbers(data, "branch")[_solved(data)]) if "branch" in data else ()
+    total = len(branches) if len(branches) > 1 else int(_solved(data).sum())
+    chosen = _choose(families[0], min(count, total))
+    panels: list[Panel] = [partial(_on_sheet, data=data.isel(point=[j]), along=along) for j in chosen]
+    if len(chosen) < total:
+        panels[0] = partial(_with_count, panel=panels[0], text=f"{len(chosen)} of {total} are shown")
+    return panels or [_no_solution]
 
 
-def window(at: Array, amplitudes: Array, level: float = VISIBLE) -> tuple[float, float]:
-    """The range of positions where any row of `amplitudes` is above `level` times its peak, with a margin."""
-    rows = np.nan_to_num(amplitudes).reshape(-1, at.size)
-    seen = at[(rows >= level * rows.max(axis=1, keepdims=True)).any(axis=0)]
-    margin = MARGIN * np.ptp(seen) + np.ptp(at) / at.size
-    first = 0 if 0 < at[0] < 2 * (at[1] - at[0]) else at[0]  # a radius starts at the centre
-    return max(seen.min() - margin, first), min(seen.max() + margin, at[-1])
+def _with_count(ax: Axes, key: Key, panel: Panel, text: str) -> None:
+    panel(ax, key)
+    key[text] = Line2D([], [], linestyle="")
 
 
-def smoothed(at: Array, lines: Array) -> tuple[Array, Array]:
-    """Rows that have too few nodes to look smooth, with a spline between them. A radius is continued to 0."""
-    low, high = window(at, abs(lines))
-    if np.count_nonzero((at >= low) & (at <= high)) >= SMOOTH or at.size < 4 or at[1] < at[0]:
-        return at, lines
-    from scipy.interpolate import CubicSpline
-
-    nodes = np.r_[0, at] if low == 0 < at[0] else at
-    fine = np.interp(np.arange(4 * nodes.size - 3) / 4, np.arange(nodes.size), nodes)
-    return fine, CubicSpline(at / np.ptp(at), lines, axis=-1)(fine / np.ptp(at))
+def _on_sheet(ax: Axes, key: Key, data: xr.Dataset, along: str) -> None:
+    """The title has the number that the diagram gives this branch or soliton."""
+    _draw(ax, key, data, along, "linear")
+    tag = numbers(data, "branch" if "branch" in data else "point")[0]
+    verdict, status = words(data, "stability")[0], words(data, "status", "ok")[0]
+    remark = verdict if status == "ok" else status.replace("_", " ")
+    title = f"{tag:.0f}: {quantity(data, along).equals(float(numbers(data, along)[0]))}"
+    ax.set_title(f"{title}\n{remark}".strip(), fontsize=8)
 
 
-def _choose(data: xr.Dataset, count: int) -> Array:
+def _solved(data: xr.Dataset) -> Array:
+    if has_values(data, "N"):
+        return np.asarray(np.isfinite(numbers(data, "N")))
+    return np.isin(words(data, "status", "ok"), ["ok", "box_too_small", "under_resolved"])
+
+
+def _choose(member: Member, count: int) -> Array:
     """Solved points, spread along the family, or along each of its branches."""
-    solved = np.isfinite(numbers(data, "N")) if "N" in data else words(data, "status", "ok") == "ok"
+    data, solved = member.data, _solved(member.data)
     if "branch" not in data or not solved.any():
-        return evenly(np.flatnonzero(solved), count)
-    branch, N, at = numbers(data, "branch"), numbers(data, "N"), numbers(data, abscissa(data))
+        found = np.flatnonzero(solved)
+        return found[[len(found) // 2]] if count == 1 and len(found) else evenly(found, count)
+    branch, at = numbers(data, "branch"), numbers(data, member.along)
+    size = numbers(data, "N") if has_values(data, "N") else np.zeros(len(at))
     # Traced points crowd at bends, and the ends of a branch may be linear modes or lie on another branch.
-    place = N / (np.ptp(N[solved]) or 1) + 1j * at / (np.ptp(at[solved]) or 1)
+    place = size / (np.ptp(size[solved]) or 1) + 1j * at / (np.ptp(at[solved]) or 1)
     runs = [np.flatnonzero(solved & (branch == each)) for each in np.unique(branch[solved])]
     each, chosen = max(count // len(runs), 1), []
     for run in runs:
@@ -120,33 +158,71 @@ def _choose(data: xr.Dataset, count: int) -> Array:
     return evenly(np.unique(chosen), count)
 
 
-def _through_peak(values: Array) -> Array:
-    columns = values.reshape(len(values), -1)
-    return columns[:, abs(columns).max(axis=0).argmax()]
+class Lines(NamedTuple):
+    """Rows of values over `at`, in the user's units, and the limits within which they are worth seeing."""
+
+    at: Array
+    rows: Array
+    limits: list[float]
+    xlabel: str
+    shown: Quantity
 
 
-def _cuts(field: xr.DataArray) -> tuple[Array, Array]:
-    lines = np.array([_through_peak(values) for values in field.values])
-    real = abs(lines.imag).max() <= 1e-9 * abs(lines).max()
-    return field[field.dims[1]].values, lines.real if real else lines
+def _lines(data: xr.Dataset, stack: xr.DataArray, kind: str) -> Lines:
+    U, x = amplitude(data, stack), quantity(data, str(stack.dims[1]))
+    if kind == "comb":
+        at, rows = sampling.comb(data, stack)
+        rows = 20 * np.log10(np.maximum(rows / (rows.max() or 1), DEPTH))
+        reach = 1.1 * abs(at[(rows > -COMB_DEPTH).any(axis=0)]).max(initial=0) + 1
+        name = f"power of {U.name}" if "field" in stack.coords else "power"
+        return Lines(at, rows, [-reach, reach], "mode number", Quantity(name, "dB"))
+    if kind == "spectral":
+        at, rows = sampling.spectra(data, stack)
+        x = quantity(data, "k1" if stack.ndim > 2 else "k")
+        name = "$∣u∣$" if U.name in (symbol("U"), symbol("psi")) else f"spectrum of {U.name}"
+        shown, rows = Quantity(name), abs(rows)
+    else:
+        at, rows = sampling.cuts(stack)
+        shown = U._replace(name=modulus(U.name))
+    ends = sampling.window(at, abs(rows), 100 * DEPTH if kind in ("log", "spectral") else sampling.VISIBLE)
+    if kind in ("linear", "intensity", "waterfall"):
+        at, rows = sampling.smoothed(at, rows)
+    wants_intensity = quantity(data, "I").chosen and not U.chosen and kind != "spectral"
+    if kind == "intensity" or wants_intensity:
+        shown, rows = intensity(data, stack), abs(rows) ** 2
+    elif kind == "log":
+        rows = abs(rows)
+    elif kind != "spectral" and (rows.dtype.kind == "f" or (kind == "linear" and len(rows) == 1)):
+        shown = U
+    else:
+        rows = abs(rows)
+    return Lines(x(at), shown(rows), x.limits(ends), x.label, shown)
 
 
-def _spectra(data: xr.Dataset, field: xr.DataArray) -> tuple[Array, Array]:
-    """u(k) = ∫ U exp(+ikξ) dξ."""
-    if "r" in field.dims:
-        from scipy.special import jv
-
-        grid = grid_of(data)
-        assert isinstance(grid, RadialGrid)
-        k = grid.wavenumbers["k"]
-        kr, order = np.outer(grid.r, k), grid.dim / 2 - 1
-        kernel = jv(order + abs(grid.charge), kr) * (np.pi / 2 / kr) ** order
-        return k, (field.values * grid.weights) @ kernel
-    nodes = [field[dim].values for dim in field.dims[1:]]
-    volume = np.prod([(x[1] - x[0]) * x.size for x in nodes])
-    k = 2 * np.pi * np.fft.fftfreq(nodes[0].size, nodes[0][1] - nodes[0][0])
-    lines = [_through_peak(np.fft.ifftn(values) * volume) for values in field.values]
-    return np.fft.fftshift(k), np.fft.fftshift(lines, axes=-1)
+def _draw(ax: Axes, key: Key, data: xr.Dataset, along: str, kind: str, title: str = "") -> None:
+    """The points of `data`, or the fields of its one point."""
+    stack = field_of(data).load()
+    several_fields = "field" in stack.dims
+    lines = _lines(data, stack.isel(point=0) if several_fields else stack, kind)
+    ax.set(xlabel=lines.xlabel, ylabel=lines.shown.label, title=title)
+    if several_fields:
+        _fields(ax, key, lines, field_names(data), kind)
+    elif kind == "waterfall":
+        _waterfall(ax, lines, _styles(key, data), data, along)
+    elif len(lines.rows) > 1:
+        _overlay(ax, lines, _styles(key, data), data, along)
+    elif kind == "comb":
+        ax.vlines(lines.at, -2 * COMB_DEPTH, lines.rows[0], color=BLUE, linewidth=0.7)
+    else:
+        _with_parts(ax, key, lines)
+    if kind in ("log", "spectral"):
+        peak = lines.rows.max() or 1
+        ax.set(yscale="log", ylim=(max(DEPTH * peak, lines.rows.min() / 2), 3 * peak))
+    elif kind == "comb":
+        ax.set_ylim(-COMB_DEPTH, 0.05 * COMB_DEPTH)
+    else:
+        ax.update_datalim([(lines.at[0], 0)])  # a dip in a background is seen against zero
+    ax.set_xlim(*lines.limits)
 
 
 def _styles(key: Key, data: xr.Dataset) -> list[dict[str, Any]]:
@@ -158,37 +234,44 @@ def _styles(key: Key, data: xr.Dataset) -> list[dict[str, Any]]:
     return styles
 
 
-def _parts(ax: Axes, key: Key, at: Array, line: Array, symbol: str) -> None:
-    key[f"$∣{symbol}∣$"] = Line2D([], [], color=BLUE)
-    for name, part, colour, dashes in (("Re", line.real, ORANGE, "--"), ("Im", line.imag, GREEN, ":")):
-        (key[f"{name} ${symbol}$"],) = ax.plot(
-            at, part, color=colour, linestyle=dashes, linewidth=1, zorder=3
-        )
-    ax.set_ylabel(f"${symbol}$")
+def _fields(ax: Axes, key: Key, lines: Lines, names: list[str], kind: str) -> None:
+    for index, (name, row) in enumerate(zip(names, lines.rows, strict=True)):
+        colour, dashes = FIELDS[index % len(FIELDS)]
+        (key[symbol(name)],) = ax.plot(lines.at, row, color=colour, linestyle=dashes)
 
 
-def _overlay(
-    ax: Axes, at: Array, lines: Array, styles: list[dict[str, Any]], data: xr.Dataset, x: str
-) -> None:
-    colours: Any = [BLUE] * len(lines)
-    if len(lines) > 1 and np.ptp(values := numbers(data, x)):
+def _with_parts(ax: Axes, key: Key, lines: Lines) -> None:
+    """One profile: if it is complex, its modulus, with its real and imaginary parts."""
+    (row,), name = lines.rows, lines.shown.name
+    if row.dtype.kind != "c":
+        ax.plot(lines.at, row, color=BLUE)
+        return
+    (key[modulus(name)],) = ax.plot(lines.at, abs(row), color=BLUE)
+    for part, values, colour, dashes in (("Re", row.real, ORANGE, "--"), ("Im", row.imag, GREEN, ":")):
+        (key[f"{part} {name}"],) = ax.plot(lines.at, values, color=colour, linestyle=dashes, linewidth=1)
+
+
+def _overlay(ax: Axes, lines: Lines, styles: list[dict[str, Any]], data: xr.Dataset, along: str) -> None:
+    x = quantity(data, along)
+    colours: Any = [BLUE] * len(lines.rows)
+    if np.ptp(values := x(numbers(data, along))):
         scale = colour_scale(values)
         colours = scale.to_rgba(values)
-        colour_bar(ax, scale, label(x))
-    for line, colour, style in zip(lines, colours, styles, strict=True):
-        ax.plot(at, line, color=colour, linewidth=1.0 if len(lines) > 1 else 1.3, **style)
+        colour_bar(ax, scale, x.label)
+    for row, colour, style in zip(lines.rows, colours, styles, strict=True):
+        ax.plot(lines.at, row, color=colour, linewidth=1.0, **style)
 
 
-def _waterfall(
-    ax: Axes, at: Array, lines: Array, styles: list[dict[str, Any]], values: Array, x: str
-) -> None:
-    """All profiles share one vertical scale, and each stands on the tick of its own value of x."""
-    lines = lines * (WATERFALL_HEIGHT / abs(lines).max())
+def _waterfall(ax: Axes, lines: Lines, styles: list[dict[str, Any]], data: xr.Dataset, along: str) -> None:
+    """All profiles share one vertical scale, and each stands on the tick of its own stepped value."""
+    x = quantity(data, along)
+    values = x(numbers(data, along))
+    rows = lines.rows * (WATERFALL_HEIGHT / (abs(lines.rows).max() or 1))
     colours = colour_scale(values).to_rgba(values)
-    for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
-        front = 2 - row / len(lines)
-        ax.fill_between(at, row, row + line, color="white", alpha=0.8, linewidth=0, zorder=front)
-        ax.plot(at, row + line, color=colours[row], linewidth=1.0, zorder=front, **style)
-    rows = np.arange(len(lines))[:: -(-len(lines) // 6)]
-    ax.set_yticks(rows, [number(value, 3) for value in values[rows]])
-    ax.set_ylabel(f"{ax.get_ylabel()}, stacked by {label(x)}")
+    for level, (row, style) in enumerate(zip(rows, styles, strict=True)):
+        front = 2 - level / len(rows)
+        ax.fill_between(lines.at, level, level + row, color="white", alpha=0.8, linewidth=0, zorder=front)
+        ax.plot(lines.at, level + row, color=colours[level], linewidth=1.0, zorder=front, **style)
+    levels = np.arange(len(rows))[:: -(-len(rows) // 6)]
+    ax.set_yticks(levels, [number(value, 3) for value in values[levels]])
+    ax.set_ylabel(f"{lines.shown.name}, stacked by {x.label}")

@@ -1,6 +1,6 @@
 """Figures of families: the diagram, the E–N curve, and growth rates with internal modes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,11 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..errors import InputError
-from .canvas import Key, Panel, Where, Width, compose, note
-from .curves import curves, family_colours, stretches
-from .cuts import draw_profiles
-from .reading import Member, abscissa, members, numbers, require, setting
-from .style import BLUE, PALE, is_logarithmic, label
+from .canvas import Panel, Where, Width, compose, note
+from .curves import curves, family_colours, shown, stretches
+from .cuts import SHEET_HEIGHT, profile_panels, sheet_panels
+from .legends import Key
+from .quantities import quantity
+from .reading import Member, field_names, has_profiles, has_values, members, numbers, require, table_of
+from .sampling import is_ring
+from .style import BLUE, PALE, is_logarithmic
+
+FEW_BRANCHES = 4  # more need a large panel, with a number on each
+MOST_PANELS = 6
 
 
 def family(
@@ -25,76 +31,179 @@ def family(
     ax: Where = None,
     width: Width = None,
 ) -> Figure:
-    """A sweep, a traced diagram or the families of a map: stable parts solid, unstable parts dashed.
+    """A sweep, a diagram or the families of a map: stable parts solid, unstable parts dashed.
 
-    y
-        A panel for each name: a variable, "profiles", "energy" (E against N) or "modes". By default N, H,
-        E and the profiles, with the slope and the growth rate once the result is screened.
-    x
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `swfamily.sweep`, `swfamily.trace` or `swfamily.explore`, screened or not.
+    y : str or list of str, optional
+        A panel for each name: a variable, ``"energy"`` (E against N), ``"modes"``, ``"profiles"``,
+        ``"comb"``, or ``"sheet"`` (a profile for each branch). By default, what means most for the model.
+        A diagram with many branches gets one large panel, above its sheet.
+    x : str, optional
         The variable along the horizontal axis. By default the quantity that was stepped.
+    ax : matplotlib.axes.Axes or several, optional
+        Draw the first panels there, and make no new figure.
+    width : {"single", "double"} or float, optional
+        The columns of a journal's page, or inches.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> family = sw.sweep(sw.Model(L="-k^2", F="I"), along={"kappa": [0.5, 1, 1.5, 2]})
+    >>> figure = sw.plot.family(sw.screen(family), ["N", "fwhm"])
+    >>> [ax.get_ylabel() for ax in figure.axes]
+    ['$N$', 'FWHM']
     """
     families = members(result)
-    x = x or abscissa(result)
-    names = _default_panels(result, x) if y is None else [y] if isinstance(y, str) else list(y)
+    x = x or families[0].along
+    if y is None:
+        names = _default_panels(table_of(result).result, families, x)
+    else:
+        names = list(y) if isinstance(y, Iterable) and not isinstance(y, str) else [y]
     if not names:
         raise InputError('y needs at least one name, such as "N".')
-    panels = [_panel(name, families, x, bar=index == 0) for index, name in enumerate(names)]
+    families = [member._replace(along=x) for member in families]
+    numbered = "sheet" in names or _is_crowded(families)
+    panels = [panel for j, name in enumerate(names) for panel in _panels(name, families, j == 0, numbered)]
+    if names[-1] == "sheet" and len(names) <= 2:
+        return compose(panels, ax, width, height=SHEET_HEIGHT, lead=len(names) == 2, sheet=True)
     return compose(panels, ax, width)
 
 
 def energy(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figure:
-    """E against N. The curve's slope is κ, and it has a cusp where dN/dκ changes sign."""
+    """E against N. The curve's slope is κ, and it has a cusp where dN/dκ changes sign.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A family, a diagram or a map.
+    ax : matplotlib.axes.Axes, optional
+        Draw there, and make no new figure.
+    width : {"single", "double"} or float, optional
+        The columns of a journal's page, or inches.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = sw.plot.energy(sw.sweep(sw.Model(L="-k^2", F="I"), along={"kappa": [0.5, 1, 2]}))
+    """
     return family(result, "energy", ax=ax, width=width)
 
 
 def growth(result: xr.Dataset, *, x: str | None = None, ax: Where = None, width: Width = None) -> Figure:
-    """The growth rate along a screened family, and its internal modes if `screen(modes=...)` found them."""
-    require(result, "growth_rate", "Pass it through screen first.")
-    return family(
-        result, ["growth_rate"] + ["modes"] * ("internal_frequency" in result), x=x, ax=ax, width=width
-    )
+    """The growth rate along a screened family, and its internal modes if ``screen(modes=...)`` found them.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `swfamily.screen`.
+    x : str, optional
+        The variable along the horizontal axis. By default the quantity that was stepped.
+    ax : matplotlib.axes.Axes or several, optional
+        Draw the first panels there, and make no new figure.
+    width : {"single", "double"} or float, optional
+        The columns of a journal's page, or inches.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> family = sw.sweep(sw.Model(L="-k^2", F="I^3"), along={"kappa": [0.5, 1, 2]})
+    >>> figure = sw.plot.growth(sw.screen(family))
+    """
+    require(table_of(result).result, "growth_rate", "Pass it through screen first.")
+    names = ["growth_rate", "modes"] if "internal_frequency" in result else ["growth_rate"]
+    return family(result, names, x=x, ax=ax, width=width)
 
 
-def _default_panels(result: xr.Dataset, x: str) -> list[str]:
-    given_norm = x in ("N", "N0") or (x != "kappa" and setting(result, "N0") is not None)
-    names = [name for name in ("kappa" if given_norm else "N", "H", "E") if name in result.variables]
-    if "dN_dkappa" in result:
-        grows = "growth_rate" in result and bool((result["growth_rate"] > 0).any())
-        hums = "internal_frequency" in result and bool(result["internal_frequency"].notnull().any())
-        names += [
-            "dN_dkappa",
-            "growth_rate" if grows else "modes" if hums else "energy",
-        ]
-    return names + ["profiles"] * ("U" in result)
+def _is_crowded(families: list[Member]) -> bool:
+    """Whether this is one diagram whose parts are best told apart by numbers."""
+    data = families[0].data
+    if len(families) > 1:
+        return False
+    branches = np.unique(numbers(data, "branch")) if "branch" in data else ()
+    return len(branches) > FEW_BRANCHES or _is_explored(data)
 
 
-def _panel(name: str, families: list[Member], x: str, bar: bool) -> Panel:
+def _is_explored(result: xr.Dataset) -> bool:
+    return table_of(result).settings.get("verb") == "explore"
+
+
+def main_quantity(result: xr.Dataset, x: str) -> str:
+    """What a diagram over x is best drawn in: κ where the norm was given, and otherwise N."""
+    given_norm = x != "kappa" and any(name.startswith("N0") for name in table_of(result).given)
+    choices = ("kappa", "E", "peak") if given_norm or x == "N" else ("N", "peak")
+    if _is_explored(result) and "branch" not in result:
+        choices = ("E", "peak")
+    return next((name for name in choices if name != x and has_values(result, name)), "N")
+
+
+def _default_panels(result: xr.Dataset, families: list[Member], x: str) -> list[str]:
+    first, fields = main_quantity(result, x), field_names(result)
+    if _is_crowded(families):
+        return [first, "sheet"] if has_profiles(result) else [first]
+    if fields:
+        others = [f"{'kappa' if first == 'kappa' else 'N'}_{field}" for field in fields]
+        others = [*others[first == "kappa" :], "E"]
+    elif has_values(result, "background"):
+        others = ["P", "E", "phase_jump"] if has_values(result, "E") else ["peak", "fwhm"]
+    else:
+        others = ["H", "E", "dN_dkappa"] if has_values(result, "E") else ["peak", "fwhm", "dN_dkappa"]
+    names = [first, *(name for name in others if name not in (first, x) and has_values(result, name))]
+    last = []
+    if "growth_rate" in result and (result["growth_rate"] > 0).any():
+        last.append("growth_rate")
+    elif has_values(result, "internal_frequency"):
+        last.append("modes")
+    elif "dN_dkappa" in names and "E" in names:
+        last.append("energy")
+    shapes = ["profiles", "comb"] if is_ring(result) and "xi" in result.dims and not fields else ["profiles"]
+    room = MOST_PANELS - len(last) - max(len(shapes), len(fields))
+    return names[: max(room, 1)] + last + (shapes if has_profiles(result) else [])
+
+
+def _panels(name: str, families: list[Member], bar: bool, numbered: bool) -> list[Panel]:
+    x = families[0].along
     if name == "profiles":
-        return partial(draw_profiles, families=families, x=x)
+        return profile_panels(families)
+    if name == "comb":
+        return profile_panels(families, "comb", 1)
+    if name == "sheet":
+        return sheet_panels(families)
     if name == "modes":
-        return partial(_modes, families=families, x=x, bar=bar)
-    if name == "energy":
-        return partial(curves, families=families, x="N", y="E", bar=bar)
-    return partial(curves, families=families, x=x, y=name, bar=bar)
+        return [partial(_modes, families=families, x=x, bar=bar)]
+    x, y = ("N", "E") if name == "energy" else (x, name)
+    return [partial(curves, families=families, x=x, y=y, bar=bar, numbered=numbered)]
 
 
 def _modes(ax: Axes, key: Key, families: list[Member], x: str, bar: bool) -> None:
     """The frequencies of internal modes, as dots: their order changes as they appear and collide."""
-    top = 0.0
+    top, rate = 0.0, quantity(families[0].data, "frequency")
     for member, colour in zip(families, family_colours(ax, key, families, bar), strict=True):
         modes = require(member.data, "internal_frequency", "Pass it through screen(..., modes=3) first.")
-        frequencies, at = modes.transpose(..., "internal_mode").values, numbers(member.data, x)
+        frequencies, at = rate(modes.transpose(..., "internal_mode").values), shown(member.data, x)
         dots = ax.plot(at, frequencies, ".", markersize=2.5, color=colour or BLUE)
-        edge = numbers(member.data, "continuum_edge")
+        edge = rate(numbers(member.data, "continuum_edge"))
         top = max(top, *(np.max(v, where=np.isfinite(v), initial=0) for v in (frequencies, edge)))
         if np.isfinite(frequencies).any() and not colour:
             key["internal mode"] = dots[0]
-        for run in stretches(member.data, np.isfinite(edge) & np.isfinite(at)):
+        for run in stretches(member, np.isfinite(edge) & np.isfinite(at)):
             ax.plot(at[run], edge[run], color=colour or "black", linewidth=0.6)
             if len(families) == 1 and not np.any(member.data.get("branch", 0)):
                 ax.fill_between(at[run], edge[run], 2 * top, color=PALE, linewidth=0)
                 key["continuum"] = Patch(color=PALE)
-    ax.set(xlabel=label(x), ylabel=label("frequency"), xscale="log" if is_logarithmic(at) else "linear")
+    ax.set(xlabel=quantity(families[0].data, x).label, ylabel=rate.label)
+    ax.set_xscale("log" if is_logarithmic(at) else "linear")
     if top:
         ax.set_ylim(0, 1.1 * top)
     else:

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from ..space.grid import Array
 from .canvas import note
+from .quantities import quantity
 from .reading import Member, numbers, words
 from .style import LOG_SPAN, PALE, is_logarithmic
 
@@ -18,6 +19,7 @@ _UNITS = {
     "dN_dkappa": {"N": 1, "kappa": -1},
     "growth_rate": {"kappa": 1},
     "k_center": {"rms_width": -1},
+    "P": {"N": 1, "rms_width": -1},
 }
 
 
@@ -71,4 +73,4 @@ def _unit(families: list[Member], name: str) -> float:
         ]
         sizes = np.prod(factors, axis=0)
     sizes = sizes[np.isfinite(sizes)]
-    return float(np.median(sizes)) if sizes.size else 0
+    return float(np.median(sizes) * abs(quantity(families[0].data, name).scale)) if sizes.size else 0

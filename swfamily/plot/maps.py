@@ -14,88 +14,90 @@ from matplotlib.path import Path
 
 from ..errors import InputError
 from ..space.grid import Array
-from .canvas import Key, Where, Width, colour_bar, compose
-from .reading import numbers, setting, stepped, words
-from .style import GREY, GROWTH, ORDERED, PALE, equation, is_logarithmic, label
-
-STABLE = "#CFE6F5"  # paler than any colour of the growth rate, so the two differ in greyscale too
+from .canvas import Where, Width, colour_bar, compose
+from .charts import LEFT_OUT, Chart, chart_of
+from .legends import Key
+from .quantities import quantity
+from .style import GREY, GROWTH, ORDERED, PALE, TINTS, is_logarithmic
 
 
 def stability_map(
     result: xr.Dataset, color: str | None = None, *, ax: Where = None, width: Width = None
 ) -> Figure:
-    """The stable, unstable, marginal, unknown and absent regions of a sweep with `across`.
+    """The stable, unstable, marginal, unknown and absent regions over two stepped quantities.
 
-    `color` is "growth_rate", which shades the unstable region, or another variable such as "N", which shades
-    every soliton while the unstable ones are hatched. By default it is the first if the map is screened.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A sweep with ``across``, screened or not.
+    color : str, optional
+        ``"growth_rate"`` shades the unstable region. Another variable, such as ``"N"``, shades every soliton,
+        and the unstable ones are hatched. By default the first if the map is screened.
+    ax : matplotlib.axes.Axes, optional
+        Draw there, and make no new figure.
+    width : {"single", "double"} or float, optional
+        The columns of a journal's page, or inches.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> model = sw.Model(L="-k^2", F="I^s", params={"s": 1})
+    >>> chart = sw.sweep(model, sw.Grid(30, 1024), along={"kappa": [0.5, 1]}, across={"s": [1, 1.5, 2.5]})
+    >>> figure = sw.plot.stability_map(sw.screen(chart))
     """
-    dims = stepped(result)
-    while len(dims) > 2 and (lone := next((dim for dim in dims if result.sizes[dim] == 1), None)):
-        result = result.squeeze(lone)
-        dims.remove(lone)
-    if len(dims) > 2:
-        raise InputError(
-            f"A map shows two quantities. Select the others first, as in result.isel({dims[0]}=0)."
-        )
-    if len(dims) < 2 or not all(result.sizes[dim] for dim in dims):
+    chart = chart_of(result)
+    if chart is None:
         raise InputError("A map needs two stepped quantities: sweep with across=. For one, use plot.family.")
-    color = color or ("growth_rate" if "growth_rate" in result else "N")
-    if numbers(result, color).dtype.kind not in "fiu":
-        raise InputError(f'{color} is not a number, so it cannot be a colour. Use "growth_rate" or "N".')
-    return compose([partial(_chart, result=result, color=color)], ax, width, height=0.76)
+    if len(chart.axes) > 2:
+        raise InputError(
+            f"A map shows two quantities. Select the others first, as in result.isel({chart.axes[0].name}=0)."
+        )
+    return map_figure(chart, color, ax=ax, width=width)
 
 
-def cell_edges(centres: Array, log: bool = False) -> Array:
-    """The borders of cells round increasing values."""
-    if log:
-        return np.exp(cell_edges(np.log(centres)))
-    if centres.size == 1:
-        return np.asarray(centres[0] + np.array([-0.05, 0.05]) * (abs(centres[0]) or 1))
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+def map_figure(chart: Chart, color: str | None = None, *, ax: Where = None, width: Width = None) -> Figure:
+    color = color or ("growth_rate" if "growth_rate" in chart.table else "N")
+    return compose([partial(_cells, chart=chart, color=color)], ax, width, height=0.76)
 
 
-def _chart(ax: Axes, key: Key, result: xr.Dataset, color: str) -> None:
-    across, along = stepped(result)
-    rows, columns = (np.unique(result[dim].values, return_index=True) for dim in (across, along))
-    order = np.ix_(rows[1], columns[1])
-    logs = is_logarithmic(columns[0]), is_logarithmic(rows[0])
-    x, y = cell_edges(columns[0], logs[0]), cell_edges(rows[0], logs[1])
-    status, verdict = words(result, "status", "ok")[order], words(result, "stability")[order]
-    # Only `no_solution` says that there is none. After any other failure nothing is known.
-    verdict = np.where(status == "ok", verdict, np.where(status == "no_solution", "absent", "unknown"))
-    values, by_growth = numbers(result, color)[order].astype(float), color == "growth_rate"
-
+def _cells(ax: Axes, key: Key, chart: Chart, color: str) -> None:
+    (across, along), regions = chart.axes, chart.regions()
+    x, y, values, by_growth = along.edges, across.edges, chart.numbers(color), color == "growth_rate"
     styles: dict[str, dict[str, Any]] = {
-        "stable": {"facecolor": STABLE} if by_growth else {},
+        "stable": {"facecolor": TINTS["stable"]} if by_growth else {},
         "unstable": {"facecolor": GROWTH(0.3)} if by_growth else {"hatch": "////", "edgecolor": "white"},
         "marginal": {"hatch": "......", "edgecolor": "black"} | ({"facecolor": "white"} if by_growth else {}),
         "unknown": {"facecolor": PALE, "hatch": "xxxx", "edgecolor": GREY},
-        "absent": {"facecolor": "white"},
+        "no solution": {"facecolor": "white"},
+        LEFT_OUT: {"facecolor": "white", "hatch": "||||", "edgecolor": PALE},
     }
     for name, style in styles.items():
-        if (verdict == name).any():
-            above = "hatch" in style
-            region = _region(x, y, verdict == name)
-            ax.add_artist(
-                PathPatch(region, **{"facecolor": "none", "linewidth": 0, "zorder": 0.5 + above} | style)
-            )
+        if (regions == name).any():
+            layer = {"facecolor": "none", "linewidth": 0, "zorder": 1.5 if "hatch" in style else 0.5}
+            ax.add_artist(PathPatch(_region(x, y, regions == name), **layer | style))
             swatch: dict[str, Any] = {"facecolor": ORDERED(0.5), "edgecolor": GREY, "linewidth": 0.4} | style
-            key["no solution" if name == "absent" else name] = Patch(**swatch)
-    shaded = np.isfinite(values) & (verdict == "unstable" if by_growth else status == "ok")
+            key[name] = Patch(**swatch)
+    shaded = np.isfinite(values) & (
+        regions == "unstable" if by_growth else chart.words("status", "ok") == "ok"
+    )
     if shaded.any():
         shown = values[shaded]
         scale = LogNorm() if is_logarithmic(shown) and not by_growth else Normalize(0 if by_growth else None)
         cells = np.ma.masked_array(values, ~shaded)
         mesh = ax.pcolormesh(x, y, cells, cmap=GROWTH if by_growth else ORDERED, norm=scale, rasterized=True)
-        colour_bar(ax, mesh, label(color))
-    ax.add_collection(LineCollection(_border(x, y, verdict == "stable"), colors="black", linewidths=0.7))
-    ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")
-    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=label(along), ylabel=label(across))
-    fixed = [
-        name for name in setting(result, "across") or () if name in result.coords and not result[name].ndim
-    ]
-    ax.set_title(", ".join(equation(name, float(result[name])) for name in fixed))
+        colour_bar(ax, mesh, quantity(chart.table.result, color).label)
+    ax.add_collection(LineCollection(_border(x, y, regions == "stable"), colors="black", linewidths=0.7))
+    ax.set(xscale="log" if along.log else "linear", yscale="log" if across.log else "linear")
+    ax.set(
+        xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), xlabel=along.shown.label, ylabel=across.shown.label
+    )
+    table, row = chart.table, chart.rows.max()
+    fixed = [name for name in table.settings.get("across", ()) if name not in (across.name, along.name)]
+    values_of = {name: table.column(name)[row].item() for name in fixed if name in table}
+    ax.set_title(", ".join(quantity(table.result, name).equals(value) for name, value in values_of.items()))
 
 
 def _region(x: Array, y: Array, inside: Array) -> Path:

@@ -1,4 +1,4 @@
-"""What a dataset holds, in the form that figures need: its dimensions, its curves and its fields."""
+"""What a dataset holds, in the form that figures need: its families, their numbers and their fields."""
 
 from typing import Any, NamedTuple
 
@@ -6,82 +6,94 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..results.context import recorded
+from ..results.provenance import is_provenance
+from ..results.table import Table
+from ..results.variables import SPACE_DIMS
 from ..space.grid import Array
-from .style import equation
+from .quantities import quantity
 
-SPACE = ("xi", "xi1", "xi2", "xi3", "r")
 MOST_FAMILIES = 12  # of a map, in one panel: more curves cannot be told apart
 
 
-def stepped(result: xr.Dataset) -> list[str]:
-    """The dimensions that count a result's points. The last runs along a family."""
+def table_of(result: xr.Dataset) -> Table:
+    """The points of a result, whatever was done to it in xarray."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"A figure is drawn from a result (an xarray.Dataset), not {type(result).__name__}.")
-    name = next((name for name in ("psi", "U", "N") if name in result), None)
-    if name is None:
+    table = Table(result)
+    if not {"psi", "U", "N", "status", "eigenvalue"} & set(table.result.variables):
         raise InputError("This dataset is not a result: it has no U, psi or N to draw.")
-    along = setting(result, "along")
-    return sorted((str(dim) for dim in result[name].dims if dim not in SPACE), key=lambda dim: dim == along)
-
-
-def setting(result: xr.Dataset, name: str) -> Any:
-    return recorded(result, "settings").get(name) if "settings" in result.attrs else None
+    renamed = [dim for dim in table.dims if "N" in result and dim not in result["N"].dims]
+    if renamed and not has_profiles(table.result):
+        raise InputError(
+            f"{renamed[0]} is not a position that figures know. Keep the names {', '.join(SPACE_DIMS)}, "
+            "and name the axis with plot.set_units."
+        )
+    return table
 
 
 def require(result: xr.Dataset, name: str, remedy: str) -> xr.DataArray:
-    stepped(result)
     if name not in result.variables:
         raise InputError(f"This result has no {name}. {remedy}")
     return result[name]
 
 
+def has_profiles(result: xr.Dataset) -> bool:
+    return any(name in result and set(result[name].dims) & set(SPACE_DIMS) for name in ("U", "psi"))
+
+
 def field_of(result: xr.Dataset) -> xr.DataArray:
-    """U or psi, with space last."""
-    stepped(result)
+    """U or psi, with space last, and the fields of a system just before it."""
     field = result["psi"] if "psi" in result else require(result, "U", "Keep it to draw a profile.")
-    space = [dim for dim in SPACE if dim in field.dims]
-    if not space:
+    space = [dim for dim in SPACE_DIMS if dim in field.dims]
+    if not space or min(field.sizes[dim] for dim in space) < 2:
         raise InputError(f"{field.name} was selected at one position, so there is no profile to draw.")
-    return field.transpose(..., *space)
+    if unsorted := [dim for dim in space if (np.diff(field[dim]) < 0).any()]:
+        field = field.sortby(unsorted)
+    return field.transpose(..., *(dim for dim in ("field", *space) if dim in field.dims))
 
 
-def single(result: xr.Dataset) -> xr.Dataset:
-    """The result's only point."""
-    for dim in stepped(result):
-        if result.sizes[dim] != 1:
-            raise InputError(f"This figure shows one field. Select it first, as in result.isel({dim}=0).")
-    return result.squeeze(stepped(result))
+def field_names(result: xr.Dataset) -> list[str]:
+    """The fields of a system. A result with one field has none."""
+    return [str(name) for name in result["field"].values] if "field" in result.dims else []
 
 
-def abscissa(result: xr.Dataset) -> str:
-    """The quantity that was stepped along a family."""
-    dims = stepped(result)
-    if dims and dims[-1] != "point":
-        return dims[-1]
-    along = setting(result, "along")
-    return along if isinstance(along, str) and along in result.variables else "kappa"
+def each_field(result: xr.Dataset) -> list[xr.Dataset]:
+    return [result.isel(field=j) for j in range(len(field_names(result)))] or [result]
 
 
-def words(result: xr.Dataset, name: str, default: str = "") -> Array:
-    """A text variable, or its default at every point."""
-    dims = stepped(result)
-    if name not in result:
-        return np.full([result.sizes[dim] for dim in dims], default)
-    return numbers(result, name).astype(str)
+def has_values(result: xr.Dataset, name: str) -> bool:
+    """Whether a variable is there and means something for this model: one that does not is all NaN."""
+    return name in result.variables and bool(result.variables[name].notnull().any())
 
 
-def numbers(result: xr.Dataset, name: str) -> Array:
-    """A variable's value at every point."""
-    dims = stepped(result)
-    if not isinstance(name, str) or name not in result.variables or not set(result[name].dims) <= set(dims):
+def single(result: xr.Dataset, run: bool = False) -> xr.Dataset:
+    """The result's only point: one field, or with `run` one whole run."""
+    table = table_of(result)
+    rows = np.flatnonzero(table.present) if table.count > 1 else np.arange(table.count)
+    result = table.result if run or table.result.sizes.get("eta") != 1 else table.result.squeeze("eta")
+    dims = [*table.dims, *(["eta"] if "eta" in result.dims and not run else [])]
+    if not rows.size:
+        raise InputError("This result has no points. Check the selection that was made from it.")
+    if rows.size > 1 or len(dims) > len(table.dims):
+        dim = next(dim for dim in dims if result.sizes[dim] > 1)
+        raise InputError(f"This figure shows one of these. Select it first, as in result.isel({dim}=0).")
+    return result.isel(dict(zip(dims, np.unravel_index(rows[0], table.shape) if dims else (), strict=True)))
+
+
+def words(data: xr.Dataset, name: str, default: str = "") -> Array:
+    """A text variable along a family, or its default at every point."""
+    return numbers(data, name).astype(str) if name in data else np.full(data.sizes["point"], default)
+
+
+def numbers(data: xr.Dataset, name: str) -> Array:
+    """A variable's value at every point of a family."""
+    if not isinstance(name, str) or name not in data.variables or data.variables[name].dims != ("point",):
         known = [
-            str(key)
-            for key, v in result.variables.items()
-            if v.dtype.kind in "fi" and set(v.dims) <= set(dims)
+            str(key) for key, v in data.variables.items() if v.dtype.kind in "fi" and v.dims == ("point",)
         ]
-        raise InputError(f"{name!r} is not a number at each point of this result. It has {', '.join(known)}.")
-    return np.asarray(result[name].variable.set_dims({dim: result.sizes[dim] for dim in dims}).values)
+        listed = ", ".join(key for key in known if not is_provenance(key))
+        raise InputError(f"{name!r} is not a number at each point of this result. It has {listed}.")
+    return np.asarray(data.variables[name].values)
 
 
 def evenly(items: Array, count: int) -> Array:
@@ -90,27 +102,43 @@ def evenly(items: Array, count: int) -> Array:
 
 
 class Member(NamedTuple):
-    """One family of a result, with a single stepped dimension."""
+    """One family of a result, or one diagram, in its own order along the dimension `point`."""
 
     data: xr.Dataset
-    across: dict[str, float]
+    along: str
+    across: dict[str, Any]
+    """What tells it from the other families."""
+    joined: Array
+    """For each point but the last, whether a line may join it to the next."""
+    rows: Array
+    """Of the result's table."""
 
     @property
     def title(self) -> str:
-        return ", ".join(equation(name, value) for name, value in self.across.items())
+        return ", ".join(quantity(self.data, name).equals(value) for name, value in self.across.items())
 
 
-def members(result: xr.Dataset) -> list[Member]:
+def members(result: xr.Dataset, most: int = MOST_FAMILIES) -> list[Member]:
     """The families of a sweep, a trace or a map. Of a large map, an even sample; no field is loaded."""
-    dims = stepped(result)
-    if not dims:
-        return [Member(result.expand_dims("point"), {})]
-    *across, _ = dims
-    shape = [result.sizes[dim] for dim in across]
-    if not all(result.sizes[dim] for dim in dims):
+    table = table_of(result)
+    if table.result.sizes.get("eta", 1) > 1:
+        raise InputError("This is a run. Draw it with plot.propagation, or select one eta.")
+    if "eta" in table.result.dims:
+        table = Table(table.result.squeeze("eta"))
+    if not table.families:
         raise InputError("This result has no points. Check the selection that was made from it.")
-    found = []
-    for index in evenly(np.arange(np.prod(shape, dtype=int)), MOST_FAMILIES):
-        data = result.isel(dict(zip(across, np.unravel_index(index, shape) if shape else (), strict=True)))
-        found.append(Member(data, {dim: float(data[dim]) for dim in across if result.sizes[dim] > 1}))
+    found, along = [], _abscissa(table)
+    for index in evenly(np.arange(len(table.families)), most):
+        rows, piece, labels = table.families[index]
+        numbered = "point" in table and table.column("point").dtype.kind in "iu"
+        data = table.select(rows).assign_coords(point=table.column("point")[rows] if numbered else rows)
+        found.append(Member(data.transpose("point", ...), along, labels, np.diff(piece) == 0, rows))
     return found
+
+
+def _abscissa(table: Table) -> str:
+    """The quantity that was stepped. Unrelated solitons share κ or the norm, and differ in the other."""
+    if table.along is not None:
+        return table.along
+    choices = ("kappa", "N") if any(name.startswith("N0") for name in table.given) else ("N", "kappa")
+    return next((name for name in choices if has_values(table.result, name)), "N")

@@ -1,17 +1,16 @@
-"""The look that all figures share: type, colours, line styles, symbols and number formats."""
+"""The look that all figures share: type, colours, line styles and ticks."""
 
 import re
-import unicodedata
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
-from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import AutoLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
-from ..files import printable
 from ..space.grid import Array
+from .typesetting import with_powers
 
 RC: dict[str, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # both ship with matplotlib; STIX matches Times
@@ -45,6 +44,8 @@ RC: dict[str, Any] = {
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 GREY, PALE = "#777777", "#DDDDDD"
 BRANCHES = (BLUE, ORANGE, GREEN, PURPLE, SKY, "black")
+FIELDS = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"), (SKY, "-"), ("black", "--"))
+TINTS = {"stable": "#CFE6F5", "unstable": "#F8CFAE"}  # opaque, since EPS has no transparency
 
 # Lightness rises or falls steadily along these, so they survive greyscale.
 ORDERED = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
@@ -60,23 +61,7 @@ VERDICTS = {
 }
 MARKER: dict[str, Any] = {"linestyle": "", "markersize": 4.5, "markeredgewidth": 0.7, "zorder": 3}
 
-LONGEST_NAME = 24  # characters: more would not fit beside a small panel
 LOG_SPAN = 30  # values that span a smaller factor than this read better on a linear axis
-
-# Moduli are written with ∣ (U+2223) throughout: in this font the plain bar is short and reads as an l.
-_SYMBOLS = {
-    "N0": "$N_0$",
-    "dN_dkappa": r"$\mathrm{d}N/\mathrm{d}\kappa$",
-    "growth_rate": r"growth rate, $\mathrm{Re}\,\lambda$",
-    "frequency": r"frequency, $∣\mathrm{Im}\,\lambda∣$",
-    "peak": r"$\max\,∣U∣$",
-    "rms_width": "rms width",
-    "fwhm": "FWHM",
-    "k_center": r"$\langle k\rangle$",
-    "morse_index": "Morse index",
-    "krein_index": "Krein index",
-}
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
 
 
 def look(verdict: str) -> tuple[str, Any]:
@@ -84,47 +69,20 @@ def look(verdict: str) -> tuple[str, Any]:
     return VERDICTS.get(verdict or "stable", VERDICTS["unknown"])
 
 
-def label(name: object) -> str:
-    """A quantity's symbol. A name that is not a letter with an index stays plain text."""
-    text = str(name)
-    if text in _SYMBOLS:
-        return _SYMBOLS[text]
-    match = re.fullmatch(r"([A-Za-z]+|[α-ωΓΔΘΛΞΠΣΦΨΩ])_?([0-9]{0,3})", unicodedata.normalize("NFKC", text))
-    if match and (len(match[1]) == 1 or match[1] in _GREEK.split()):
-        letter = match[1] if len(match[1]) == 1 else "\\" + match[1]
-        return f"${letter}_{{{match[2]}}}$" if match[2] else f"${letter}$"
-    if len(text) > LONGEST_NAME:
-        text = text[: LONGEST_NAME - 1] + "…"
-    # A legend hides a label that starts with an underscore.
-    return " " * text.startswith("_") + printable(text).replace("\n", " ").replace("$", r"\$")
-
-
-def number(value: float, digits: int = 4) -> str:
-    return _typeset(f"{value:.{digits}g}")
-
-
-def equation(name: object, value: float) -> str:
-    return f"{label(name)} = {number(value)}"
-
-
-def _typeset(text: str) -> str:
-    """1e-12 as a power of ten, and a true minus sign."""
-    text = re.sub(r"e([-−+]?)0*(\d+)", lambda m: rf"$\times10^{{{'-' * (m[1] in ('-', '−'))}{m[2]}}}$", text)
-    return re.sub(r"(?<!\{)-", "−", text)
-
-
 class _Formatter(ScalarFormatter):
     """Plain ticks, which are quick to set, with a typeset common factor."""
 
     def get_offset(self) -> str:
-        return re.sub(r"^1(?=\$)", "", _typeset(super().get_offset()))
+        return re.sub(r"^1(?=\$)", "", with_powers(super().get_offset()))
 
 
 def tidy(axis: Axis, bins: int) -> None:
     """Few and short tick labels, whatever the units. Ticks that were chosen on purpose stay."""
     if axis.get_scale() == "log":
         axis.set_minor_formatter(NullFormatter())
-    elif axis.isDefault_majloc and axis.isDefault_majfmt:
+    elif (
+        type(axis.get_major_locator()) is AutoLocator and type(axis.get_major_formatter()) is ScalarFormatter
+    ):
         formatter = _Formatter(useMathText=False)
         formatter.set_powerlimits((-3, 4))
         axis.set_major_formatter(formatter)
