@@ -6,8 +6,9 @@ import xarray as xr
 from scipy.signal import find_peaks
 
 import swfamily as sw
-from swfamily.dynamics.collocation import STAGES, Frame
-from swfamily.equations.scalar.problem import Problem
+from swfamily.dynamics.collocation import STAGES, Stepper
+from swfamily.dynamics.frame import Frame, Motion
+from swfamily.equations.scalar.equation import ScalarEquation
 from swfamily.results.context import attributes, recorded
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -67,13 +68,13 @@ def test_the_error_follows_the_tolerance():
 
 
 def test_the_step_is_of_eighth_order():
-    problem, errors = Problem(CUBIC, LINE), []
+    motion, errors = Motion(ScalarEquation(CUBIC, LINE), {}), []
     for count in (8, 16):
         u, h = LINE.forward(np.exp(1j * x) * sech(x)), 2 / count
         for _ in range(count):
-            frame = Frame(problem, u, None, 0)
-            guess = np.repeat(frame.force(u), STAGES, axis=0)
-            u = frame.step(u, frame.gain(h), guess, 1e-14).end * np.exp(1j * frame.frequency * h)
+            frame = Frame(motion, u, 1e-30)
+            guess = np.repeat(frame.force(u[None]), STAGES, axis=0)
+            u = Stepper(frame, h).step(u, guess, 1e-14).end * np.exp(1j * frame.turning * h)
         errors.append(LINE.norm(LINE.backward(u, False) - np.exp(1j * x) * sech(x - 2)))
     assert np.log2(errors[0] / errors[1]) > 7
 

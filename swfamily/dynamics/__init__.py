@@ -1,1 +1,1 @@
-"""Propagation of the full equation, dψ/dη = i (L + F) ψ."""
+"""Propagation of the full equation, dψ/dη = symbol · ψ + rest(ψ)."""

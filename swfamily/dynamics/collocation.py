@@ -1,11 +1,13 @@
-"""One step of Gauss–Legendre collocation for dψ/dη = i (L + F) ψ − σψ.
+"""One step of Gauss–Legendre collocation for du/dη = linear · u + force(u).
 
-The step is taken in the frame that turns with the field's mean frequency ω = H/N. There a soliton is a fixed
-point, which a Runge–Kutta method keeps exactly, and a small perturbation exp(λη) is multiplied by R(hλ), with
-R the diagonal Padé approximant of exp. As |R| = 1 on the imaginary axis, no step size makes a stable soliton
-unstable, which the resonances of split-step and exponential methods do. N is conserved too.
+The step is taken in a `Frame`, in which a soliton is a fixed point. A Runge–Kutta method keeps that exactly,
+and multiplies a small perturbation exp(λη) by R(hλ), with R the diagonal Padé approximant of exp. As |R| = 1
+on the imaginary axis, no step size makes a stable soliton unstable, which the resonances of split-step and
+exponential methods do. A conserved norm is kept too (Hairer, Lubich and Wanner, Geometric Numerical
+Integration, IV.2).
 
-The stage equations are solved by iteration, with L implicit: it is diagonal, so its stiffness costs nothing.
+The stage equations are solved by iteration, with the linear part implicit: it couples no two wavenumbers, so
+its stiffness costs nothing.
 """
 
 from typing import NamedTuple
@@ -13,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from ..equations.scalar.problem import Problem
-from ..space.grid import Array, intensity
+from ..space.grid import Array
+from .frame import Frame
 
 STAGES = 4  # order 8: a step can then span a radian of the nonlinear phase at the default tolerance
 ORDER = 2 * STAGES
@@ -23,17 +25,18 @@ ROUND_OFF = 2e-15  # of the field's norm: changes below this are noise
 OF_INCREMENT = 1e-5  # the iteration's error relative to the step's change, so that weak modes grow truly
 
 NODES = (legendre.leggauss(STAGES)[0] + 1) / 2
+_TO_POWERS = np.linalg.inv(polynomial.polyvander(NODES, STAGES - 1))
 
 
 def lagrange(at: Array) -> Array:
     """The matrix that takes values at the stages to values at other fractions of the step."""
-    return polynomial.polyvander(at, STAGES - 1) @ np.linalg.inv(polynomial.polyvander(NODES, STAGES - 1))
+    return np.asarray(at[:, None] ** np.arange(STAGES) @ _TO_POWERS)
 
 
 def _integrals(to: Array) -> Array:
     """The matrix that takes values at the stages to their integrals from 0."""
     powers = np.arange(1, STAGES + 1)
-    return (to[:, None] ** powers / powers) @ np.linalg.inv(polynomial.polyvander(NODES, STAGES - 1))
+    return np.asarray((to[:, None] ** powers / powers) @ _TO_POWERS)
 
 
 _A = _integrals(NODES)
@@ -50,68 +53,49 @@ class Step(NamedTuple):
     """The explicit term at the stages, from which the next step's are guessed."""
 
 
-class Frame:
-    """The equation near one state: du/dη = i (L + F̄ − ω) u + i force(u), for the flattened transform u.
+class Stepper:
+    """Steps of length h in one frame."""
 
-    F̄ is the mean of F over the field, and the force is the transform of (F − F̄ + iσ) ψ.
-    """
+    def __init__(self, frame: Frame, h: float) -> None:
+        self.frame = frame
+        # (1 − hA·linear)⁻¹ hA, in the basis where the Runge–Kutta matrix A is diagonal
+        diagonal, coupling = 1 / (h * _VALUES[:, None]) - frame.linear, frame.motion.coupling
+        if coupling is None:
+            self._gain = 1 / diagonal
+        else:
+            count = frame.motion.count
+            matrices = diagonal.reshape(STAGES, count, 1, -1) * np.eye(count)[..., None] - coupling
+            self._gain = np.moveaxis(np.linalg.inv(np.moveaxis(matrices, -1, 1)), 1, -1).copy()
 
-    def __init__(self, problem: Problem, u: Array, damping: Array | None, negligible: float) -> None:
-        """A steep trap or a logarithm is cut off where |ψ| is `negligible` beside its peak."""
-        grid = problem.grid
-        self.problem, self.damping = problem, damping
-        psi = grid.backward(u.reshape(grid.shape), False)
-        I = intensity(psi)
-        F, power, symbol = problem.F(I), intensity(u), grid.flat(problem.symbol)
-        self.mean = float(grid.integrate(F * I) / grid.integrate(I))
-        self.size = float(np.sqrt(power.sum()))
-        dispersion = float(power @ symbol) / self.size**2
-        self.frequency = self.mean + dispersion
-        self.linear = symbol - dispersion
-        height = abs(F - self.mean)
-        empty = negligible**2 * I.max() > I
-        reach = float(height.max(where=~empty, initial=0))
-        self.cutoff = np.where(empty, reach, np.inf) if height.max() > 1.1 * reach else None
-        self.rate = reach + 2 * float(abs(problem.F.growth(I)).max())
-        """A bound on the force's derivative, which limits the step."""
-        if damping is not None:
-            self.rate += float(damping.max())
+    def _response(self, modal_forces: Array) -> Array:
+        """The change of the field at each stage."""
+        if self._gain.ndim == 2:
+            return np.asarray(_VECTORS @ (self._gain * modal_forces))
+        by_field = modal_forces.reshape(STAGES, 1, self.frame.motion.count, -1)
+        return np.asarray(_VECTORS @ (self._gain * by_field).sum(axis=2).reshape(STAGES, -1))
 
-    def force(self, u: Array) -> Array:
-        """For a batch of flattened transforms."""
-        grid = self.problem.grid
-        psi = grid.backward(u.reshape(-1, *grid.shape), False)
-        F = self.problem.F(intensity(psi)) - self.mean
-        if self.cutoff is not None:
-            F = np.minimum(np.maximum(F, -self.cutoff, out=F), self.cutoff, out=F)
-        psi *= F if self.damping is None else F + 1j * self.damping
-        return grid.flat(grid.forward(psi))
-
-    def gain(self, h: float) -> Array:
-        """(1 − ihA·linear)⁻¹ ihA, in the basis where the Runge–Kutta matrix A is diagonal."""
-        gain: Array = 1 / (1 / (1j * h * _VALUES[:, None]) - self.linear)
-        return gain
-
-    def step(self, u: Array, gain: Array, forces: Array, tol: float, rough: bool = False) -> Step | None:
+    def step(self, u: Array, forces: Array, tol: float, rough: bool = False) -> Step | None:
         """Solve for the stages from a guess of their forces, to `tol` relative to the field.
 
         Unless `rough`, they are also accurate relative to their own change. None if the iteration fails.
         """
-        free = _ONES * (self.linear * u)
-        change = _VECTORS @ (gain * (_DUALS @ forces + free))
-        goal, before = tol * self.size, np.inf
+        frame = self.frame
+        change = self._response(_DUALS @ forces + _ONES * frame.motion.times(frame.linear, u))
+        size = max(frame.size, norm(change))  # a pump can fill an empty cavity
+        goal, before = tol * size, np.inf
         if not rough:
-            goal = max(min(goal, OF_INCREMENT * norm(change)), ROUND_OFF * self.size)
+            goal = max(min(goal, OF_INCREMENT * norm(change)), ROUND_OFF * size)
         for count in range(MAX_ITERATIONS):
-            new = self.force(u + change)
-            correction = _VECTORS @ (gain * (_DUALS @ (new - forces)))
+            new = frame.force(u + change)
+            correction = self._response(_DUALS @ (new - forces))
             change += correction
-            forces, size = new, norm(correction)
-            if size <= goal or (before <= size <= tol * self.size):  # the second: stalled at round-off
+            forces, left = new, norm(correction)
+            stalled_at_round_off = before <= left <= tol * size
+            if left <= goal or stalled_at_round_off:
                 return Step(u + _TO_END @ change, forces)
-            if not np.isfinite(size) or (count > 3 and size > before):
+            if not np.isfinite(left) or (count > 3 and left > before):
                 break
-            before = size
+            before = left
         return None
 
 

@@ -2,58 +2,71 @@
 
 import numpy as np
 
-from ..equations.scalar.problem import Problem
-from ..space.grid import Array, BaseGrid, intensity
+from ..space.grid import Array, intensity
+from .frame import Frame, Motion
 
 NOISE_BAND = 2.0  # in units of the field's own bandwidth: wide enough to overlap every localised mode
 ATTENUATION = 12.0  # e-foldings of a typical wave that crosses the layer in and out; more would reflect it
 
 
-def noise_for(problem: Problem, psi: Array, rng: np.random.Generator) -> Array:
-    """Complex Gaussian noise with the field's norm, extent and (twice) its bandwidth.
+def noise_for(motion: Motion, psi: Array, rng: np.random.Generator) -> Array:
+    """Complex Gaussian noise in every field, with the norm, the extent and (twice) the bandwidth of ψ.
 
     It has no symmetry, so it seeds every instability, and it is as well resolved as the field itself.
-    Its frequencies are limited too: under a steep L a few very fast waves would set the step.
+    Its frequencies are limited too: under a steep dispersion a few very fast waves would set the step.
     """
-    grid = problem.grid
-    white = rng.standard_normal(grid.shape) + 1j * rng.standard_normal(grid.shape)
-    distance = sum((offset / spread) ** 2 for offset, spread in _bands(grid, psi))
-    detuning, spread = _frequencies(problem, psi)
-    distance = distance + (detuning / (NOISE_BAND * spread)) ** 2
-    noise = grid.filter(abs(psi) * white, np.exp(-0.5 * distance / NOISE_BAND**2))
-    return noise * (grid.norm(psi) / grid.norm(noise))
+    space, grid = motion.space, motion.grid
+    white = rng.standard_normal(space.shape) + 1j * rng.standard_normal(space.shape)
+    detuning, spread = _frequencies(motion, psi)
+    distance = (detuning / (NOISE_BAND * spread)) ** 2
+    if motion.equation.far_field.kind == "vacuum":
+        distance = distance + sum((offset / width) ** 2 for offset, width in _bands(motion, psi))
+    envelope = np.sqrt(intensity(space.split(psi)).sum(axis=0))
+    noise = grid.filter(envelope * white, np.exp(-0.5 * distance / NOISE_BAND**2))
+    noise = noise.real if space.real else noise
+    return noise * (space.norm(psi) / space.norm(noise))
 
 
-def absorber(problem: Problem, psi: Array, share: float) -> Array:
+def absorber(motion: Motion, psi: Array, share: float) -> Array:
     """The loss rate σ(ξ): zero inside, and rising as sin⁴ across the outer `share` of the box.
 
     Its height follows from the group velocity of the field's own wavenumbers, so it suits any units.
     """
-    grid = problem.grid
-    speed = 2 * _frequencies(problem, psi)[1] / np.sqrt(sum(width**2 for _, width in _bands(grid, psi)))
+    grid = motion.grid
+    speed = 2 * _frequencies(motion, psi)[1] / np.sqrt(sum(width**2 for _, width in _bands(motion, psi)))
     ramp = np.sin(np.pi / 2 * np.clip((grid.depth - 1) / share + 1, 0, 1)) ** 4
     mean_ramp = 3 / 8
     damping: Array = ramp * ATTENUATION * speed / (2 * mean_ramp * share * grid.extent)
     return damping
 
 
-def _weights(grid: BaseGrid, psi: Array) -> Array:
-    power = intensity(grid.forward(psi))
-    return power / float(power.sum())
+def _weights(motion: Motion, psi: Array) -> Array:
+    """The share of the localised part of ψ at each wavenumber."""
+    localised = motion.equation.far_field.localised(psi, motion.p)
+    fields = motion.space.split(localised if localised.any() else psi)
+    power = intensity(motion.grid.forward(fields + 0j)).sum(axis=0)
+    return np.asarray(power / power.sum())
 
 
-def _frequencies(problem: Problem, psi: Array) -> tuple[Array, float]:
-    """L, counted from the field's mean, and the field's spread about it."""
-    weight = _weights(problem.grid, psi)
-    detuning = problem.symbol - np.sum(weight * problem.symbol)
+def _frequencies(motion: Motion, psi: Array) -> tuple[Array, float]:
+    """Each field's dispersion, counted from its mean, and the spread of the frequencies that matter."""
+    weight, grid = _weights(motion, psi), motion.grid
+    symbol = motion.diagonal.reshape(motion.count, *grid.shape)
+    mean = grid.flat(weight * symbol).sum(axis=-1)
+    detuning = abs(symbol - grid.spread(mean))
+    spread = float(np.sqrt(np.sum(weight * detuning**2) / motion.count))
     # A plane wave has no spread, and is given that to the nearest few modes.
-    least = np.sort(abs(detuning), axis=None)[2 * problem.grid.dim + 2]
-    return detuning, max(float(np.sqrt(np.sum(weight * detuning**2))), float(least))
+    spread = max(spread, float(np.sort(detuning, axis=None)[motion.count * (2 * grid.dim + 2)]))
+    if motion.equation.far_field.kind != "vacuum":
+        # Modulational instability reaches as far as the nonlinearity and the detuning can make up for.
+        frame = Frame(motion, motion.transform(psi), 0)
+        spread = max(spread, frame.rate + abs(frame.linear[abs(motion.transform(psi)).argmax()]))
+    return motion.space.join(detuning), spread
 
 
-def _bands(grid: BaseGrid, psi: Array) -> list[tuple[Array, float]]:
+def _bands(motion: Motion, psi: Array) -> list[tuple[Array, float]]:
     """For each axis: the wavenumbers, counted from the field's mean, and the field's spread about it."""
-    weight, bands = _weights(grid, psi), []
+    grid, weight, bands = motion.grid, _weights(motion, psi), []
     for name in [f"k{axis + 1}" for axis in grid.directions] or ["k"]:
         k = grid.wavenumbers[name]
         offset = k - np.sum(weight * k) if grid.directions else k

@@ -1,0 +1,108 @@
+"""The snapshots of a run, and what is measured on them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..space.grid import Array, intensity
+from .frame import Motion
+from .integrator import Breakdown, Integrator
+
+EDGE = 1e-3  # of the peak amplitude: 1e-6 of the intensity, the level that `ok` promises
+RIM = 0.96  # of the half-width: where the edge begins
+TAIL = 1e-3  # of the norm, at high wavenumbers: the same 1e-6 of N
+BATCH_POINTS = 2**17  # snapshots are measured in batches of this many values, which stay in the cache
+
+
+class Run(NamedTuple):
+    etas: Array
+    variables: dict[str, Any]
+    """psi, N, E and peak at each η, then the drifts, the steps, the status and its reason."""
+
+
+def run(motion: Motion, psi: Array, etas: Array, tol: float) -> Run:
+    integrator = Integrator(motion, psi, tol)
+    etas, fields, ended = _snapshots(integrator, etas)
+    fields[0] = psi
+    watches_edge = motion.damping is None and motion.equation.far_field.kind != "ring"
+    at_edge = etas[_edges(motion, fields) > EDGE] if watches_edge else etas[:0]
+    status, reason = _status(integrator, ended, at_edge)
+    return Run(
+        etas, _measure(motion, fields) | {"steps": integrator.steps, "status": status, "reason": reason}
+    )
+
+
+def _snapshots(integrator: Integrator, etas: Array) -> tuple[Array, Array, str]:
+    """The distances reached, the field at each, and why the run ended early if it did."""
+    fields = np.empty((len(etas), *integrator.motion.space.shape), complex)
+    count = 0
+    try:
+        for psi in integrator.through(etas):
+            fields[count] = psi
+            count += 1
+    except Breakdown as error:
+        etas = etas[:count]
+        if integrator.eta > etas[-1]:
+            etas, fields[count] = np.append(etas, integrator.eta), integrator.psi
+        return etas, fields[: len(etas)], str(error)
+    return etas, fields, ""
+
+
+def _batches(fields: Array) -> list[Array]:
+    count = max(BATCH_POINTS // fields[0].size, 1)
+    return [fields[start : start + count] for start in range(0, len(fields), count)]
+
+
+def _measure(motion: Motion, fields: Array) -> dict[str, Any]:
+    """This replaces the fields by those that the user sees, which differ by a phase jump."""
+    equation, space = motion.equation, motion.space
+    u = motion.transform(fields[0])
+    linear = np.vdot(u, motion.times(motion.diagonal, u)).imag * motion.grid.parseval(False)
+    names = ["N", "E", *(f"N_{field}" for field in space.fields if motion.count > 1)]
+    columns: dict[str, list[Array]] = {name: [] for name in [*names, "peak"]}
+    for psi in _batches(fields):
+        seen = equation.observables(psi, motion.p)
+        psi[...] = seen["U"]
+        for name in names:
+            columns[name].append(seen[name])
+        columns["peak"].append(
+            np.sqrt(motion.grid.flat(intensity(space.split(psi)).sum(axis=0)).max(axis=-1))
+        )
+    values = {name: np.concatenate(column) for name, column in columns.items()}
+    N, E = values["N"], values["E"]
+    # E itself can vanish, as it does for the Townes soliton, so it is no measure of its own error.
+    terms = max(abs(linear) + abs(E[0] - linear), np.finfo(float).tiny)
+    N_drift = abs(N / N[0] - 1).max() if equation.conservative and N[0] else np.nan
+    drifts = {"N_drift": N_drift, "E_drift": abs(E - E[0]).max() / terms}
+    return values | drifts | {"psi": fields}
+
+
+def _edges(motion: Motion, fields: Array) -> Array:
+    """For each snapshot, the amplitude of its localised part at the edge of the box, relative to its peak."""
+    grid, shares = motion.grid, []
+    rim = grid.depth >= RIM * grid.depth.max()
+    for psi in _batches(fields):
+        I = intensity(motion.space.split(motion.equation.far_field.localised(psi, motion.p))).sum(axis=0)
+        # A soliton that dies out leaves nothing to compare with.
+        peak = np.maximum(grid.flat(I).max(axis=-1), EDGE**2 * intensity(fields[0]).max())
+        shares.append(np.sqrt(I[:, rim].max(axis=-1) / np.maximum(peak, np.finfo(float).tiny)))
+    return np.concatenate(shares)
+
+
+def _status(integrator: Integrator, ended: str, at_edge: Array) -> tuple[str, str]:
+    """The status of a run, and every reason for it."""
+    faults = []
+    if ended:
+        advice = "What was computed is kept. More points would tell a true collapse from a narrow focus."
+        faults.append(("under_resolved", f"The run ends at eta = {integrator.eta:.6g}: {ended}. {advice}"))
+    elif integrator.tail > TAIL:
+        share = f"{integrator.tail**2:.1g} of N is at the grid's highest wavenumbers"
+        faults.append(
+            ("under_resolved", f"The field outgrows the resolution: {share}. Use grid= with more points.")
+        )
+    if at_edge.size:
+        advice = "Use absorb=True, or grid= with a larger box."
+        faults.append(
+            ("box_too_small", f"The field reaches the edge of the box at eta = {at_edge[0]:.6g}. {advice}")
+        )
+    return faults[0][0] if faults else "ok", " ".join(reason for _, reason in faults)
