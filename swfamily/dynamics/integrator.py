@@ -34,7 +34,7 @@ class Breakdown(Exception):
 
 def high_share(motion: Motion, u: Array, above: float = HIGH) -> float:
     """The share of a transform's norm at high wavenumbers."""
-    return norm(u.reshape(motion.space.shape)[..., motion.grid.pitch > above]) / (norm(u) or 1)
+    return norm(u.reshape(motion.space.shape)[..., motion.grid.relative_wavenumber > above]) / (norm(u) or 1)
 
 
 class Integrator:
@@ -49,7 +49,8 @@ class Integrator:
         self._lost = max(LOST, 3 * self.tail)
         # A rough field, such as one with white noise, has content up to the grid's last wavenumber. Following
         # the phase of that would take steps of 1/max|L|, so errors at its level are not counted.
-        last = u.reshape(motion.space.shape)[..., grid.pitch >= LAST * grid.pitch.max()]
+        wavenumber = grid.relative_wavenumber
+        last = u.reshape(motion.space.shape)[..., wavenumber >= LAST * wavenumber.max()]
         self._roughness = 4 * float(abs(last).max()) / (norm(u) or 1)
         self._work, self._u = motion, u
         self._coarser = self._ladder(psi)
