@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from .borders import is_border
 from .charts import chart_of, is_map
 from .cuts import profiles
 from .families import energy, family, growth
@@ -48,7 +49,7 @@ def overview(result: xr.Dataset, **options: Any) -> Figure:
     result : xarray.Dataset
         Any result. Of a map of more than two quantities, the middle slice is drawn.
     **options
-        For the function that draws it, such as ``width``.
+        For the function that draws it, such as ``width``, or the ``borders`` of a map.
 
     Returns
     -------
@@ -65,4 +66,7 @@ def overview(result: xr.Dataset, **options: Any) -> Figure:
         return spectrum(result, **options)
     if (chart := chart_of(result)) and is_map(chart):
         return map_figure(chart.middle(), **options)
+    if is_border(result) or options.get("borders"):
+        return stability_map(result, **options)
+    options.pop("borders", None)
     return family(result, **options) if table.dims else solution(result, **options)

@@ -11,28 +11,42 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
 from ..errors import InputError
 from ..space.grid import Array
+from .borders import Borders, border_members, check_same_plane, draw_borders, is_border, regions
 from .canvas import Where, Width, colour_bar, compose
 from .charts import LEFT_OUT, Chart, chart_of
 from .legends import Key
 from .quantities import quantity
+from .reading import Member, members
 from .style import GREY, GROWTH, ORDERED, PALE, TINTS, is_logarithmic
+
+HEIGHT = 0.76
 
 
 def stability_map(
-    result: xr.Dataset, color: str | None = None, *, ax: Where = None, width: Width = None
+    result: Borders,
+    color: str | None = None,
+    *,
+    borders: Borders = (),
+    ax: Where = None,
+    width: Width = None,
 ) -> Figure:
-    """The stable, unstable, marginal, unknown and absent regions over two stepped quantities.
+    """The stable, unstable, marginal, unknown and absent regions over two quantities, with their borders.
 
     Parameters
     ----------
-    result : xarray.Dataset
-        A sweep with ``across``, screened or not.
+    result : xarray.Dataset or list of them
+        A sweep with ``across``, screened or not, is drawn cell by cell. Results of `swfamily.boundary` are
+        drawn as curves, with the regions between them filled. A screened family or diagram, with
+        `borders`, gives its verdict to each region that it crosses.
     color : str, optional
         ``"growth_rate"`` shades the unstable region. Another variable, such as ``"N"``, shades every soliton,
         and the unstable ones are hatched. By default the first if the map is screened.
+    borders : xarray.Dataset or list of them, optional
+        Results of `swfamily.boundary`, to be drawn over the map.
     ax : matplotlib.axes.Axes, optional
         Draw there, and make no new figure.
     width : {"single", "double"} or float, optional
@@ -48,23 +62,41 @@ def stability_map(
     >>> chart = sw.sweep(model, sw.Grid(30, 1024), along={"kappa": [0.5, 1]}, across={"s": [1, 1.5, 2.5]})
     >>> figure = sw.plot.stability_map(sw.screen(chart))
     """
+    curves = border_members(borders)
+    if not isinstance(result, xr.Dataset) or is_border(result):
+        return _borders_alone(border_members(result) + curves, [], color, ax, width)
     chart = chart_of(result)
+    if chart is None and curves:
+        return _borders_alone(curves, members(result) if "stability" in result else [], color, ax, width)
     if chart is None:
         raise InputError("A map needs two stepped quantities: sweep with across=. For one, use plot.family.")
     if len(chart.axes) > 2:
         raise InputError(
             f"A map shows two quantities. Select the others first, as in result.isel({chart.axes[0].name}=0)."
         )
-    return map_figure(chart, color, ax=ax, width=width)
+    return map_figure(chart, color, borders=borders, ax=ax, width=width)
 
 
-def map_figure(chart: Chart, color: str | None = None, *, ax: Where = None, width: Width = None) -> Figure:
+def _borders_alone(
+    curves: list[Member], screened: list[Member], color: str | None, ax: Where, width: Width
+) -> Figure:
+    if not curves:
+        raise InputError("The list of borders is empty, so there is nothing to draw.")
+    if color is not None:
+        raise InputError("color shades the cells of a sweep with across=. Borders alone have none.")
+    return compose([partial(regions, curves=curves, screened=screened)], ax, width, height=HEIGHT)
+
+
+def map_figure(
+    chart: Chart, color: str | None = None, *, borders: Borders = (), ax: Where = None, width: Width = None
+) -> Figure:
     color = color or ("growth_rate" if "growth_rate" in chart.table else "N")
-    return compose([partial(_cells, chart=chart, color=color)], ax, width, height=0.76)
+    panel = partial(_cells, chart=chart, color=color, curves=border_members(borders))
+    return compose([panel], ax, width, height=HEIGHT)
 
 
-def _cells(ax: Axes, key: Key, chart: Chart, color: str) -> None:
-    (across, along), regions = chart.axes, chart.regions()
+def _cells(ax: Axes, key: Key, chart: Chart, color: str, curves: list[Member]) -> None:
+    (across, along), kinds = chart.axes, chart.regions()
     x, y, values, by_growth = along.edges, across.edges, chart.numbers(color), color == "growth_rate"
     styles: dict[str, dict[str, Any]] = {
         "stable": {"facecolor": TINTS["stable"]} if by_growth else {},
@@ -75,21 +107,26 @@ def _cells(ax: Axes, key: Key, chart: Chart, color: str) -> None:
         LEFT_OUT: {"facecolor": "white", "hatch": "||||", "edgecolor": PALE},
     }
     for name, style in styles.items():
-        if (regions == name).any():
+        if (kinds == name).any():
             layer = {"facecolor": "none", "linewidth": 0, "zorder": 1.5 if "hatch" in style else 0.5}
-            ax.add_artist(PathPatch(_region(x, y, regions == name), **layer | style))
+            ax.add_artist(PathPatch(_region(x, y, kinds == name), **layer | style))
             swatch: dict[str, Any] = {"facecolor": ORDERED(0.5), "edgecolor": GREY, "linewidth": 0.4} | style
             key[name] = Patch(**swatch)
-    shaded = np.isfinite(values) & (
-        regions == "unstable" if by_growth else chart.words("status", "ok") == "ok"
-    )
+    shaded = np.isfinite(values) & (kinds == "unstable" if by_growth else chart.words("status", "ok") == "ok")
     if shaded.any():
         shown = values[shaded]
         scale = LogNorm() if is_logarithmic(shown) and not by_growth else Normalize(0 if by_growth else None)
         cells = np.ma.masked_array(values, ~shaded)
         mesh = ax.pcolormesh(x, y, cells, cmap=GROWTH if by_growth else ORDERED, norm=scale, rasterized=True)
         colour_bar(ax, mesh, quantity(chart.table.result, color).label)
-    ax.add_collection(LineCollection(_border(x, y, regions == "stable"), colors="black", linewidths=0.7))
+    if curves:
+        held = {name: values[chart.rows[chart.rows >= 0]] for name, values in chart.table.given.items()}
+        check_same_plane(held, curves, (along.name, across.name))
+        draw_borders(ax, key, curves, (along.name, across.name), chart.table.result)
+        for line in [] if by_growth else ax.lines:  # black would be lost on the darkest cells
+            line.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
+    else:
+        ax.add_collection(LineCollection(_border(x, y, kinds == "stable"), colors="black", linewidths=0.7))
     ax.set(xscale="log" if along.log else "linear", yscale="log" if across.log else "linear")
     ax.set(
         xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), xlabel=along.shown.label, ylabel=across.shown.label

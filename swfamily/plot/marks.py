@@ -83,7 +83,7 @@ def _mark(ax: Axes, key: Key, name: str, points: Array, **style: Any) -> None:
         (key[name],) = ax.plot(*points.T, **MARKER | style)
 
 
-def _on_panel(ax: Axes, points: Array) -> Array:
+def on_panel(ax: Axes, points: Array) -> Array:
     """Points as shares of the panel's width and height."""
     ax.get_xlim(), ax.get_ylim()  # reading the limits brings automatic ones up to date
     return np.asarray((ax.transData - ax.transAxes).transform(points))
@@ -92,7 +92,7 @@ def _on_panel(ax: Axes, points: Array) -> Array:
 def show_short(ax: Axes, lines: list[tuple[str, Line2D]]) -> None:
     """Give each short stable or unstable stretch a halo in its colour, which its markers cannot hide."""
     for verdict, line in lines:
-        if verdict in TINTS and np.ptp(_on_panel(ax, np.asarray(line.get_xydata())), axis=0).max() < SHORT:
+        if verdict in TINTS and np.ptp(on_panel(ax, np.asarray(line.get_xydata())), axis=0).max() < SHORT:
             solid = {"dash_offset": 0, "dash_list": None}
             halo = Stroke(linewidth=HALO, foreground=TINTS[verdict], capstyle="round", dashes=solid)
             line.set(path_effects=[halo, Normal()], zorder=1.9 if verdict == "unstable" else 1.8)
@@ -103,7 +103,8 @@ def number_branches(ax: Axes, data: xr.Dataset, points: Array) -> None:
     tags, drawn = numbers(data, "branch" if "branch" in data else "point"), np.isfinite(points).all(axis=1)
     size = 72 * np.array(ax.bbox.size) / ax.figure.dpi
     places = {
-        tag: _spread(_on_panel(ax, points[drawn & (tags == tag)]) * size) for tag in np.unique(tags[drawn])
+        tag: spread(on_panel(ax, points[drawn & (tags == tag)]) * size, 2, PLACES)
+        for tag in np.unique(tags[drawn])
     }
     taken: list[Array] = []
     for tag, own in places.items():
@@ -129,10 +130,10 @@ def number_branches(ax: Axes, data: xr.Dataset, points: Array) -> None:
         ax.annotate(f"{tag:.0f}", tuple(anchor), tuple(shifts[best]), **text)
 
 
-def _spread(line: Array) -> Array:
-    """Points at equal distances along a line."""
+def spread(line: Array, step: float, most: int) -> Array:
+    """Points at equal distances along a line: a `step` apart, or else `most` of them."""
     length = np.r_[0, np.cumsum(np.hypot(*np.diff(line, axis=0).T))]
-    wanted = np.linspace(0, length[-1], int(np.clip(length[-1] / 2, 1, PLACES)))
+    wanted = np.linspace(0, length[-1], int(np.clip(length[-1] / step + 1, 1, most)))
     return np.column_stack([np.interp(wanted, length, column) for column in line.T])
 
 

@@ -46,6 +46,7 @@ GREY, PALE = "#777777", "#DDDDDD"
 BRANCHES = (BLUE, ORANGE, GREEN, PURPLE, SKY, "black")
 FIELDS = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"), (SKY, "-"), ("black", "--"))
 TINTS = {"stable": "#CFE6F5", "unstable": "#F8CFAE"}  # opaque, since EPS has no transparency
+NEUTRAL = ("#E2E2E2", "#F1EBD5", "#DDEBDD", "#EADFEA")  # for regions of which no verdict is known
 
 # Lightness rises or falls steadily along these, so they survive greyscale.
 ORDERED = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
