@@ -8,12 +8,16 @@ import numpy as np
 
 from ...space.grid import Array, BaseGrid, intensity
 from ...space.subspace import Basis
+from .azimuthal import Harmonic
 from .problem import Problem
 from .response import FLOOR
 
 STIFF = 10  # a potential this many times the soliton's own scale repays a factor in position
 UNCOVERED, RAISES = 2.0, 6  # a barrier e² above the damping would slow every other mode by that factor
 ASYMMETRY = 1e-9  # above the noise of a differenced F, and far below any term that matters
+
+NODE = 1e-6  # of the peak: a deeper dip to the other sign is more than a grid's ripple
+FILLED = 1e-3  # of the peak: a well with less is empty
 
 
 class Preconditioner:
@@ -82,6 +86,17 @@ def _smoothing(problem: Problem, level: float) -> Array:
     return np.exp(-((grid.scalar.wavenumbers["k"] / max(float(np.ptp(k)), np.pi / grid.extent)) ** 2))
 
 
+@lru_cache(maxsize=4)
+def _is_laplacian(problem: Problem) -> bool:
+    """Whether the kinetic symbol is a constant plus a positive multiple of each k_j²."""
+    grid, k = problem.grid, problem.grid.wavenumbers
+    squares = [k[f"k{axis + 1}"] ** 2 for axis in grid.directions] or [k["k"] ** 2]
+    terms = np.array([np.broadcast_to(f / np.max(f), grid.shape).ravel() for f in (1, *squares)])
+    kinetic = problem.kinetic.ravel() / problem.kinetic.max()
+    weights = np.linalg.solve(terms @ terms.T, terms @ kinetic)
+    return bool((weights[1:] > 0).all() and abs(weights @ terms - kinetic).max() < 1e-12)
+
+
 @lru_cache(maxsize=8)
 def _kinetic_matrix(problem: Problem, basis: Basis) -> Array:
     return basis.coordinates(problem.grid.filter(basis.fields, problem.kinetic)).T
@@ -127,6 +142,31 @@ class Hessian:
 
     def flow(self, V: Array) -> Array:
         return -1j * self.problem.sign * self(V.astype(complex, copy=False))
+
+    def harmonic(self, order: int) -> Harmonic | None:
+        """S on a radial grid for another azimuthal order. A nonlocal function F(I, r) defines none."""
+        return Harmonic(self, order) if self.problem.F.pointwise else None
+
+    @cached_property
+    def minimum(self) -> bool:
+        """Whether S is known to be positive, but for the phase: at the ground state of a defocusing medium.
+
+        If L is a Laplacian, a state without nodes is the lowest mode of κ − L − F (Perron–Frobenius), which
+        is S on imaginary fields. On real ones a repulsion only adds to it.
+        """
+        problem, grid, U = self.problem, self.grid, self.U
+        if (
+            U.dtype.kind != "f"
+            or not problem.F.local
+            or problem.F.free_directions
+            or getattr(grid, "charge", 0)
+        ):
+            return False
+        repulsion = -problem.sign * self.growth
+        if repulsion.min() < 0 or not repulsion.any() or U.min() * U.max() < -NODE * abs(U).max() ** 2:
+            return False
+        # Tails that are lost in round-off could hide a node, in front of a well that U leaves empty.
+        return bool(_is_laplacian(problem) and (self._diagonal[abs(U) < FILLED * abs(U).max()] > 0).all())
 
     @property
     def scale(self) -> float:
