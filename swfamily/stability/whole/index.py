@@ -11,7 +11,7 @@ the jump follows the velocity, and the background's own phase and norm take no p
 renormalised momentum (Barashenkov, Phys. Rev. Lett. 77, 1193, 1996; Lin, Adv. Differ. Equ. 7, 897, 2002).
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -87,23 +87,34 @@ def _negative(matrix: Array, margin: float) -> int | None:
     return int((values < 0).sum()) if (abs(values) > margin).all() else None
 
 
+def open_rates(equation: Equation, state: State) -> list[str]:
+    """The rates that move the soliton and leave its background as it is."""
+    space, rates = equation.space, []
+    for rate in dict.fromkeys(symmetry.rate for symmetry in equation.symmetries(state.p)):
+        if rate in equation.numbers:
+            force = abs(space.split(equation.derivative(*state, rate))).max(axis=0)
+            if force.any() and space.grid.edge(force)[0] < EXTENDED:
+                rates.append(rate)
+    return rates
+
+
+def charge_slopes(system: System, state: State, rates: Sequence[str]) -> Array:
+    """D, with each ∂R/∂r scaled to unit length. It is NaN where the Jacobian is too nearly singular."""
+    equation, space = system.equation, system.equation.space
+    held = {name: state.p[name] for name in (*system.given, *rates) if name not in equation.charges}
+    if system.charges:
+        held |= {rate: state.p[rate] for rate in open_rates(equation, state)}
+    by_rates = System(equation, held)
+    pushes = [equation.derivative(*state, rate) for rate in rates]
+    moves = [sensitivity(by_rates, state, rate) for rate in rates]
+    if equation.far_field.kind == "background" and all(np.isfinite(move.U).all() for move in moves):
+        pushes = [as_seen(equation, state, State(push, {})) for push in pushes]
+        moves = [State(as_seen(equation, state, move), {}) for move in moves]
+    lengths = [space.norm(push) for push in pushes]
+    D = [[-space.inner(push, move.U) for move in moves] for push in pushes]
+    return np.reshape(D, (len(rates),) * 2) / np.outer(lengths, lengths)
+
+
 def _in_open_space(system: System, box: BoxSpectrum, margin: float) -> int | None:
-    """n(D) for the rates that leave the background as it is."""
-    equation, state, space = box.equation, box.state, box.equation.space
-    forces = {}
-    for rate in {symmetry.rate for symmetry in equation.symmetries(state.p) if symmetry.rate}:
-        force = equation.derivative(*state, rate)
-        if force.any() and box.grid.edge(abs(space.split(force)).max(axis=0))[0] < EXTENDED:
-            forces[rate] = force
-    held = {name: value for name, value in system.given.items() if name not in equation.charges}
-    by_rates = replace(system, given=held | {rate: state.p[rate] for rate in forces}, keep=False)
-    responses = [sensitivity(by_rates, state, rate) for rate in forces]
-    if not all(np.isfinite(response.U).all() for response in responses):
-        return None
-    pushes = [as_seen(equation, state, State(force, {})) for force in forces.values()]
-    moves = [as_seen(equation, state, response) for response in responses]
-    D = [
-        [-space.inner(a, b) / (space.norm(a) * space.norm(c)) for b, c in zip(moves, pushes, strict=True)]
-        for a in pushes
-    ]
-    return _negative(np.reshape(D, (len(forces),) * 2), margin / box.scale)
+    D = charge_slopes(system, box.state, open_rates(box.equation, box.state))
+    return _negative(D, margin / box.scale) if np.isfinite(D).all() else None

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...equations.protocols import Equation, State
 from ...space.grid import Array, BaseGrid
 from .box import BoxSpectrum
 
@@ -12,50 +13,61 @@ ZOOMS, CANDIDATES = 4, 6  # each zoom about a candidate for the fastest wave nar
 ABSORPTION = 24  # rate × thickness / speed of a layer: a wave that crosses it and returns keeps exp(−12)
 
 
+def essential_spectrum(equation: Equation, state: State, zooms: int = ZOOMS) -> Array | None:
+    """Samples of the essential spectrum, densest where it may grow. None without a uniform medium.
+
+    Waves grow where their gain is largest, or where two branches meet. Such a window of modulational
+    instability can be far narrower than the spacing of the samples.
+    """
+    grid = equation.space.grid
+
+    def plane_waves(k: Array) -> Array | None:
+        k = k if grid.directions else abs(k)
+        return equation.far_field.essential(*state, k[:, 0] if k.shape[1] == 1 else k)
+
+    highest = np.array([abs(grid.wavenumbers[name]).max() for name in _names(grid)])
+    count = SAMPLES[len(highest)]
+    shares = _lattice((2 * np.arange(count) + 1) / count - 1, len(highest))
+    k = highest * shares * abs(shares)  # the slow waves matter most
+    values = plane_waves(k)
+    if values is None:
+        return None
+    found, shape = [values], (count,) * len(highest)
+    for score in (_gain, _closeness):
+        best = _summits(score(values).reshape(shape))
+        centres, widths = k[best], highest * 4 * (abs(shares[best]) + 1 / count) / count
+        offsets = _lattice(np.linspace(-1, 1, 8), len(highest))
+        for _ in range(zooms if best.size else 0):
+            near = centres[:, None] + widths[:, None] * offsets
+            found.append(np.asarray(plane_waves(near.reshape(-1, len(highest)))))
+            choice = score(found[-1]).reshape(len(best), -1).argmax(axis=1)
+            centres, widths = near[range(len(best)), choice], widths / 4
+    return np.concatenate(found).ravel()
+
+
+def fastest_wave(equation: Equation, state: State) -> complex:
+    """The point of the essential spectrum with the largest real part, to round-off. NaN if there is none."""
+    return _fastest(essential_spectrum(equation, state, 3 * ZOOMS))
+
+
+def _fastest(essential: Array | None) -> complex:
+    if essential is None:
+        return complex(np.nan, np.nan)
+    value = essential[essential.real.argmax()]
+    return complex(value.real, abs(value.imag))
+
+
 class Medium:
     def __init__(self, box: BoxSpectrum) -> None:
         self._box = box
 
     @cached_property
     def essential(self) -> Array | None:
-        """Samples of the essential spectrum, densest where it may grow. None without a uniform medium.
-
-        Waves grow where their gain is largest, or where two branches meet. Such a window of modulational
-        instability can be far narrower than the spacing of the samples.
-        """
-        grid = self._box.grid
-        highest = np.array([abs(grid.wavenumbers[name]).max() for name in _names(grid)])
-        count = SAMPLES[len(highest)]
-        shares = _lattice((2 * np.arange(count) + 1) / count - 1, len(highest))
-        k = highest * shares * abs(shares)  # the slow waves matter most
-        values = self._plane_waves(k)
-        if values is None:
-            return None
-        found, shape = [values], (count,) * len(highest)
-        for score in (_gain, _closeness):
-            best = _summits(score(values).reshape(shape))
-            centres, widths = k[best], highest * 4 * (abs(shares[best]) + 1 / count) / count
-            offsets = _lattice(np.linspace(-1, 1, 8), len(highest))
-            for _ in range(ZOOMS if best.size else 0):
-                near = centres[:, None] + widths[:, None] * offsets
-                found.append(np.asarray(self._plane_waves(near.reshape(-1, len(highest)))))
-                choice = score(found[-1]).reshape(len(best), -1).argmax(axis=1)
-                centres, widths = near[range(len(best)), choice], widths / 4
-        return np.concatenate(found).ravel()
-
-    def _plane_waves(self, k: Array) -> Array | None:
-        box = self._box
-        if not box.grid.directions:
-            k = abs(k)
-        return box.equation.far_field.essential(*box.state, k[:, 0] if k.shape[1] == 1 else k)
+        return essential_spectrum(self._box.equation, self._box.state)
 
     @cached_property
     def fastest(self) -> complex:
-        """The point of the essential spectrum with the largest real part. NaN if there is none."""
-        if self.essential is None:
-            return complex(np.nan, np.nan)
-        value = self.essential[self.essential.real.argmax()]
-        return complex(value.real, abs(value.imag))
+        return _fastest(self.essential)
 
     @cached_property
     def edge(self) -> float:
