@@ -45,8 +45,9 @@ def test_kappa_or_the_norm_can_be_across(held):
 
 
 def test_a_family_of_a_map_is_the_plain_sweep():
-    alone = sw.sweep(CUBIC.with_params({"g": 2}), GRID, along={"kappa": KAPPAS})
-    xr.testing.assert_equal(cubic_map().sel(g=2, drop=True), alone)
+    alone = sw.sweep(sw.Model("-k^2", "g*I", {"g": 2}), GRID, along={"kappa": KAPPAS})
+    in_map = cubic_map().sel(g=2, drop=True)
+    xr.testing.assert_equal(in_map.drop_vars("family_id"), alone.drop_vars("family_id"))
 
 
 def test_the_number_of_workers_changes_no_digit():

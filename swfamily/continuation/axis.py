@@ -8,13 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.scalar.existence import saturation
 from ..space.grid import Array
-from .path import Path
 
 
 class Axis(NamedTuple):
-    """The open interval in which the path's value must stay."""
+    """The open interval in which the stepped quantity must stay."""
 
     low: float = -np.inf
     high: float = np.inf
@@ -46,12 +44,6 @@ class Axis(NamedTuple):
         gap = float((self.high - self.low) / (1 + np.exp(abs(t))))
         return self.low + gap if t < 0 else self.high - gap
 
-
-def axis_of(path: Path, value: float) -> Axis:
-    """The axis on which a family through `value` lies."""
-    if path.name != "kappa":
-        return Axis(low=0.0) if path.name == "N0" else Axis()
-    problem = path.at(value)[0]
-    edge, limit, level = problem.continuum, saturation(problem), problem.sign * value
-    ends = edge if edge is not None and edge < level else -np.inf, limit if level < limit else np.inf
-    return Axis(*sorted(problem.sign * end for end in ends))
+    def slope(self, value: float) -> float:
+        """The derivative of the value in the stretched coordinate."""
+        return 1.0 if self.plain else 1 / (1 / (value - self.low) + 1 / (self.high - value))

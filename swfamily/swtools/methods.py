@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..accuracy.quality import HOPELESS, strain
+from ..accuracy.truncation import HOPELESS, truncation_error
 from ..equations.scalar import nsom, srm
 from ..equations.scalar.existence import in_continuum, obstacle
 from ..equations.scalar.five_point import FivePointProblem
@@ -97,7 +97,7 @@ class _Method(IterBase):
         return self._examined().converged
 
     def _misfit(self) -> str:
-        box, resolution = strain(self._problem, narrowed(self.U, self._problem))
+        box, resolution = truncation_error(self._grid, narrowed(self.U, self._problem))
         if max(box, resolution) > HOPELESS:
             if box > resolution:
                 return "The field reaches the edge of the box (box_too_small). Widen xi."

@@ -10,13 +10,16 @@ import xarray as xr
 
 from ..accuracy.quality import strain
 from ..accuracy.shares import Need, grid_for, need, offer
+from ..continuation.march import March
 from ..continuation.path import Path
-from ..continuation.stepping import March
+from ..equations.scalar.attempts import FITS, fits
+from ..equations.scalar.corrector import ScalarCorrector, as_root, as_solution, posed
 from ..equations.scalar.existence import in_continuum, obstacle
 from ..equations.scalar.guess import first_guess, middle_kappa
+from ..equations.scalar.newton import system_of
 from ..equations.scalar.problem import Problem
 from ..equations.scalar.refine import refine
-from ..equations.scalar.start import FITS, first_solution, fits
+from ..equations.scalar.start import first_solution
 from ..errors import InputError, SolveError
 from ..model.model import Model
 from ..results.context import grid_of
@@ -251,13 +254,17 @@ def _follow(line: Line, point: _Point, value: float, stops: Array) -> Iterator[t
             solution = refine(problem, point.grid.resample(point.solution.U, grid), target, SCOUT)
             if not solution.converged:
                 return
-            march = March(line.on(grid), SCOUT, value, solution, 1 if stops[-1] > value else -1)
+            system, way = (
+                system_of(problem, target).with_given(**{line.name: value}),
+                1 if stops[-1] > value else -1,
+            )
+            march = March(ScalarCorrector(SCOUT), system, line.name, as_root(system, solution), way)
         if (stepped := march.step(stops[reached:])) is None:
             return
         (anchor, stop), value = stepped, march.value
-        here, enough = need(march.path.at(value)[0], anchor.solution)
+        here, enough = need(posed(march.system)[0], as_solution(anchor.root))
         if not enough:
-            if (adapted := _adapted(line, value, grid, anchor.solution, None)) is None:
+            if (adapted := _adapted(line, value, grid, as_solution(anchor.root), None)) is None:
                 return
             point, here, march, regrids = adapted, adapted.need, None, regrids + 1
         wanted = wanted.also(here)

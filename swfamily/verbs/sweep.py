@@ -2,24 +2,23 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .. import __version__
-from ..equations.scalar.problem import Problem
 from ..errors import InputError, SolitonWarning
 from ..files import PathLike
 from ..model.model import Model
 from ..parallel import check_workers
 from ..parallel.maps import limits
 from ..parallel.maps.fingerprint import fingerprint
-from ..parallel.maps.plan import Layout, Plan, spread
+from ..parallel.maps.plan import Fault, Layout, Plan, spread
 from ..parallel.maps.runner import Runner
-from ..parallel.maps.scouting import common_grid, misfits
 from ..parallel.maps.store import Store
 from ..progress import check_progress
 from ..results.advice import complaints
@@ -27,6 +26,7 @@ from ..results.checkpoint import Checkpoint, folder_from
 from ..results.context import attributes
 from ..results.dataset import to_dataset
 from ..results.variables import described
+from ..solvers.record import Target
 from ..space.grid import Array, BaseGrid
 from .guesses import SUFFIXES, guess_on
 from .inputs import (
@@ -39,6 +39,7 @@ from .inputs import (
     stepped_values,
     target_from,
 )
+from .scouting import common_grid, misfits
 
 PROBED = 5  # values of `along` at which a function is probed, in each family of the sample
 REGRIDS = 2  # each computes the whole map again; what does not fit after that is flagged
@@ -102,19 +103,19 @@ def sweep(
 
 def _compute(
     plan: Plan, folder: Path | None, workers: int | None, progress: bool, announce: bool
-) -> tuple[xr.Dataset, dict[int, str]]:
+) -> tuple[xr.Dataset, dict[int, Fault]]:
     """The map on one grid, and its faults. `announce` says whether to warn of other studies in the folder."""
     layout, grid, guess = plan.layout, plan.grid, plan.guess
-    limits.check_memory(layout, grid)
+    limits.check_memory(plan.space.size, layout.count)
     field = guess_on(guess, layout.case(layout.place(0) | {layout.along: layout.values[0]})[0], grid)
     formula = callable(guess) or (isinstance(guess, str) and not guess.lower().endswith(SUFFIXES))
-    plan = replace(plan, guess=guess if formula and layout.across else field)
-    real = _first_problem(plan).real and (field is None or field.dtype.kind != "c")
+    plan = replace(plan, guess=partial(guess_on, guess) if formula and layout.across else field)
+    real = _looks_real(plan) and (field is None or field.dtype.kind != "c")
     disk = None if folder is None else Checkpoint.of_study(folder, _identity(plan, field), announce)
-    if streamed := limits.profile_bytes(layout, grid, real) > limits.IN_MEMORY:
+    if streamed := limits.profile_bytes(layout, plan.space.size, real) > limits.IN_MEMORY:
         disk = disk or Checkpoint.temporary()
-        limits.check_disk(layout, grid, real, disk)
-    runner = Runner(plan, Store(layout, grid, disk if streamed else None), disk, workers)
+        limits.check_disk(layout, plan.space.size, real, disk)
+    runner = Runner(plan, Store(layout, plan.space, disk if streamed else None), disk, workers)
     with fft_threads(grid):
         runner.run(progress)
     return _dataset(plan, runner.store), runner.faults
@@ -128,21 +129,28 @@ def _layout(model: Model, along: Any, across: Any, kappa: Any, N0: Any) -> Layou
     others = {} if across is None else stepped_values(model, across, "across")
     if name in others:
         raise InputError(f"{name} is in both along and across. Leave it out of one.")
-    return Layout(model, name, values, others, target_from(kappa, N0, (*others, name)))
+    held = target_from(kappa, N0, (*others, name))._asdict()
+    return Layout(
+        model, name, values, others, {key: value for key, value in held.items() if value is not None}
+    )
 
 
-def _first_problem(plan: Plan) -> Problem:
-    """A model that is meaningless at some values costs those points. Meaningless at all, it is bad input."""
-    layout = plan.layout
-    try:
-        return plan.family(0).path.at(layout.values[0])[0]
-    except InputError:
-        for family in range(layout.families):
-            path = plan.path(layout.along, layout.place(family))
-            for value in layout.values[: 1 if path.one_problem else None]:
-                with suppress(InputError):
-                    return path.at(value)[0]
-        raise
+def _looks_real(plan: Plan) -> bool:
+    """Whether the equation is real, at the first values where it has a meaning.
+
+    A model that is meaningless at some values costs those points. Meaningless at all, it is bad input.
+    """
+    layout, errors = plan.layout, []
+    for family in range(layout.families):
+        for value in layout.values[: None if layout.along in layout.model.params else 1]:
+            try:
+                system = plan.system(family).with_given(**{layout.along: float(value)})
+                with np.errstate(all="ignore"):
+                    R = system.equation.residual(np.zeros(plan.space.shape), system.values({}))
+                return R.dtype.kind == "f"
+            except InputError as error:
+                errors.append(error)
+    raise errors[0]
 
 
 def _identity(plan: Plan, guess: Array | None) -> str:
@@ -159,7 +167,7 @@ def _identity(plan: Plan, guess: Array | None) -> str:
 def _dataset(plan: Plan, store: Store) -> xr.Dataset:
     layout, settings = plan.layout, plan.settings
     record = record_of(
-        "sweep", settings, layout.held, plan.state, along=layout.along, across=list(layout.across)
+        "sweep", settings, Target(**layout.held), plan.state, along=layout.along, across=list(layout.across)
     )
     attrs = attributes(layout.model, plan.grid, record, problem_kind(settings).discretisation)
     dims = {**layout.across, layout.along: layout.values}
@@ -170,13 +178,13 @@ def _dataset(plan: Plan, store: Store) -> xr.Dataset:
     return xr.Dataset({"U": U, **result.data_vars}, result.coords, attrs)
 
 
-def _warn(layout: Layout, result: xr.Dataset, faults: Mapping[int, str]) -> None:
+def _warn(layout: Layout, result: xr.Dataset, faults: Mapping[int, Fault]) -> None:
     """One warning for the whole call."""
     sentences = []
     for family in sorted(faults)[:SHOWN]:
         place = ", ".join(f"{name} = {value:.6g}" for name, value in layout.place(family).items())
         sentences.append(
-            f"The family{' at ' * bool(place)}{place} met an error: {faults[family].rstrip('.')}."
+            f"The family{' at ' * bool(place)}{place} met an error: {faults[family].text.rstrip('.')}."
         )
     if len(faults) > SHOWN:
         sentences.append(f"So did {len(faults) - SHOWN} more: see the variable reason.")

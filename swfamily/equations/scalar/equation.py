@@ -17,6 +17,7 @@ from ...space.grid import Array, BaseGrid, intensity
 from ...space.space import Space
 from ..protocols import Evolution, FieldMap, Quantity, State, Symmetry, Values
 from .hessian import Hessian
+from .lattice import lattice_spacing
 from .measures import shape_measures
 from .problem import Problem
 from .symmetry import continuous_symmetries, reflections_of
@@ -72,6 +73,11 @@ class ScalarEquation:
     def local(self) -> bool:
         """Whether F at a point depends on the field there alone."""
         return self._any_problem().F.local
+
+    @property
+    def discretisation(self) -> str:
+        """Either "spectral", or else the nodes are part of the equation: "five-point", "lattice"."""
+        return "lattice" if lattice_spacing(self._any_problem()) else self.kind.discretisation
 
     def _any_problem(self) -> Problem:
         return next(iter(self._problems.values()), None) or self.problem({})

@@ -6,10 +6,16 @@ import numpy as np
 
 from ...model.functions import FunctionError
 from ...solvers.record import Target
+from .lattice import check_spacing, lattice_spacing
+from .modes import linear_modes
 from .problem import Problem
 
 LEVELS = 256  # intensities tried at once in the search for the largest mean F
 DECADES = 45  # on either side of 1: any choice of units lies within
+DEFOCUSES = (
+    "F defocuses at every intensity, and no potential holds the field. Check the signs of L and F, or give "
+    "background= for a dark soliton"
+)
 
 
 def in_continuum(problem: Problem, kappa: float | None) -> str:
@@ -17,7 +23,9 @@ def in_continuum(problem: Problem, kappa: float | None) -> str:
     edge, sign = problem.continuum, problem.sign
     if kappa is None or edge is None or edge == -np.inf or sign * kappa > edge + 1e-15 * abs(edge):
         return ""
-    if problem.grid.pitch.flat[problem.kinetic.argmin()] > 0.9:
+    if sign * kappa < problem.top - problem.kinetic.max() and lattice_spacing(problem):
+        return ""  # a lattice's band has a lower edge too
+    if problem.grid.relative_wavenumber.flat[problem.kinetic.argmin()] > 0.9 and not lattice_spacing(problem):
         return (
             "L is unbounded on both sides, so linear waves resonate with it and it radiates. "
             "The highest order of L must be even"
@@ -30,19 +38,48 @@ def in_continuum(problem: Problem, kappa: float | None) -> str:
 
 
 def obstacle(problem: Problem, target: Target) -> str:
-    """Why there is no soliton, or "" if there may be one."""
-    if reason := in_continuum(problem, target.kappa):
+    """Why there is no soliton, or "" if there may be one. These proofs cost next to nothing."""
+    check_spacing(problem)
+    if (reason := in_continuum(problem, target.kappa)) or lattice_spacing(problem):
         return reason
     limit, sign = saturation(problem), problem.sign
     edge = problem.continuum
     if edge is not None and edge > -np.inf and limit <= edge + 1e-14 * abs(edge):
-        return "F defocuses at every intensity, and no potential holds the field. Check the signs of L and F"
+        return DEFOCUSES
     if target.kappa is not None and sign * target.kappa >= limit * (1 - 1e-15 * np.sign(limit)):
         return (
             f"F is too weak at every intensity, and the family ends at {sign * limit:.6g}. "
             f"Choose kappa {'<' if sign > 0 else '>'} {sign * limit:.6g}"
         )
     return ""
+
+
+def beyond_every_level(problem: Problem, target: Target) -> str:
+    """A dearer proof, for a defocusing medium with a potential. "" if it does not apply.
+
+    A soliton is a mode of L + F(I, ξ) ≤ L + F(0, ξ), so its κ cannot exceed the top level of the latter.
+    """
+    grid, sign = problem.grid, problem.sign
+    if problem.F.uniform or not problem.F.local or lattice_spacing(problem):
+        return ""
+    most = sign * problem.F.background
+    try:
+        for I in np.logspace(-DECADES, DECADES, 2 * DECADES + 1):
+            if not (sign * problem.F(np.full(grid.shape, I)) <= most).all():
+                return ""
+    except FunctionError:
+        return ""
+    if problem.continuum is not None and problem.ceiling + most.max() <= problem.continuum:
+        return DEFOCUSES
+    if target.kappa is None or not np.isfinite(most).all():
+        return ""
+    level = float(linear_modes(problem, 1)[0][0])
+    if sign * target.kappa < level:
+        return ""
+    return (
+        f"F defocuses at every intensity, so solitons lie beyond the linear level {sign * level:.6g}. "
+        f"Choose kappa {'<' if sign > 0 else '>'} {sign * level:.6g}"
+    )
 
 
 @lru_cache(maxsize=4)

@@ -1,9 +1,9 @@
 """First guesses, by a variational search that knows nothing of the units.
 
-The trial shapes are exp(−T/c) applied to a point, where T is the kinetic symbol: Gaussians for a quadratic L,
-and for any other L the shapes with its carrier wave and anisotropy. For a given κ each gets the amplitude
-that balances the equation on average, and the least action κN − E wins. For a given N0 the largest oriented E
-wins.
+A trial shape is exp(−T/c) applied to a point, where T is the kinetic symbol: a Gaussian for a quadratic L,
+and for any other L the shape with its carrier wave and anisotropy. For a given κ each gets the amplitude that
+balances the equation on average, and the least action κN − E wins (Nehari's principle). For a given N0 the
+largest oriented E wins. There is one search for each well of F and each maximum of L.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,14 +15,13 @@ from ...model.functions import FunctionError
 from ...solvers.record import Target
 from ...space.grid import Array, intensity
 from .problem import Problem
-from .symmetry import model_mirrors
+from .sites import Carrier, Site, carriers, wells
+from .symmetry import Mirror, model_mirrors
 
 WIDTH_RATIO = 1.6  # between neighbouring shapes: relaxation mends that much in a few steps
 WEAKEST = np.log(1e-60)  # of ln I: below any units in use
-CENTRE_BIAS = 0.02  # a site away from the centre must lower the action by this share to be preferred
+CENTRE_BIAS = 0.02  # a site of a lattice is preferred to the centre if it gains this share of ⟨T⟩
 GAUSS = (0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18)  # rough G is enough here
-
-Site = tuple[int, ...] | None
 
 
 class Trial(NamedTuple):
@@ -35,24 +34,24 @@ class Trial(NamedTuple):
     """Whether the action is least among neighbouring widths on both sides."""
 
 
-def first_guess(problem: Problem, target: Target) -> Trial | None:
-    """The best trial field, or None if no amplitude of any shape balances the equation."""
+def trials(problem: Problem, target: Target) -> list[Trial]:
+    """The best trial field for each well and carrier wave, best first. A symmetric model gets symmetric ones.
+
+    The list is empty if no amplitude of any shape balances the equation.
+    """
     with np.errstate(all="ignore"):
-        best = _best_width(problem, target, None)
-        site = None if problem.F.uniform else _best_site(problem, best)
-        if site is None:
-            return best
-        there = _best_width(problem, target, site)
-        if there is None or (
-            best and best.interior >= there.interior and not _clearly_lower(problem, there, best)
-        ):
-            return best
-        return _with_mirror_images(problem, target, there)
+        found = [trial for carrier in carriers(problem) for trial in _in_each_well(problem, target, carrier)]
+    return sorted(found, key=_rank)
+
+
+def first_guess(problem: Problem, target: Target) -> Trial | None:
+    """The best of the `trials`."""
+    return next(iter(trials(problem, target)), None)
 
 
 def middle_kappa(problem: Problem) -> float:
     """A κ whose soliton would suit the grid, if the dispersion alone set its width."""
-    levels = _levels(problem)
+    levels = _levels(problem, problem.kinetic)
     base = problem.sign * problem.F.background
     floor = float(base.max()) if np.isfinite(base).all() else 0.0
     return problem.sign * (problem.ceiling + floor + float(levels[len(levels) // 2]) / 4)
@@ -73,47 +72,86 @@ def widened(problem: Problem, U: Array) -> Array:
     return np.asarray(wide * abs(U).max() / abs(wide).max())
 
 
-def _clearly_lower(problem: Problem, one: Trial, other: Trial) -> bool:
-    scale = problem.mean_symbol(other.U, problem.kinetic)
-    return bool(one.action < other.action - CENTRE_BIAS * scale)
+def _rank(trial: Trial) -> tuple[bool, float]:
+    return not trial.interior, trial.action
 
 
-def _levels(problem: Problem) -> Array:
+def _in_each_well(problem: Problem, target: Target, carrier: Carrier) -> list[Trial]:
+    centred = _best_width(problem, target, None, carrier)
+    at_centre = [] if centred is None else [centred]
+    if problem.F.uniform:
+        return at_centre
+    amplitude = 1.0 if centred is None else float(abs(centred.U).max())
+    sites, lattice = wells(problem, amplitude**2 / 2)
+    if not any(sites):
+        return at_centre
+    mirrors = [] if lattice else _mirrors(problem, amplitude)
+    found = []
+    for site in filter(None, sites):
+        is_image = any(site[m.axes[0]] < problem.grid.shape[m.axes[0]] // 2 for m in mirrors)
+        if not is_image and (trial := _best_width(problem, target, site, carrier)):
+            found.append(_symmetrised(problem, target, trial, mirrors))
+    if centred is None or not found:
+        return found + at_centre
+    if lattice:
+        gain = centred.action - found[0].action
+        clearly_lower = gain > CENTRE_BIAS * problem.mean_symbol(centred.U, problem.kinetic)
+        return found if clearly_lower or found[0].interior > centred.interior else at_centre
+    centre_counts = None in sites or _rank(centred) < min(map(_rank, found))
+    return found + at_centre if centre_counts else found
+
+
+def _mirrors(problem: Problem, amplitude: float) -> list[Mirror]:
+    """The model's mirrors along single axes. Where L is not even, they conjugate the field too."""
+    U = problem.cast(amplitude * problem.grid.bump(problem.grid.extent / 3))
+    return [m for m in model_mirrors(problem, U) if len(m.axes) == 1 and m.conjugate != problem.real]
+
+
+def _symmetrised(problem: Problem, target: Target, trial: Trial, mirrors: list[Mirror]) -> Trial:
+    """The trial together with its mirror images."""
+    U = trial.U
+    for mirror in mirrors:
+        U = U + mirror(problem, U)
+    shared = _trial(problem, target, U / abs(U).max(), WEAKEST) if mirrors else None
+    return trial if shared is None else shared._replace(interior=trial.interior)
+
+
+def _levels(problem: Problem, kinetic: Array) -> Array:
     """Values of c, from the shape that is a few nodes wide to the one that fills the box."""
     grid = problem.grid
     step = WIDTH_RATIO ** len(grid.shape)
     counts = grid.size / 2.5 ** len(grid.shape) / step ** np.arange(60)
     ranks = np.unique(counts[counts >= 2].astype(int))[::-1]
-    levels: Array = np.sort(problem.kinetic, axis=None)[ranks]
-    levels = levels[levels > 0]
+    levels: Array = np.sort(kinetic, axis=None)[ranks]
+    levels = levels[(levels > 0) & (levels < np.inf)]
     # The third radial mode is as narrow as the sixth on a line, so two wider shapes are missing.
     return levels if grid.directions else np.append(levels, levels[-1:] / WIDTH_RATIO ** np.array([2, 4]))
 
 
-def _shapes(problem: Problem, site: Site) -> Iterator[Array]:
+def _shapes(problem: Problem, site: Site, carrier: Carrier) -> Iterator[Array]:
     grid = problem.grid
     point = problem.cast(grid.bump(grid.extent / min(grid.shape), site))
     real = point.dtype.kind == "f"
-    spectrum, kinetic = grid.forward(point), grid.layout(problem.kinetic, real)
-    for level in _levels(problem):
+    spectrum = grid.forward(point)
+    if carrier.phase is not None:
+        spectrum = spectrum * grid.layout(carrier.phase, real)
+    kinetic = grid.layout(carrier.kinetic, real)
+    for level in _levels(problem, carrier.kinetic):
         shape = grid.backward(spectrum * np.exp(-kinetic / level), real)
         yield shape / abs(shape).max()
 
 
-def _best_width(problem: Problem, target: Target, site: Site) -> Trial | None:
-    trials: list[Trial | None] = []
+def _best_width(problem: Problem, target: Target, site: Site, carrier: Carrier) -> Trial | None:
+    by_width: list[Trial | None] = []
     start = WEAKEST
-    for shape in _shapes(problem, site):
-        trials.append(trial := _trial(problem, target, shape, start))
+    for shape in _shapes(problem, site, carrier):
+        by_width.append(trial := _trial(problem, target, shape, start))
         if trial is not None:
             start = 2 * np.log(abs(trial.U).max()) - 3
-    actions = [np.inf if trial is None else trial.action for trial in trials]
-    ranked = [
-        trial._replace(interior=0 < j < len(trials) - 1 and actions[j] <= min(actions[j - 1], actions[j + 1]))
-        for j, trial in enumerate(trials)
-        if trial is not None
-    ]
-    return min(ranked, key=lambda trial: (not trial.interior, trial.action), default=None)
+    actions = [np.inf if trial is None else trial.action for trial in by_width]
+    minima = [j for j in range(1, len(actions) - 1) if actions[j] <= min(actions[j - 1], actions[j + 1])]
+    ranked = [trial._replace(interior=j in minima) for j, trial in enumerate(by_width) if trial is not None]
+    return min(ranked, key=_rank, default=None)
 
 
 def _trial(problem: Problem, target: Target, shape: Array, start: float) -> Trial | None:
@@ -174,41 +212,3 @@ def _first_root(f: Callable[[float], float], start: float) -> float:
         x, value = x + step, ahead
         step = float(np.clip(0.4 * np.log1p(abs(value) / max(slope, 1e-300)), 0.6 if receding else 0.15, 8))
     return np.nan
-
-
-def _best_site(problem: Problem, centred: Trial | None) -> Site:
-    """The highest summit of F in the inner box, nearest the centre among equals, unless it is the centre."""
-    grid = problem.grid
-    try:
-        F = problem.sign * problem.F(np.full(grid.shape, abs(centred.U).max() ** 2 / 2 if centred else 1.0))
-    except FunctionError:
-        return None
-    shifted = [np.roll(F, step, axis) for axis in range(F.ndim) for step in (1, -1)]
-    noise = 1e-13 * abs(F).max()
-    summit = (np.max(shifted, axis=0) <= F) & (np.min(shifted, axis=0) + noise < F) & (grid.depth < 0.9)
-    if not grid.directions:
-        summit[0] = F[0] >= F[1]
-    if not summit.any():
-        return None
-    # Nodes miss the summits of a lattice by different amounts, which the drop to a neighbour bounds.
-    slack = (F - np.min(shifted, axis=0)) / 4
-    equals = summit & (F + slack >= F[summit].max())
-    spans = [abs(x - x[len(x) // 2] * bool(grid.directions)) ** 2 for x in grid.axes]
-    distance = np.where(equals, sum(np.meshgrid(*spans, indexing="ij", sparse=True)), np.inf)
-    site = tuple(int(j) for j in np.unravel_index(distance.argmin(), grid.shape))
-    return None if grid.depth[site] <= 2 / min(grid.shape) else site
-
-
-def _with_mirror_images(problem: Problem, target: Target, trial: Trial) -> Trial:
-    """In a symmetric set of wells, the state that fills them all, since it grows from the linear mode."""
-    grid, F = problem.grid, problem.sign * problem.F.background
-    if not np.isfinite(F).all() or F[grid.depth > 0.6].max() > F.max() - 0.05 * (
-        F.max() - F[grid.depth < 0.6].min()
-    ):
-        return trial  # a lattice, or no linear potential
-    U = trial.U
-    for mirror in model_mirrors(problem, U):
-        if len(mirror.axes) == 1 and mirror.conjugate != problem.real:
-            U = U + mirror(problem, U)
-    shared = _trial(problem, target, U / abs(U).max(), WEAKEST)
-    return trial if shared is None else shared._replace(interior=trial.interior)

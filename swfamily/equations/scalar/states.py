@@ -5,16 +5,17 @@ import numpy as np
 from ...continuation.arclength import FIRST_STEP
 from ...continuation.branch import follow as follow_arc
 from ...continuation.curve import Curve, Lost, plane
+from ...continuation.march import March
 from ...continuation.path import Path
-from ...continuation.stepping import March, follow
 from ...errors import SolveError
 from ...solvers.record import Settings, Solution, Target
 from ...space.grid import Array, intensity
+from .corrector import ScalarCorrector, as_root, as_solution
 from .modes import linear_modes
-from .newton import newton
+from .newton import newton, system_of
 from .problem import Problem
 
-ROUGH = Settings(method="newton", tol=1e-9)
+ROUGH = Settings(tol=1e-9)
 WEAK = 0.02  # the first nonlinear shift of the level, as a share of the distance to the next level
 LOCALISED = 0.1  # the amplitude at the edge above which a mode of a lattice counts as a Bloch wave
 DETOUR = 200  # steps along the arc before the search for a target beyond a fold is given up
@@ -41,19 +42,28 @@ def grown_from_mode(problem: Problem, target: Target, state: int, required: bool
     start = newton(problem, modes[state] * np.sqrt(N), Target(N0=N), ROUGH)
     if not start.converged:
         raise SolveError(f"State {state} could not be started from its linear mode. Give a guess.")
-    solution, march = follow(problem, start, target, ROUGH)
-    if solution is None and march.end in ("fold", "limit"):
+    try:
+        return continued(problem, start, target, f"state {state}")
+    except SolveError as error:
+        if error.status != "no_solution":
+            raise
         distance = 0.0 if target.kappa is None else abs(target.kappa - start.kappa)
-        solution = _round_folds(problem, start, target, STRAY * max(distance, gap))
-    if solution is None:
-        raise ending(target, march, f"state {state}")
-    return solution
+        if beyond := _round_folds(problem, start, target, STRAY * max(distance, gap)):
+            return beyond
+        raise
 
 
-def ending(target: Target, march: March, subject: str = "the family") -> SolveError:
-    """The error for a family that ended before the target."""
-    status, reason = march.why_it_ended(subject)
-    return SolveError(f"No soliton {'found ' * (status != 'no_solution')}at {target}: {reason}.", status)
+def continued(problem: Problem, start: Solution, target: Target, subject: str = "the family") -> Solution:
+    """A solution followed in κ or in N0 to the target. Raises SolveError if its family ends before that."""
+    system = system_of(problem, target)
+    ((name, goal),) = system.given.items()
+    value = start.kappa if name == "kappa" else problem.grid.inner(start.U, start.U)
+    system, direction = system.with_given(**{name: value}), 1 if goal > value else -1
+    march = March(ScalarCorrector(ROUGH), system, name, as_root(system, start), direction, subject)
+    if root := march.reach(goal):
+        return as_solution(root)
+    assert march.end is not None
+    raise SolveError.at(target, march.end.reason, march.end.status)
 
 
 def _bound_modes(problem: Problem, count: int) -> tuple[Array, Array]:

@@ -1,13 +1,11 @@
 """Refusing a request that cannot be met, before any work is done."""
 
-import math
 import shutil
 from contextlib import suppress
 from pathlib import Path
 
 from ...errors import InputError
 from ...results.checkpoint import Checkpoint
-from ...space.grid import BaseGrid
 from .plan import Layout
 
 MAX_POINTS = 10**7  # a day of work for a core, and gigabytes for the numbers alone
@@ -17,44 +15,42 @@ WORK_ARRAYS = 40  # fields that a solve holds at once, at the least
 
 
 def check_count(layout: Layout) -> None:
-    if _points(layout) > MAX_POINTS:
+    if layout.count > MAX_POINTS:
         sizes = " × ".join(f"{n:,}" for n in (*layout.shape, len(layout.values)))
         raise InputError(
-            f"This sweep has {_points(layout):,} points ({sizes}), and the limit is {MAX_POINTS:,}. "
+            f"This sweep has {layout.count:,} points ({sizes}), and the limit is {MAX_POINTS:,}. "
             "Use fewer values, or split it into several."
         )
 
 
-def check_memory(layout: Layout, grid: BaseGrid) -> None:
-    needed = POINT_BYTES * _points(layout) + 8 * WORK_ARRAYS * grid.size
+def check_memory(nodes: int, points: int = 1) -> None:
+    """Refuse to solve for states of so many nodes, counting all their fields, if they cannot fit."""
+    needed = POINT_BYTES * points + 8 * WORK_ARRAYS * nodes
     if needed > IN_MEMORY and needed > (memory := _memory()):
+        request = f"{_request(points, nodes)} need" if points > 1 else f"A grid of {nodes:,} points needs"
         raise InputError(
-            f"{_request(layout, grid)} need at least {_size(needed)} of memory, and this machine has "
-            f"{_size(memory)}. Use fewer values or a coarser grid."
+            f"{request} at least {_size(needed)} of memory, and this machine has {_size(memory)}. "
+            f"Use {'fewer values or ' if points > 1 else ''}a coarser grid."
         )
 
 
-def profile_bytes(layout: Layout, grid: BaseGrid, real: bool) -> int:
-    return _points(layout) * grid.size * (8 if real else 16)
+def profile_bytes(layout: Layout, nodes: int, real: bool) -> int:
+    return layout.count * nodes * (8 if real else 16)
 
 
-def check_disk(layout: Layout, grid: BaseGrid, real: bool, disk: Checkpoint) -> None:
-    needed, free = profile_bytes(layout, grid, real), shutil.disk_usage(disk.folder).free
+def check_disk(layout: Layout, nodes: int, real: bool, disk: Checkpoint) -> None:
+    needed, free = profile_bytes(layout, nodes, real), shutil.disk_usage(disk.folder).free
     if needed > free and needed > free + disk.bytes_used():
         with suppress(OSError):
             disk.folder.rmdir()
         raise InputError(
-            f"{_request(layout, grid)} take {_size(needed)}, and the disk of {disk.folder.parent} has "
+            f"{_request(layout.count, nodes)} take {_size(needed)}, and the disk of {disk.folder.parent} has "
             f"{_size(free)} free. Use fewer values or a coarser grid, or put the checkpoint on a larger disk."
         )
 
 
-def _points(layout: Layout) -> int:
-    return layout.families * len(layout.values)
-
-
-def _request(layout: Layout, grid: BaseGrid) -> str:
-    return f"{_points(layout):,} profiles of {math.prod(grid.shape):,} points"
+def _request(points: int, nodes: int) -> str:
+    return f"{points:,} profiles of {nodes:,} points"
 
 
 def _size(count: int) -> str:

@@ -6,45 +6,40 @@ A plain sweep is a map of one family. A task depends on its arguments alone, nev
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...continuation.family import BLOCK_NODES, BLOCK_POINTS, Cursor, Family
-from ...continuation.path import Path
-from ...continuation.points import Points
-from ...continuation.stepping import March
-from ...equations.scalar.existence import obstacle
-from ...equations.scalar.start import fits
+from ...continuation.family import Block, Cursor, Family, Seed
+from ...continuation.march import March, fits
+from ...equations.scalar.equation import ScalarEquation
+from ...equations.scalar.five_point import FivePointProblem
+from ...equations.scalar.problem import Problem
+from ...equations.solving import solver_for
 from ...errors import InputError
+from ...model.functions import FunctionError
 from ...model.model import Model
-from ...solvers.record import Settings, Solution, Target
+from ...solvers.newton import Root
+from ...solvers.record import Settings
+from ...solvers.system import System
 from ...space.grid import Array, BaseGrid
-from ...verbs.inputs import problem_kind
+from ...space.space import Space
 
+BLOCK_NODES, BLOCK_POINTS = 2**19, 512  # a block takes about a second at most, and a few megabytes
 # Where a point may take long, a family has at least this many blocks, of so many points at least and at most.
 # More would show in the time of a quick one: a block costs as much as ten points.
 SLOW_BLOCKS, SLOW_POINTS = 4, (8, 64)
 SAMPLED, SAMPLED_ON_AXIS = 27, 5  # families that stand for a map when a grid is chosen or a function probed
-SAME_START = 1e-4  # relative distance within which a family starts on its seed, and not on another solution
 
 
-class Seed(NamedTuple):
-    """A solution at the value `position` of `along`."""
+class Fault(NamedTuple):
+    """The error that ended a family. `raised` means that it came from a user's function."""
 
-    position: int
-    U: Array
-    kappa: float
-
-
-class Block(NamedTuple):
-    """Some points of a family, their places along it, and the cursor that leads to the next block."""
-
-    positions: Array
-    points: Points
-    cursor: Cursor | None
+    text: str
+    raised: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,7 +50,8 @@ class Layout:
     along: str
     values: Array
     across: Mapping[str, Array]
-    held: Target
+    held: Mapping[str, float]
+    """The prescribed quantities that are the same at every point."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,16 +61,21 @@ class Layout:
     def families(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def count(self) -> int:
+        """Of all points."""
+        return self.families * len(self.values)
+
     def place(self, family: int) -> dict[str, float]:
         """The `across` values of a family."""
         index = np.unravel_index(family, self.shape)
         return {name: float(values[j]) for (name, values), j in zip(self.across.items(), index, strict=True)}
 
-    def case(self, place: Mapping[str, float]) -> tuple[Model, Target]:
-        """The model and the target with these quantities set."""
-        params = {name: value for name, value in place.items() if name not in Target._fields}
-        target = self.held._replace(**{name: place[name] for name in Target._fields if name in place})
-        return self.model.with_params(params) if params else self.model, target
+    def case(self, place: Mapping[str, float]) -> tuple[Model, dict[str, float]]:
+        """The model and the prescription with these quantities set."""
+        params = {name: value for name, value in place.items() if name in self.model.params}
+        given = {**self.held, **{name: value for name, value in place.items() if name not in params}}
+        return self.model.with_params(params) if params else self.model, given
 
     def sample(self) -> list[int]:
         """A few families that span the map: its corners, and evenly spread ones between them."""
@@ -97,10 +98,14 @@ class Plan:
     layout: Layout
     grid: BaseGrid
     settings: Settings
-    guess: Any
-    """An array or None; or a formula or function, which may depend on a family's parameters."""
+    guess: Array | Callable[[Model, BaseGrid], Array | None] | None
+    """A function, if the guess may depend on a family's parameters."""
     state: int | None
-    _latest: dict[tuple[int, int | None], Family] = field(default_factory=dict, init=False)
+    _latest: dict[int, System] = field(default_factory=dict, init=False)
+
+    @property
+    def space(self) -> Space:
+        return Space(self.grid)
 
     @property
     def block_size(self) -> int:
@@ -115,44 +120,34 @@ class Plan:
             if slow
             else BLOCK_POINTS
         )
-        return int(np.clip(BLOCK_NODES // self.grid.size, 1, points))
+        return int(np.clip(BLOCK_NODES // self.space.size, 1, points))
 
-    def path(self, name: str, place: Mapping[str, float]) -> Path:
-        model, held = self.layout.case(place)
-        return Path(model, self.grid, name, held, problem_kind(self.settings))
+    def system(self, family: int) -> System:
+        """A family's equation, at the first value of `along`."""
+        if family not in self._latest:
+            layout = self.layout
+            model, given = layout.case(layout.place(family))
+            given[layout.along] = float(layout.values[0])
+            equation = ScalarEquation(
+                model, self.grid, FivePointProblem if self.settings.method == "nsom" else Problem
+            )
+            self._latest = {family: System(equation, given)}
+        return self._latest[family]
 
     def family(self, number: int, seed: Seed | None = None) -> Family:
-        """With a seed, its values are those of `along` rotated so that the seed's comes first."""
-        key = number, None if seed is None else hash(seed.U.tobytes())
-        if key not in self._latest:
-            layout, place = self.layout, self.layout.place(number)
-            values, guess, state = layout.values, self.guess, self.state
-            if seed is not None:
-                values, guess, state = np.roll(values, -seed.position), seed.U, None
-            elif guess is not None and not isinstance(guess, np.ndarray):
-                from ...verbs.guesses import guess_on
+        layout, guess, system = self.layout, self.guess, self.system(number)
+        if callable(guess):
+            model = layout.case(layout.place(number) | {layout.along: layout.values[0]})[0]
+            guess = guess(model, self.grid) if seed is None else None
+        solver = solver_for(system.equation, self.settings)
+        return Family(solver, system, layout.along, layout.values, self.block_size, guess, self.state, seed)
 
-                guess = guess_on(guess, layout.case(place | {layout.along: values[0]})[0], self.grid)
-            path = self.path(layout.along, place)
-            self._latest = {key: Family(path, values, self.settings, guess, state)}
-            self._latest[key]._size = self.block_size
-        return self._latest[key]
-
-    def advance(self, family: int, seed: Seed | None, cursor: Cursor | None) -> Block | str:
-        """The next block of a family, or the text of the error that ends it."""
+    def advance(self, family: int, seed: Seed | None, cursor: Cursor | None) -> Block | Fault:
+        """The next block of a family, or the error that ends it."""
         try:
-            positions, points, following = self.family(family, seed).advance(cursor)
+            return self.family(family, seed).advance(cursor)
         except InputError as error:
-            return str(error)
-        if seed is None:
-            return Block(positions, points, following)
-        if cursor is None:
-            distance = self.grid.norm(points["U"][0] - seed.U) / self.grid.norm(seed.U)
-            if positions[0] or not distance < SAME_START:
-                return Block(positions[:0], {name: column[:0] for name, column in points.items()}, None)
-        joined = points["segment"] == 0  # only these are known to continue the neighbour's family
-        positions = (positions[joined] + seed.position) % len(self.layout.values)
-        return Block(positions, {name: column[joined] for name, column in points.items()}, following)
+            return Fault(str(error), isinstance(error, FunctionError))
 
     def carry(self, family: int, neighbour: int, seeds: Sequence[Seed]) -> Seed | None:
         """A start for a family: one of its neighbour's solutions, continued in the quantity that parts them.
@@ -161,21 +156,19 @@ class Plan:
         """
         here, there = self.layout.place(family), self.layout.place(neighbour)
         name = next((name for name in here if here[name] != there[name]), next(iter(here)))
-        for position, U, kappa in seeds:
-            path = self.path(name, here | {self.layout.along: self.layout.values[position]})
-            try:
-                with np.errstate(all="ignore"):
-                    problem, target = path.at(here[name])
-                    if obstacle(problem, target):
-                        continue
-                    start = Solution(path.at(there[name])[0].cast(U), kappa, 0.0, True)
-                    march = March(
-                        path, self.settings, there[name], start, 1 if here[name] > there[name] else -1
-                    )
-                    if (reached := march.reach(here[name])) is not None and fits(problem, reached):
-                        return Seed(position, reached.U, reached.kappa)
-            except InputError:
-                continue
+        for seed in seeds:
+            with suppress(InputError), np.errstate(all="ignore"):
+                start = self.system(neighbour).with_given(
+                    **{self.layout.along: float(self.layout.values[seed.position]), name: there[name]}
+                )
+                equation, goal = start.equation, start.with_given(**{name: here[name]})
+                solver = solver_for(equation, self.settings)
+                if solver.obstacle(goal):
+                    continue
+                root = Root(seed.state(start), 0.0, True, 0, [])
+                march = March(solver, start, name, root, 1 if here[name] > there[name] else -1)
+                if (reached := march.reach(here[name])) and fits(goal, reached.state):
+                    return Seed(seed.position, equation.observables(*reached.state))
         return None
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:

@@ -5,26 +5,26 @@ A record in the checkpoint is named after its task, so to resume is to look each
 """
 
 import math
-import re
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
-from ...continuation.family import Cursor
+import numpy as np
+
+from ...continuation.family import Block, Cursor, Seed
 from ...progress import progress_bar
 from ...results.checkpoint import Checkpoint
 from ...space.grid import Array
 from .. import run_tasks
 from .fingerprint import digest
-from .plan import Block, Plan, Seed
+from .plan import Fault, Plan
 from .store import Store
 
 SEEDS = 5  # of a neighbour's solutions are tried: one that cannot be continued costs a march to its end
-LOST = "it ended every worker that tried it: memory ran out, or a function of the model crashed"
+LOST = Fault("it ended every worker that tried it: memory ran out, or a function of the model crashed")
 
-_RAISED = re.compile(r"The function \w+ raised ")
 _CURSOR = "cursor_"
 
 
@@ -48,7 +48,7 @@ class Step(NamedTuple):
 class Runner:
     def __init__(self, plan: Plan, store: Store, checkpoint: Checkpoint | None, workers: int | None) -> None:
         self.plan, self.store, self.checkpoint, self.workers = plan, store, checkpoint, workers
-        self.faults: dict[int, str] = {}
+        self.faults: dict[int, Fault] = {}
         """The families that met an exception or lost their workers, each with what happened."""
         self._stored = 0
 
@@ -87,12 +87,12 @@ class Runner:
         task = partial(_advance, self.plan)
         with closing(run_tasks(task, queue, self.workers, count=count, lost=_lost)) as results:
             for _, (step, block) in results:
-                if isinstance(block, str):
+                if isinstance(block, Fault):
                     self._fault(step, block)
-                    advance(self.store.give_up(step.family, block))
+                    advance(self.store.give_up(step.family, block.text))
                     continue
-                if reason := next(filter(_RAISED.search, dict.fromkeys(block.points["reason"].tolist())), ""):
-                    self._fault(step, reason)
+                if block.raised:
+                    self._fault(step, Fault(block.raised, raised=True))
                 if self.checkpoint is not None:
                     self.checkpoint.write(step.record, _to_arrays(block))
                 before = self._stored
@@ -105,12 +105,15 @@ class Runner:
         self._stored += len(block.positions)
         return None if block.cursor is None else step._replace(number=step.number + 1, cursor=block.cursor)
 
-    def _fault(self, step: Step, text: str) -> None:
+    def _fault(self, step: Step, fault: Fault) -> None:
         """The cause may pass, as a lack of memory does, so the next run tries the family again."""
-        if not _RAISED.search(self.faults.get(step.family, "")):
-            self.faults[step.family] = text
-        if self.checkpoint is not None and _RAISED.search(text):
+        if not self._has_raised(step.family):
+            self.faults[step.family] = fault
+        if self.checkpoint is not None and fault.raised:
             self.checkpoint.doubt(step.chain)
+
+    def _has_raised(self, family: int) -> bool:
+        return family in self.faults and self.faults[family].raised
 
     def _retry(self, progress: bool) -> None:
         layout, store = self.plan.layout, self.store
@@ -128,7 +131,7 @@ class Runner:
                 for family, _ in pairs:
                     if not store.is_empty(family):
                         del untried[family]
-                        if not _RAISED.search(self.faults.get(family, "")):  # a useless guess did no harm
+                        if not self._has_raised(family):  # a useless guess did no harm
                             self.faults.pop(family, None)
 
     def _carry(self, pairs: list[tuple[int, int]]) -> list[Step]:
@@ -144,16 +147,14 @@ class Runner:
                     records.append((family, record))
                     yield family, neighbour, seeds
                 elif saved:
-                    starts.append(
-                        Step(family, Seed(int(saved["position"]), saved["U"], float(saved["kappa"])))
-                    )
+                    starts.append(Step(family, Seed(int(saved.pop("position")), saved)))
 
         tasks = run_tasks(self.plan.carry, arguments(), self.workers, count=len(pairs), lost=lambda *_: None)
         with closing(tasks) as results:
             for index, seed in results:
                 family, record = records[index]
                 if self.checkpoint is not None and (seed is not None or family not in self.faults):
-                    self.checkpoint.write(record, {} if seed is None else seed._asdict())
+                    self.checkpoint.write(record, {} if seed is None else _seed_arrays(seed))
                 if seed is not None:
                     starts.append(Step(family, seed))
         return starts
@@ -163,12 +164,16 @@ def _among(neighbours: list[int], solved: set[int]) -> list[int]:
     return [j for j, neighbour in enumerate(neighbours) if neighbour in solved]
 
 
-def _advance(plan: Plan, step: Step) -> tuple[Step, Block | str]:
+def _advance(plan: Plan, step: Step) -> tuple[Step, Block | Fault]:
     return step._replace(cursor=None), plan.advance(step.family, step.seed, step.cursor)
 
 
-def _lost(step: Step) -> tuple[Step, Block | str]:
+def _lost(step: Step) -> tuple[Step, Block | Fault]:
     return step, LOST
+
+
+def _seed_arrays(seed: Seed) -> dict[str, Array]:
+    return {"position": np.array(seed.position), **seed.variables}
 
 
 def _to_arrays(block: Block) -> dict[str, Array]:

@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...continuation.family import Seed
 from ...continuation.points import Points, failed
 from ...results.checkpoint import Checkpoint
-from ...space.grid import Array, BaseGrid
-from .plan import Layout, Seed, spread
+from ...space.grid import Array
+from ...space.space import Space
+from .plan import Layout, spread
 
 CHUNK_NODES = 2**20  # in a chunk of a lazy U: 8 MB if real, so few tasks and little memory in each
 TEXT_BYTES = 2**24  # above this, reasons are shared Python strings in place of text padded to one width
@@ -31,9 +33,9 @@ class _Entry(NamedTuple):
 class Store:
     """Where two blocks of a family hold the same position, the later one counts."""
 
-    def __init__(self, layout: Layout, grid: BaseGrid, disk: Checkpoint | None) -> None:
+    def __init__(self, layout: Layout, space: Space, disk: Checkpoint | None) -> None:
         """`disk` has the profiles. With None they are kept here."""
-        self.layout, self.grid, self.disk = layout, grid, disk
+        self.layout, self.space, self.disk = layout, space, disk
         self._entries: dict[int, list[_Entry]] = defaultdict(list)
         self._complex = False
 
@@ -50,7 +52,7 @@ class Store:
         lacking = np.ones(len(self.layout.values), bool)
         for entry in self._entries[family]:
             lacking[entry.positions] = False
-        blank = failed(self.grid, 1, "not_converged", "") | {"segment": np.array([-1])}
+        blank = failed(self.space, 1, "not_converged", "") | {"segment": np.array([-1])}
         blank["reason"] = np.array([reason], object)
         if self.disk is not None:
             del blank["U"]
@@ -74,20 +76,21 @@ class Store:
             _, number, row = found[j]
             positions, points, record = self._entries[family][number]
             U = (points["U"] if self.disk is None else _profiles(self.disk, record))[row]
-            seeds.append(Seed(int(positions[row]), U.copy(), float(points["kappa"][row])))
+            numbers = {name: column[row] for name, column in points.items() if column.dtype.kind == "f"}
+            seeds.append(Seed(int(positions[row]), numbers | {"U": U.copy()}))
         return seeds
 
     def points(self) -> Points:
         """One row for each point of the map, with no U if that is on disk."""
         entries = list(self._rows())
-        count = self.layout.families * len(self.layout.values)
-        points = dict(entries[0][1].points)
+        count = self.layout.count
+        points = {name: column for _, entry in entries for name, column in entry.points.items()}
         if len(entries) > 1 or not points["N"].flags.writeable:
             for name, first in points.items():
-                dtype = np.result_type(*{entry.points[name].dtype for _, entry in entries})
+                dtype = np.result_type(*{entry.points.get(name, first).dtype for _, entry in entries})
                 points[name] = column = np.empty((count, *first.shape[1:]), dtype)
                 for rows, entry in entries:
-                    column[rows] = entry.points[name]
+                    column[rows] = entry.points.get(name, np.nan)  # a failed point may lack a measure
         if 4 * count * max(map(len, set(points["reason"]))) <= TEXT_BYTES:
             points["reason"] = points["reason"].astype(str)
         return points
@@ -106,9 +109,9 @@ class Store:
                 records.append(entry.record)
         dtype = np.dtype(complex if self._complex else float)
         reader = _Reader(
-            self.disk, records, record.reshape(shape), row.reshape(shape), self.grid.shape, dtype
+            self.disk, records, record.reshape(shape), row.reshape(shape), self.space.shape, dtype
         )
-        chunks, room = list(self.grid.shape), max(CHUNK_NODES // self.grid.size, 1)
+        chunks, room = list(self.space.shape), max(CHUNK_NODES // self.space.size, 1)
         for length in reversed(shape):
             chunks.insert(0, min(length, room))
             room = max(room // length, 1)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError
-from ...space.grid import BaseGrid
-from ...verbs.autogrid import Line, choose_grid
-from .plan import Layout
+from ..errors import InputError
+from ..parallel.maps.plan import Layout
+from ..solvers.record import Target
+from ..space.grid import BaseGrid
+from .autogrid import Line, choose_grid
 
 
 def common_grid(
@@ -18,7 +19,7 @@ def common_grid(
 ) -> BaseGrid:
     """A grid that suits these families. One for which the model is meaningless has no say."""
     cases = [layout.case(layout.place(family)) for family in families]
-    lines = [Line(model, layout.along, layout.values, held) for model, held in cases]
+    lines = [Line(model, layout.along, layout.values, Target(**held)) for model, held in cases]
     try:
         return choose_grid(lines, guess, state, like)
     except InputError:

@@ -1,0 +1,60 @@
+"""One try at a solution from a seed, and what is said when every try has failed."""
+
+import numpy as np
+
+from ...accuracy.truncation import FITS, Truncation, aliasing, truncation_error
+from ...errors import SolveError
+from ...model.functions import FunctionError
+from ...solvers.record import Settings, Solution, Target
+from ...space.grid import Array
+from ..protocols import State
+from .equation import ScalarEquation
+from .newton import newton
+from .problem import Problem
+from .refine import refine
+
+ROUGH = Settings(tol=1e-8)  # for solutions that only seed others
+
+
+def fits(problem: Problem, solution: Solution) -> bool:
+    return solution.converged and max(truncation_error(problem.grid, solution.U)) < FITS
+
+
+def grid_error(problem: Problem, solution: Solution) -> Truncation:
+    """The truncation error, with what the nodes miss of F counted as a lack of resolution."""
+    box, resolution = truncation_error(problem.grid, solution.U)
+    state = State(solution.U, {**problem.model.params, "kappa": solution.kappa})
+    return Truncation(box, max(resolution, aliasing(ScalarEquation.of(problem), state) / solution.scale))
+
+
+def attempt(problem: Problem, U: Array, target: Target, settings: Settings, relax: bool = True) -> Solution:
+    """Relax a seed towards a ground state, or else go to the solution nearest to it by Newton's method."""
+    try:
+        if relax:
+            return refine(problem, U, target, settings, close=False)
+        return newton(problem, U, target, settings)
+    except FunctionError:  # the iteration strayed beyond the intensities that F accepts
+        return Solution(U, np.nan, np.inf, False)
+
+
+def finished(problem: Problem, found: Solution, target: Target, settings: Settings) -> Solution:
+    """Let the method that the user chose finish a solution that was found another way."""
+    return refine(problem, found.U, target, settings).after(found)
+
+
+def not_converged(problem: Problem, target: Target, settings: Settings, best: Solution | None) -> SolveError:
+    """The error that names the likeliest remedy."""
+    reason = "the iteration did not converge"
+    remedy = "Give a guess close to it, or sweep to it from a value that works"
+    if best is not None and np.isfinite(best.residual):
+        reason += f" (the residual stopped at {best.residual:.1e})"
+        box, resolution = grid_error(problem, best)
+        if resolution > max(box, FITS):
+            remedy = "The grid looks too coarse for it: use more points"
+        elif box > FITS:
+            remedy = "It reaches the edge of the box: use a wider one, or give a guess close to it"
+    if settings.maxiter is not None:
+        remedy = "Raise maxiter"
+    elif settings.method != "auto":
+        remedy = 'Try method="auto"'
+    return SolveError.at(target, f"{reason}. {remedy}")

@@ -1,0 +1,93 @@
+"""The scalar equation's fast paths along a family: SRM, its batches, the proofs and the Morse index."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...solvers.newton import Root
+from ...solvers.record import Solution, Target
+from ...solvers.solver import Solver
+from ...solvers.system import System
+from ...space.folded import folded
+from ...space.grid import intensity
+from ..protocols import State
+from .equation import ScalarEquation
+from .existence import in_continuum, obstacle, saturation
+from .hessian import Hessian
+from .inertia import negative_count
+from .problem import Problem
+from .refine import refine, suits_srm
+from .srm import srm_batch
+from .thomas_fermi import defocuses
+
+DELOCALISED = "the only state with this norm lies in the continuous spectrum"
+AT_EDGE = 1e-2  # a state with this amplitude at the edge has only the box's own modes for neighbours
+
+
+class ScalarCorrector(Solver):
+    def correct(self, system: System, seed: State, tol: float | None = None) -> Root:
+        problem, target = posed(system)
+        if in_continuum(problem, target.kappa):
+            return Root(seed, np.inf, False, 0, [])
+        settings = self.settings if tol is None else replace(self.settings, tol=tol)
+        return as_root(system, refine(problem, seed.U, target, settings))
+
+    def correct_many(
+        self, systems: Sequence[System], seeds: Sequence[State], tol: float
+    ) -> list[Root | None]:
+        problem, target = posed(systems[0])
+        by_srm = self.settings.method in ("auto", "srm") and self.settings.accuracy is None
+        if not (by_srm and suits_srm(problem, target)):
+            return [None] * len(seeds)
+        name = "kappa" if target.N0 is None else "N0"
+        targets: dict[str, Any] = {name: np.array([system.given[name] for system in systems])}
+        found = srm_batch(problem, np.stack([seed.U for seed in seeds]), Target(**targets), tol)
+        return [as_root(system, each) if each else None for system, each in zip(systems, found, strict=True)]
+
+    def obstacle(self, system: System) -> str:
+        return obstacle(*posed(system))
+
+    def interval(self, system: System, name: str) -> tuple[float, float]:
+        """κ lies between the edge of the continuum and the level at which F saturates."""
+        if name != "kappa":
+            return super().interval(system, name)
+        problem = posed(system)[0]
+        edge, limit, level = problem.continuum, saturation(problem), problem.sign * system.given[name]
+        ends = edge if edge is not None and edge < level else -np.inf, limit if level < limit else np.inf
+        low, high = sorted(problem.sign * end for end in ends)
+        return low, high
+
+    def flaw(self, system: System, state: State) -> str:
+        return DELOCALISED if in_continuum(posed(system)[0], state.p["kappa"]) else ""
+
+    def morse_index(self, system: System, state: State) -> int | None:
+        problem, target = posed(system)
+        if problem.F.uniform or problem.grid.edge(intensity(state.U))[0] > AT_EDGE**2:
+            return None
+        problem, U = folded(problem, state.U)
+        count = negative_count(Hessian(problem, U, state.p["kappa"]), fixed_norm=target.N0 is not None)
+        return count if count >= 0 else None
+
+    def has_one_ground_state(self, system: System, state: State) -> bool:
+        return defocuses(posed(system)[0], state.U)
+
+
+def posed(system: System) -> tuple[Problem, Target]:
+    """A scalar system as its methods see it. Raises InputError if a parameter makes it meaningless."""
+    assert isinstance(system.equation, ScalarEquation)
+    given = system.given
+    return system.equation.problem(given), Target(given.get("kappa"), given.get("N0"))
+
+
+def as_root(system: System, solution: Solution) -> Root:
+    state = State(solution.U, {**system.equation.params, **system.given, "kappa": float(solution.kappa)})
+    return Root(
+        state, solution.residual, solution.converged, solution.iterations, solution.history, solution.scale
+    )
+
+
+def as_solution(root: Root) -> Solution:
+    U, p = root.state
+    return Solution(U, p["kappa"], root.residual, root.converged, root.scale, root.history, root.iterations)

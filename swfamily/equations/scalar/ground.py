@@ -1,0 +1,190 @@
+"""The ground state, by a list of strategies. Each says when it is of use, and the least action wins.
+
+The action is κN − E for a given κ and −E for a given N0, both oriented. A family that ends in a fold or at a
+linear level on its way to the target is the evidence for `no_solution`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from ...errors import SolveError
+from ...solvers.record import Settings, Solution, Target
+from .attempts import ROUGH, attempt, finished, fits, not_converged
+from .existence import beyond_every_level, in_continuum, obstacle
+from .guess import Trial, first_guess, middle_kappa, trials
+from .problem import Problem
+from .states import continued, grown_from_mode
+from .thomas_fermi import avoids_a_well, defocuses, thomas_fermi
+
+RIVALS = 6  # trial fields that are relaxed, in the order of their action
+DETOURS = 2  # easier solitons that are followed: two that end on the way are evidence enough
+WEAK = 1e-2  # of a solution: a field on which only the lowest order of F acts
+EQUAL = 1e-7  # of the equation's terms: two actions closer than this are the same state's
+
+
+@dataclass
+class _Search:
+    problem: Problem
+    target: Target
+    settings: Settings
+    quick: bool
+    trials: list[Trial]
+    best: Solution | None = None
+    """It may be unconverged, or misfit the grid."""
+    refusals: list[SolveError] = field(default_factory=list)
+    """Why families did not reach the target."""
+
+    @property
+    def ended(self) -> SolveError | None:
+        """The first of them that located an end."""
+        return next((error for error in self.refusals if error.status == "no_solution"), None)
+
+    @property
+    def solved(self) -> bool:
+        return self.best is not None and _is_soliton(self.problem, self.best)
+
+    @property
+    def converged(self) -> bool:
+        return self.best is not None and self.best.converged
+
+    def offer(self, found: Solution | None) -> None:
+        if found is not None:
+            self.best = found if self.best is None else _better(self.problem, self.target, self.best, found)
+
+
+def ground_state(problem: Problem, target: Target, settings: Settings, quick: bool) -> Solution:
+    """The lowest state found, which may misfit the grid, or a SolveError. `quick` follows no family."""
+    search = _Search(problem, target, settings, quick, trials(problem, target))
+    for strategy in (_relax_trials, _from_thomas_fermi, _from_easier, _from_linear_mode, _relax_any_trial):
+        try:
+            search.offer(strategy(search))
+        except SolveError as error:
+            search.refusals.append(error)
+        if search.best and not search.converged and (settings.maxiter or callable(settings.method)):
+            break  # the user has set a limit, or wants to see their own method at work
+    if search.ended and not search.solved:
+        raise search.ended
+    if search.best and search.converged:
+        return with_wells_filled(problem, search.best, target, settings)
+    if not quick and (reason := beyond_every_level(problem, target)):
+        raise SolveError.at(target, reason, "no_solution")
+    if search.refusals:
+        raise search.refusals[0]
+    if search.best is None and not search.trials:
+        raise SolveError.at(
+            target,
+            "no amplitude of any trial shape balances L and F. Check their signs. Give a guess for an "
+            "excited state or a gap soliton, or background= for a dark soliton",
+        )
+    raise not_converged(problem, target, settings, search.best)
+
+
+def with_wells_filled(problem: Problem, found: Solution, target: Target, settings: Settings) -> Solution:
+    """The ground state, if `found` is only its neighbour in a defocusing medium with several wells."""
+    if not avoids_a_well(problem, found):
+        return found
+    filled = _filling(problem, found.kappa, target, settings, float(abs(found.U).max()))
+    return found if filled is None else filled
+
+
+def _relax_trials(search: _Search) -> Solution | None:
+    """Relax the trial field of each well and carrier wave. At a given N0 only those that do not collapse."""
+    problem, target = search.problem, search.target
+    seeds = [trial.U for trial in search.trials if trial.interior or target.N0 is None][:RIVALS]
+    if len(seeds) < 2:
+        return attempt(problem, seeds[0], target, search.settings) if seeds else None
+    best = attempt(problem, seeds[0], target, ROUGH)
+    for seed in seeds[1:]:
+        best = _better(problem, target, best, attempt(problem, seed, target, ROUGH))
+    return finished(problem, best, target, search.settings) if best.converged else best
+
+
+def _from_thomas_fermi(search: _Search) -> Solution | None:
+    """In a strongly defocusing medium the profile that neglects dispersion is a better seed."""
+    kappa = search.target.kappa
+    if kappa is None and search.trials:
+        kappa = search.trials[0].kappa
+    if search.converged or kappa is None:
+        return None
+    return _filling(search.problem, kappa, search.target, search.settings)
+
+
+def _from_easier(search: _Search) -> Solution | None:
+    """Follow the family of an easier soliton to the target."""
+    if search.solved or search.quick:
+        return None
+    for start in islice(_easier(search.problem, search.target), DETOURS):
+        try:
+            found = continued(search.problem, start, search.target)
+        except SolveError as error:
+            search.refusals.append(error)
+        else:
+            return finished(search.problem, found, search.target, search.settings)
+    return None
+
+
+def _from_linear_mode(search: _Search) -> Solution | None:
+    """Follow the family that grows from the highest linear mode.
+
+    Where F first repels and then attracts, it can lie below a strong state with the same κ.
+    """
+    problem, target, best = search.problem, search.target, search.best
+    if best is not None and best.converged:
+        strong = search.solved and target.N0 is None and not defocuses(problem, best.U)
+        if not (strong and not problem.F.uniform and defocuses(problem, WEAK * best.U)):
+            return None
+    elif search.quick:
+        return None
+    found = grown_from_mode(problem, target, 0, required=False)
+    return None if found is None else finished(problem, found, target, search.settings)
+
+
+def _relax_any_trial(search: _Search) -> Solution | None:
+    """A field that collapses or spreads ends as a state of the grid, which shows what the grid lacks."""
+    if search.best or search.ended or search.quick or not search.trials:
+        return None
+    return attempt(search.problem, search.trials[0].U, search.target, search.settings)
+
+
+def _easier(problem: Problem, target: Target) -> Iterator[Solution]:
+    """Well-fitting ground states of the same equation at other targets, the nearest first."""
+    targets = []
+    if target.N0 is not None:
+        targets = [Target(N0=target.N0 * factor) for factor in (1.5, 0.5, 4, 0.1, 30, 0.01)]
+    elif target.kappa is not None and problem.continuum is not None and np.isfinite(problem.continuum):
+        edge = problem.sign * problem.continuum
+        targets = [Target(kappa=edge + (target.kappa - edge) * factor) for factor in (0.8, 0.3, 3, 0.03)]
+    for easier in [*targets, Target(kappa=middle_kappa(problem))]:
+        if not obstacle(problem, easier) and (trial := first_guess(problem, easier)) and trial.interior:
+            solution = attempt(problem, trial.U, easier, ROUGH)
+            if _is_soliton(problem, solution):
+                yield solution
+
+
+def _filling(
+    problem: Problem, kappa: float, target: Target, settings: Settings, peak: float | None = None
+) -> Solution | None:
+    """The solution from the Thomas–Fermi profile, by Newton's method or else by relaxation."""
+    if (seed := thomas_fermi(problem, kappa, peak)) is None:
+        return None
+    solution = attempt(problem, seed, target, ROUGH, relax=False)
+    if not fits(problem, solution) or avoids_a_well(problem, solution):
+        solution = attempt(problem, seed, target, ROUGH)
+    return finished(problem, solution, target, settings) if fits(problem, solution) else None
+
+
+def _is_soliton(problem: Problem, solution: Solution) -> bool:
+    return fits(problem, solution) and not in_continuum(problem, solution.kappa)
+
+
+def _better(problem: Problem, target: Target, old: Solution, new: Solution) -> Solution:
+    """A soliton before a state of the grid, that before a failure, and of two solitons the lower."""
+    old_rank, new_rank = ((_is_soliton(problem, each), each.converged) for each in (old, new))
+    if old_rank != new_rank or not all(new_rank):
+        return new if new_rank > old_rank else old
+    (old_N, _, old_E), (new_N, _, new_E) = problem.energies(old.U), problem.energies(new.U)
+    gain = problem.sign * (new_E - old_E - (target.kappa or 0) * (new_N - old_N))
+    return new if gain > EQUAL * old.scale * old_N else old

@@ -1,0 +1,32 @@
+"""The solver that suits an equation."""
+
+from ..errors import InputError
+from ..solvers.newton import Root
+from ..solvers.record import Settings
+from ..solvers.solver import Solver
+from ..solvers.system import System
+from ..space.grid import Array
+from .protocols import Equation
+from .scalar.corrector import ScalarCorrector, as_root, as_solution, posed
+from .scalar.equation import ScalarEquation
+from .scalar.ground import with_wells_filled
+from .scalar.start import first_solution
+
+
+def solver_for(equation: Equation, settings: Settings | None = None) -> Solver:
+    return ScalarSolver(settings) if isinstance(equation, ScalarEquation) else Solver(settings)
+
+
+class ScalarSolver(ScalarCorrector):
+    def first(
+        self, system: System, guess: Array | None = None, state: int | str | None = None, quick: bool = False
+    ) -> Root:
+        if isinstance(state, str):
+            raise InputError(f"Unknown state {state!r}.")
+        return as_root(system, first_solution(*posed(system), self.settings, guess, state, quick))
+
+    def lowest(self, system: System, root: Root) -> Root:
+        problem, target = posed(system)
+        if problem.F.uniform:
+            return root
+        return as_root(system, with_wells_filled(problem, as_solution(root), target, self.settings))

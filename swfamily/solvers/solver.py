@@ -1,0 +1,90 @@
+"""What following a family asks of an equation beyond its protocol. Newton's method can answer all of it.
+
+An equation that knows better, with a faster iteration or a proof that there is no soliton, overrides a part.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..equations.protocols import State
+from ..errors import SolveError
+from ..space.grid import Array
+from .newton import Root, newton
+from .record import Settings
+from .system import System
+
+VANISHED = 1e-5  # of the whole state's norm: less than this is what Newton's method leaves of a zero
+
+
+class Solver:
+    def __init__(self, settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
+
+    def first(
+        self, system: System, guess: Array | None = None, state: int | str | None = None, quick: bool = False
+    ) -> Root:
+        """A solution with no neighbour to start from, or a SolveError. `quick` leaves out slow ways."""
+        if guess is None:
+            raise SolveError.at(place(system), "this equation needs a guess")
+        return self.accepted(system, self._newton(system, State(guess, {}), self.settings.tol, close=False))
+
+    def correct(self, system: System, seed: State, tol: float | None = None) -> Root:
+        """The solution next to a close seed."""
+        return self._newton(system, seed, tol or self.settings.tol, close=True)
+
+    def correct_many(
+        self, systems: Sequence[System], seeds: Sequence[State], tol: float
+    ) -> list[Root | None]:
+        """Those close seeds that can be corrected at once. The systems differ in a rate or a charge."""
+        return [None] * len(seeds)
+
+    def obstacle(self, system: System) -> str:
+        """A quick proof that there is no soliton, or ""."""
+        return ""
+
+    def interval(self, system: System, name: str) -> tuple[float, float]:
+        """The open interval in which a given quantity stays along the family, as far as is known."""
+        return 0.0 if name in system.charges else -np.inf, np.inf
+
+    def flaw(self, system: System, state: State) -> str:
+        """Why a root of the system is no soliton, or ""."""
+        equation, space = system.equation, system.equation.space
+        least = VANISHED * space.norm(state.U)
+        localised = equation.far_field.localised(*state)
+        if equation.far_field.kind != "ring" and not space.norm(localised) > least:
+            return "only the flat state is left"
+        for field, U in zip(space.fields, space.split(state.U), strict=True):
+            prescribed = f"kappa_{field}" in system.given or f"N0_{field}" in system.given
+            if prescribed and not space.grid.norm(U) > least:
+                return f"the field {field} vanishes"
+        return ""
+
+    def morse_index(self, system: System, state: State) -> int | None:
+        """The Hessian's count of negative eigenvalues, if it is cheap and tells nearby families apart."""
+        return None
+
+    def lowest(self, system: System, root: Root) -> Root:
+        """The ground state, where the family of ground states has a kink that no step can see."""
+        return root
+
+    def has_one_ground_state(self, system: System, state: State) -> bool:
+        """Whether the ground state is known to be unique, so that all ground states form one family."""
+        return False
+
+    def accepted(self, system: System, root: Root) -> Root:
+        """The root, or a SolveError if it is no soliton."""
+        reason = self.flaw(system, root.state) if root.converged else "the iteration did not converge"
+        if reason:
+            raise SolveError.at(place(system), reason)
+        return root
+
+    def _newton(self, system: System, seed: State, tol: float, close: bool) -> Root:
+        position, measure = system.equation.space.grid.position, self.settings.accuracy
+        accuracy = None if measure is None else lambda before, U: measure(position, before, U)
+        return newton(system, seed, tol, self.settings.maxiter, close, accuracy=accuracy)
+
+
+def place(system: System) -> str:
+    """What is prescribed, for a message."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in system.given.items()) or "these parameters"
