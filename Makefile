@@ -5,7 +5,7 @@ VENV   ?= .venv
 STUDY  ?= studies/cubic_quintic.toml
 BIN    := $(VENV)/bin
 
-.PHONY: run test test-slow lint wheel bench studies clean
+.PHONY: run test test-slow lint wheel docs bench studies clean
 
 run: $(VENV)/.has-package
 	$(BIN)/swfamily run "$(STUDY)" $(ARGS)
@@ -24,6 +24,10 @@ lint: $(VENV)/.has-dev
 wheel: $(VENV)/.has-dev
 	.ci/check-wheel "$(BIN)/python"
 
+docs: $(VENV)/.has-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/site
+	@echo "Open build/site/index.html"
+
 # To time peers too: make bench SWTOOLS=path/to/SWtools FMAS=path/to/py-fmas BASELINE=path/to/an/earlier/release
 bench: $(VENV)/.has-package
 	$(BIN)/python studies/benchmarks/peers.py $(if $(SWTOOLS),--swtools "$(SWTOOLS)") $(if $(FMAS),--fmas "$(FMAS)") \
@@ -41,6 +45,6 @@ $(VENV)/.has-package: pyproject.toml
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: $(VENV)/.has-package
+$(VENV)/.has-test $(VENV)/.has-docs $(VENV)/.has-dev: $(VENV)/.has-%: $(VENV)/.has-package
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch $@

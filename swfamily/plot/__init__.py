@@ -57,6 +57,7 @@ def overview(result: xr.Dataset, **options: Any) -> Figure:
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> figure = sw.plot.overview(sw.solve(sw.Model(L="-k^2", F="I"), kappa=1))
     """
     table = table_of(result)

@@ -82,7 +82,7 @@ def draw_borders(
     lines = []
     for curve in curves:
         points, kinds = _points(curve, names, units_of), words(curve.data, "border")
-        for run in stretches(curve, np.isfinite(points).all(axis=1)):
+        for run in stretches(curve, np.isfinite(points.sum(axis=1))):
             kind, dot = kinds[run[0]], "o" * (len(run) == 1)
             (key[_name(curve.data, kind)],) = ax.plot(
                 *points[run].T, color="black", linestyle=DASHES.get(kind, "-"), marker=dot, markersize=2.5

@@ -64,6 +64,7 @@ def profiles(
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> family = sw.sweep(sw.Model(L="-k^2", F="I"), along={"kappa": [0.5, 1, 2]})
     >>> figure = sw.plot.profiles(family, "log")
     """

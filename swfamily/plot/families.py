@@ -54,6 +54,7 @@ def family(
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> family = sw.sweep(sw.Model(L="-k^2", F="I"), along={"kappa": [0.5, 1, 1.5, 2]})
     >>> figure = sw.plot.family(sw.screen(family), ["N", "fwhm"])
     >>> [ax.get_ylabel() for ax in figure.axes]
@@ -93,6 +94,7 @@ def energy(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figu
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> figure = sw.plot.energy(sw.sweep(sw.Model(L="-k^2", F="I"), along={"kappa": [0.5, 1, 2]}))
     """
     return family(result, "energy", ax=ax, width=width)
@@ -118,6 +120,7 @@ def growth(result: xr.Dataset, *, x: str | None = None, ax: Where = None, width:
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> family = sw.sweep(sw.Model(L="-k^2", F="I^3"), along={"kappa": [0.5, 1, 2]})
     >>> figure = sw.plot.growth(sw.screen(family))
     """

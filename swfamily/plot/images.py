@@ -57,6 +57,7 @@ def field(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figur
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> vortex = sw.solve(sw.Model(L="-k^2", F="I"), sw.RadialGrid(20, 96, dim=2, charge=1), kappa=1)
     >>> figure = sw.plot.field(vortex)
     """

@@ -58,6 +58,7 @@ def stability_map(
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> model = sw.Model(L="-k^2", F="I^s", params={"s": 1})
     >>> chart = sw.sweep(model, sw.Grid(30, 1024), along={"kappa": [0.5, 1]}, across={"s": [1, 1.5, 2.5]})
     >>> figure = sw.plot.stability_map(sw.screen(chart))

@@ -105,6 +105,7 @@ def set_units(units: Mapping[str, Any] | None = None, /, **quantities: Any) -> A
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> one = sw.solve(sw.Model(L="-1e-26*k^2", F="1e-3*I"), kappa=0.01)
     >>> with sw.plot.set_units(xi=("time", "ps", 1e12), I=("power", "W")):
     ...     figure = sw.plot.profiles(one)
@@ -147,6 +148,7 @@ def with_units(
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> trap = sw.Model(L="-k^2/2", F="-x^2/2 - I")
     >>> family = sw.sweep(trap, sw.Grid(8, 64), along={"N0": [1, 2, 3]})
     >>> family = sw.plot.with_units(family, kappa={"name": "mu", "scale": -1}, N="atoms")

@@ -47,6 +47,7 @@ def propagation(result: xr.Dataset, *, log: bool = False, ax: Where = None, widt
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> one = sw.solve(sw.Model(L="-k^2", F="I"), sw.Grid(20, 256), kappa=1)
     >>> figure = sw.plot.propagation(sw.propagate(one, 2, snapshots=21))
     """

@@ -35,6 +35,7 @@ def save(figure: Figure, *paths: PathLike, dpi: float = RC["savefig.dpi"]) -> No
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> one = sw.solve(sw.Model(L="-k^2", F="I"), kappa=1)
     >>> sw.plot.save(sw.plot.profiles(one), "soliton.pdf", "soliton.svg")
     """

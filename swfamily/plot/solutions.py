@@ -41,6 +41,7 @@ def solution(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Fi
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> figure = sw.plot.solution(sw.solve(sw.Model(L="-k^2", F="I"), kappa=1))
     """
     point = single(result)

@@ -40,6 +40,7 @@ def spectrum(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Fi
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> one = sw.solve(sw.Model(L="-k^2", F="I^3"), kappa=1)
     >>> figure = sw.plot.spectrum(sw.spectrum(one))
     """

@@ -62,6 +62,7 @@ def interactive(result: xr.Dataset, y: str | None = None, *, x: str | None = Non
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> family = sw.sweep(sw.Model(L="-k^2", F="I"), along={"kappa": [0.5, 1, 2]})
     >>> sw.plot.interactive(sw.screen(family)).save("family.html")
     """
