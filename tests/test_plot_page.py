@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from browser import launched, opened
 from test_plot import PLANE, chart, eventful, one, sech_family
+from test_plot_borders import fold_and_hopf, small_map
 
 import swfamily as sw
 from swfamily import plot
@@ -33,6 +34,13 @@ def test_text_cannot_leave_the_data():
     page = plot.interactive(sech_family(reason=[MARKUP] * 16))
     assert data_of(page)["words"]["reason"]["levels"] == [MARKUP]
     assert "<img src=x" not in page.html and page._repr_html_().count("<") == 2
+
+
+def test_a_page_has_the_borders_of_its_map_or_shows_one_alone():
+    fold, hopf = fold_and_hopf()
+    (drawn,) = data_of(plot.interactive(small_map(), borders=hopf))["borders"]
+    assert drawn["name"] == "Hopf" and drawn["x"] == pytest.approx(np.add(drawn["y"], 1))
+    assert [data_of(plot.interactive(fold))[axis] for axis in "xy"] == ["g", "kappa"]
 
 
 def test_without_plotly_the_remedy_is_named(monkeypatch):

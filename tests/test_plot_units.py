@@ -86,6 +86,13 @@ def test_the_attributes_of_xarray_are_honoured():
     assert labels(plot.family(family, "fwhm").axes[0]) == ("wavenumber shift Δβ (1/m)", "FWHM (s)")
 
 
+def test_a_long_name_is_wrapped_and_not_cut(monkeypatch):
+    name = "energy of the pulse in the fundamental mode"
+    figure = plot.family(plot.with_units(sech_family(), N=(name, "pJ")), ["N", "H"])
+    assert_clean(figure, monkeypatch)
+    assert figure.axes[0].get_ylabel() == "energy of the pulse in\nthe fundamental mode (pJ)"
+
+
 def test_a_result_keeps_its_units_in_its_file(tmp_path):
     sw.save(plot.with_units(sech_family(), FIBRE), tmp_path / "a.nc")
     selected = sw.load(tmp_path / "a.nc").isel(kappa=slice(3, 9))

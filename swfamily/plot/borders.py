@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from ..errors import InputError
 from ..results.table import Table
 from ..space.grid import Array
+from .charts import Chart
 from .curves import pieces, shown, stretches
 from .legends import Key
 from .marks import event_name, mark_points, on_panel, spread
@@ -20,13 +21,7 @@ from .style import GREY, NEUTRAL, TINTS, is_logarithmic
 
 Borders = xr.Dataset | Sequence[xr.Dataset]
 
-DASHES = {
-    "fold": "-",
-    "bifurcation": "-.",
-    "slope_zero": (0, (5, 1, 1, 1, 1, 1)),
-    "hopf": "--",
-    "oscillatory": ":",
-}
+DASHES = {"fold": "-", "bifurcation": "-.", "slope_zero": ":", "hopf": "--", "oscillatory": "--"}
 CELLS = 600  # across the raster on which regions are found: a cell is narrower than a curve
 NEAR = 3  # cells: a curve that ends so near to another, or to the frame, meets it
 MARGIN = 0.08
@@ -51,45 +46,44 @@ def plane_of(border: xr.Dataset) -> tuple[str, str]:
     return settings["along"], settings["across"][0]
 
 
-def check_same_plane(held: dict[str, Array], curves: list[Member], names: tuple[str, str]) -> None:
-    """Refuse a curve at other values of the quantities that are `held`, since it borders something else."""
-    for curve in curves:
-        for name, values in Table(curve.data).given.items():
-            both = np.r_[values, held.get(name, values)]
-            both = both[np.isfinite(both)]
-            if name in held and name not in names and both.size and np.ptp(both) > 1e-9 * abs(both).max():
-                raise InputError(
-                    f"These results do not lie in one plane: {name} is {both.min():.6g} in one and "
-                    f"{both.max():.6g} in another. Draw those of one {name} together."
-                )
-
-
-def _points(member: Member, names: tuple[str, str], units_of: xr.Dataset) -> Array:
-    """All curves of a figure are shown in the units of one result."""
+def _in_plane(curve: Member, names: tuple[str, str], result: xr.Dataset, held: dict[str, Array]) -> Array:
+    """A curve's points on the axes of a result, in its units. All else that it `held` must be the same."""
+    for name, values in Table(curve.data).given.items():
+        both = np.r_[values, held.get(name, [])]
+        both = both[np.isfinite(both)]
+        if name in held and name not in names and both.size and np.ptp(both) > 1e-9 * abs(both).max():
+            raise InputError(
+                f"These results do not lie in one plane: {name} is {both.min():.6g} in one and "
+                f"{both.max():.6g} in another. Draw those of one {name} together."
+            )
     columns = []
     for name in names:
-        own = "N" + name[2:] if name.startswith("N0") and name not in member.data else name
-        if own not in member.data:
+        own = name if name in curve.data else name.replace("N0", "N")
+        if own not in curve.data:
             raise InputError(f"A border has no {name}. It must be followed in {' and '.join(names)}.")
-        columns.append(quantity(units_of, name)(member.data[own].values))
+        columns.append(quantity(result, name)(curve.data[own].values))
     return np.column_stack(columns)
 
 
-def draw_borders(
-    ax: Axes, key: Key, curves: list[Member], names: tuple[str, str], units_of: xr.Dataset
-) -> list[Array]:
+def over_map(chart: Chart, curve: Member) -> Array:
+    held = {name: values[chart.rows[chart.rows >= 0]] for name, values in chart.table.given.items()}
+    return _in_plane(curve, (chart.axes[-1].name, chart.axes[-2].name), chart.table.result, held)
+
+
+def border_lines(curve: Member, points: Array) -> list[tuple[str, str, Array]]:
+    """The name, the dashes and the points of each unbroken part of a curve."""
+    kinds, runs = words(curve.data, "border"), stretches(curve, np.isfinite(points.sum(axis=1)))
+    return [(_name(curve.data, kinds[run[0]]), DASHES.get(kinds[run[0]], "-"), points[run]) for run in runs]
+
+
+def draw_border(ax: Axes, key: Key, curve: Member, points: Array) -> list[Array]:
     """Returns the lines that were drawn."""
-    lines = []
-    for curve in curves:
-        points, kinds = _points(curve, names, units_of), words(curve.data, "border")
-        for run in stretches(curve, np.isfinite(points.sum(axis=1))):
-            kind, dot = kinds[run[0]], "o" * (len(run) == 1)
-            (key[_name(curve.data, kind)],) = ax.plot(
-                *points[run].T, color="black", linestyle=DASHES.get(kind, "-"), marker=dot, markersize=2.5
-            )
-            lines.append(points[run])
-        mark_points(ax, key, curve.data, points)
-    return lines
+    parts = border_lines(curve, points)
+    for name, dashes, line in parts:
+        dot = "o" if len(line) == 1 else ""
+        (key[name],) = ax.plot(*line.T, color="black", linestyle=dashes, marker=dot, markersize=2.5)
+    mark_points(ax, key, curve.data, points)
+    return [line for _, _, line in parts]
 
 
 def _name(data: xr.Dataset, kind: str) -> str:
@@ -100,8 +94,9 @@ def _name(data: xr.Dataset, kind: str) -> str:
 def regions(ax: Axes, key: Key, curves: list[Member], screened: list[Member]) -> None:
     """Borders alone. A region has the verdict of the `screened` families that cross it, if they agree."""
     names, units_of = plane_of(curves[0].data), (screened or curves)[0].data
-    check_same_plane(Table(units_of).given, curves, names)
-    lines = draw_borders(ax, key, curves, names, units_of)
+    lines = []
+    for curve in curves:
+        lines += draw_border(ax, key, curve, _in_plane(curve, names, units_of, Table(units_of).given))
     if not lines:
         raise InputError("These borders have no points to draw. See their status.")
     ax.set(xlabel=quantity(units_of, names[0]).label, ylabel=quantity(units_of, names[1]).label)

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 
 from ..errors import InputError
 from ..space.grid import Array
-from .borders import Borders, border_members, check_same_plane, draw_borders, is_border, regions
+from .borders import Borders, border_members, draw_border, is_border, over_map, regions
 from .canvas import Where, Width, colour_bar, compose
 from .charts import LEFT_OUT, Chart, chart_of
 from .legends import Key
@@ -121,9 +121,8 @@ def _cells(ax: Axes, key: Key, chart: Chart, color: str, curves: list[Member]) -
         mesh = ax.pcolormesh(x, y, cells, cmap=GROWTH if by_growth else ORDERED, norm=scale, rasterized=True)
         colour_bar(ax, mesh, quantity(chart.table.result, color).label)
     if curves:
-        held = {name: values[chart.rows[chart.rows >= 0]] for name, values in chart.table.given.items()}
-        check_same_plane(held, curves, (along.name, across.name))
-        draw_borders(ax, key, curves, (along.name, across.name), chart.table.result)
+        for curve in curves:
+            draw_border(ax, key, curve, over_map(chart, curve))
         for line in [] if by_growth else ax.lines:  # black would be lost on the darkest cells
             line.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
     else:

@@ -68,7 +68,7 @@ class Quantity(NamedTuple):
 
     def labelled(self, name: str) -> str:
         """The label of something else in this unit."""
-        return f"{name} ({typesetting.unit(self.unit)})" if self.unit else name
+        return typesetting.wrapped(f"{name} ({typesetting.unit(self.unit)})" if self.unit else name)
 
     def limits(self, ends: tuple[float, float]) -> list[float]:
         return sorted(self(end) for end in ends)

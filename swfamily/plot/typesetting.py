@@ -8,7 +8,7 @@ from matplotlib.mathtext import MathTextParser
 
 from ..files import printable
 
-LONGEST_NAME = 32  # characters: more would not fit beside a small panel
+LINE = 32  # characters: more would not fit beside a small panel
 
 _NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
@@ -33,11 +33,11 @@ def symbol(name: object) -> str:
     return f"${letter}_{{{index}}}$" if index else f"${letter}$"
 
 
-def text(words: object) -> str:
+def text(words: object, longest: int = LINE) -> str:
     """Any text, on one short line, such that matplotlib shows it as it is."""
     line = printable(words).replace("\n", " ")
-    if len(line) > LONGEST_NAME:
-        line = line[: LONGEST_NAME - 1] + "…"
+    if len(line) > longest:
+        line = line[: longest - 1] + "…"
     # A legend hides a label that starts with an underscore.
     return " " * line.startswith("_") + line.replace("$", r"\$")
 
@@ -46,8 +46,17 @@ def chosen_name(words: str) -> str:
     """A name that was written for an axis. It may hold mathematics between dollar signs."""
     parts = _MATHEMATICS.split(words)
     if len(parts) == 1 or not all(_is_mathematics(part) for part in parts[1::2]):
-        return symbol(words)
-    return "".join(part if index % 2 else text(part) for index, part in enumerate(parts))
+        return text(words, 2 * LINE) if " " in words else symbol(words)
+    return "".join(part if index % 2 else text(part, 2 * LINE) for index, part in enumerate(parts))
+
+
+def wrapped(label: str) -> str:
+    """A long label on two lines, broken at the space nearest to its middle."""
+    spaces = [m.start() for m in re.finditer(r"\\\$|\$[^$]*\$| ", label) if m[0] == " "]
+    if len(plain(label)) <= LINE or not spaces:
+        return label
+    middle = min(spaces, key=lambda j: abs(len(plain(label[:j])) - len(plain(label[j:]))))
+    return f"{label[:middle]}\n{label[middle + 1 :]}"
 
 
 def unit(words: str) -> str:
@@ -81,8 +90,8 @@ def with_powers(digits: str) -> str:
 
 
 def plain(label: str) -> str:
-    """A label of this module in Unicode alone."""
-    parts = re.split(r"(?<!\\)\$", label)
+    """A label of this module in Unicode alone, on one line."""
+    parts = re.split(r"(?<!\\)\$", label.replace("\n", " "))
     return "".join(
         _unicode(part) if index % 2 else part.replace(r"\$", "$") for index, part in enumerate(parts)
     )

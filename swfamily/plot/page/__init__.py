@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...errors import InputError
 from ...files import PathLike, replacing
+from ..borders import Borders
 from .content import content
 
 NOTEBOOK_HEIGHT = 760  # pixels
@@ -42,7 +43,9 @@ class Page:
         return f'<a page of {len(self.html) / 1e6:.1f} MB: write it with .save("page.html")>'
 
 
-def interactive(result: xr.Dataset, y: str | None = None, *, x: str | None = None) -> Page:
+def interactive(
+    result: xr.Dataset, y: str | None = None, *, x: str | None = None, borders: Borders = ()
+) -> Page:
     """A page on which choosing a point shows its profile, its numbers and its verdict.
 
     It needs plotly, which the extra ``interactive`` installs. Of a large map the page keeps the profiles of
@@ -51,9 +54,11 @@ def interactive(result: xr.Dataset, y: str | None = None, *, x: str | None = Non
     Parameters
     ----------
     result : xarray.Dataset
-        A family, a diagram or a map.
+        A family, a diagram, a map or a border.
     y, x : str, optional
         The variables on the axes when the page opens. Of a map, `y` is the variable that colours it.
+    borders : xarray.Dataset or list of them, optional
+        Results of `swfamily.boundary`, to be drawn over a map.
 
     Returns
     -------
@@ -71,7 +76,7 @@ def interactive(result: xr.Dataset, y: str | None = None, *, x: str | None = Non
     except ImportError:
         raise InputError("An interactive page needs plotly. Install it with: pip install plotly") from None
     # With no "<" in it, no text of the user's can end the element that holds the data.
-    data = json.dumps(content(result, x, y), allow_nan=False).replace("<", "\\u003c")
+    data = json.dumps(content(result, x, y, borders), allow_nan=False).replace("<", "\\u003c")
     template, script = (
         files(__name__).joinpath(name).read_text("utf-8") for name in ("page.html", "page.js")
     )

@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...results.provenance import is_provenance, recorded
 from ...results.table import Table
 from ...space.grid import Array
+from ..borders import Borders, border_lines, border_members, is_border, over_map, plane_of
 from ..charts import LEFT_OUT, Chart, chart_of, is_map
 from ..curves import pieces, shown
 from ..families import main_quantity
@@ -26,12 +27,12 @@ from .shapes import packed, profiles
 
 MOST_POINTS = 250_000  # of a map: about the pixels that it has on a screen
 MOST_IN_FULL = 20_000  # points whose numbers keep double precision
-WORDS = ("status", "reason", "stability", "instability", "event")
+WORDS = ("status", "reason", "stability", "instability", "event", "border")
 MOST_CURVES = 50  # families of a result that is no map
 REGIONS = {
     "stable": TINTS["stable"],
     "unstable": to_hex(GROWTH(0.4)),
-    "marginal": "#444444",
+    "marginal": "#B39DDB",
     "unknown": "#AAAAAA",
     "no solution": "#FFFFFF",
     "not screened": GREEN,
@@ -39,10 +40,16 @@ REGIONS = {
 }
 
 
-def content(result: xr.Dataset, x: str | None, y: str | None) -> dict[str, Any]:
-    if (chart := chart_of(result)) and is_map(chart):
-        found = _map(chart, x, y)
+def content(result: xr.Dataset, x: str | None, y: str | None, borders: Borders) -> dict[str, Any]:
+    curves = border_members(borders)
+    if (chart := chart_of(result)) and (is_map(chart) or curves):
+        found = _map(chart, x, y) | {"borders": _borders(chart, curves)}
+    elif curves:
+        raise InputError("Borders are drawn over a map: a sweep with across=. Give each a page of its own.")
     else:
+        if is_border(result):
+            along, across = plane_of(result)
+            x, y = x or along, y or across
         found = _curves(table_of(result), members(result, MOST_CURVES), x, y)
     return found | {"model": _model(result)}
 
@@ -86,9 +93,10 @@ def _curves(table: Table, families: list[Member], x: str | None, y: str | None) 
     lines, start, titles, notes = [], 0, [], []
     for index, member in enumerate(families):
         places = np.column_stack([start + np.arange(len(member.rows), dtype=float)] * 2)
+        branched = "branch" in member.data and numbers(member.data, "branch").any()
         for begin, verdict, line, _ in pieces(member, places):
-            branch = int(numbers(member.data, "branch")[begin]) if "branch" in member.data else 0
-            name = verdict or plain(member.title) or (f"branch {branch}" if "branch" in member.data else "")
+            branch = int(numbers(member.data, "branch")[begin]) if branched else 0
+            name = verdict or plain(member.title) or (f"branch {branch}" if branched else "")
             colour, dashes = VERDICTS.get(verdict, (BRANCHES[(index + branch) % len(BRANCHES)], "-"))
             lines.append({"name": name, "colour": colour, "dashes": dashes, "points": line[:, 0].tolist()})
         start += len(member.rows)
@@ -141,6 +149,14 @@ def _map(chart: Chart, x: str | None, y: str | None) -> dict[str, Any]:
         | _points(table, chart.rows.ravel(), first)
         | {"profiles": profiles(table, lines, len(across.values))}
     )
+
+
+def _borders(chart: Chart, curves: list[Member]) -> list[dict[str, Any]]:
+    return [
+        {"name": plain(name), "dashes": dashes, "x": line[:, 0].tolist(), "y": line[:, 1].tolist()}
+        for curve in curves
+        for name, dashes, line in border_lines(curve, over_map(chart, curve))
+    ]
 
 
 def _thinned(chart: Chart) -> Chart:

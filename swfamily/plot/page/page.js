@@ -120,6 +120,11 @@ function cursor() {
 
 async function drawDiagram() {
   const [traces, frame] = page.map ? chart() : curves();
+  for (const { name, dashes, x, y } of page.borders ?? []) {
+    const showlegend = !traces.some((trace) => trace.name === literal(name));
+    const line = { color: "black", dash: DASHES[dashes] };
+    traces.push({ x, y, name: literal(name), showlegend, mode: "lines", line, hoverinfo: "skip" });
+  }
   const marker = { symbol: "circle-open", size: 15, color: "black", line: { width: 2 } };
   traces.push({ ...cursor(), mode: "markers", marker, showlegend: false, hoverinfo: "skip" });
   await Plotly.react("diagram", traces, frame, CONFIG);
@@ -184,7 +189,7 @@ async function drawProfile() {
 }
 
 function listNumbers() {
-  const words = ["status", "instability", "event"].map((name) => [name, word(name, chosen)]);
+  const words = ["status", "instability", "event", "border"].map((name) => [name, word(name, chosen)]);
   const numbers = page.columns
     .filter(({ values }) => Number.isFinite(values[chosen]))
     .map(({ label, values, digits }) => [label, printed(values[chosen], digits)]);
