@@ -90,7 +90,7 @@ def test_radial_and_cartesian_kernels_agree():
     ("call", "cause"),
     [
         (lambda: sw.RadialGrid(10, 64, dim=3, charge=1), "charge"),
-        (lambda: sw.solve(LATTICE, sw.RadialGrid(10, 64, dim=2), kappa=4), "F uses x"),
+        (lambda: sw.solve(LATTICE, sw.RadialGrid(10, 64, dim=2), kappa=4), "F depends on the direction"),
         (lambda: sw.solve(LATTICE, sw.Grid(10, 64), kappa=4), "F uses y"),
         (lambda: sw.solve(KERR, sw.Grid((10, 10), 32), kappa=1, method="nsom"), "(?i)nsom"),
         (lambda: sw.solve(sw.Model((1, -1), "I"), sw.Grid((10, 10), 32), kappa=1), "Odd coefficients"),

@@ -5,7 +5,7 @@ from ..solvers.system import System
 from ..space.grid import BaseGrid
 from .judgement import BOX, RESOLUTION, judge
 from .moving import Corrector, root_on
-from .sizing import BOX_TAIL, Need, grid_for, need
+from .sizing import TAILS, Need, grid_for, need
 
 REGRIDS = 24  # enough for a factor of a million in width
 WORTHWHILE = 0.75  # a smaller grid repays another solve if it has less than this share of the nodes
@@ -34,7 +34,7 @@ def fitted(
     system, state = _fitted(system, state, tail, margin, shrink_box, correct)
     if tail is None and judge(system, state, correct=correct)[0] in (BOX, RESOLUTION):
         # Next to a fold or a flat top, N feels the tails much more than usual.
-        tail = BOX_TAIL[len(system.equation.space.grid.shape)] / 1000
+        tail = TAILS[len(system.equation.space.grid.shape)][0] / 1000
         return _fitted(system, state, tail, margin, shrink_box, correct)
     return system, state
 

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..equations.scalar.folding import folded
 from ..equations.scalar.hessian import Hessian
 from ..equations.scalar.linear import Border, solve_linear
 from ..equations.scalar.newton import newton
 from ..equations.scalar.problem import Problem
 from ..equations.scalar.refine import refine_moved
 from ..solvers.record import Settings, Solution, Target
-from ..space.folded import folded
 from ..space.grid import Array, intensity
 
 PROMISE = 1e-6

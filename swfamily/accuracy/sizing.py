@@ -1,17 +1,16 @@
 """What box and resolution a soliton needs, and the grid that has them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..equations.protocols import Equation, State
-from ..space.grid import Array, BaseGrid
+from ..space.grid import Array, BaseGrid, intensity
 from .truncation import PROMISE, aliasing, densities, images, is_spectral, localised, residual_change
 
-# The amplitudes that may be cut off, by the number of array axes. Errors go as their squares, and beyond 1D
-# anything less costs too much.
-BOX_TAIL = {1: 1e-7, 2: 3e-6, 3: 1e-5}
-SPECTRAL_TAIL = {1: 1e-8, 2: 1e-6, 3: 3e-6}
+# The amplitudes that may be cut off, of the field and of its spectrum, by the number of array axes. Errors go
+# as their squares, and beyond 1D anything less costs too much.
+TAILS = {1: (1e-7, 1e-8), 2: (3e-6, 1e-6), 3: (1e-5, 3e-6)}
 LEAST_POINTS = 24
 MOST_NODES = {1: 2**18, 2: 1024**2, 3: 160**3}
 MOST_RADIAL = 1536  # its transform is a dense matrix
@@ -25,6 +24,8 @@ class Need(NamedTuple):
     low: Array
     high: Array
     wavenumber: Array
+    same_nodes: bool = False
+    """Whether the nodes are part of the equation, as a lattice's are, so that only the box may change."""
 
     @classmethod
     def of(cls, grid: BaseGrid) -> "Need":
@@ -37,11 +38,13 @@ class Need(NamedTuple):
             np.minimum(self.low, other.low),
             np.maximum(self.high, other.high),
             np.maximum(self.wavenumber, other.wavenumber),
+            self.same_nodes or other.same_nodes,
         )
 
     def times(self, box: float = 1, detail: float = 1) -> "Need":
         middle, reach = (self.high + self.low) / 2, (self.high - self.low) / 2 * box
-        return Need(middle - reach, middle + reach, self.wavenumber * detail)
+        wavenumber = self.wavenumber * (1 if self.same_nodes else detail)
+        return Need(middle - reach, middle + reach, wavenumber, self.same_nodes)
 
     def met_by(self, grid: BaseGrid) -> bool:
         offer = Need.of(grid).times(1 + 1e-9, 1 + 1e-9)
@@ -49,34 +52,39 @@ class Need(NamedTuple):
         return inside and bool((self.wavenumber <= offer.wavenumber).all())
 
 
-def need(equation: Equation, state: State, tail: float | None = None, scale: float | None = None) -> Need:
+def need(equation: Equation, state: State, tail: Any = None, scale: float | None = None) -> Need:
     """What keeps the amplitude that is cut off below `tail`: by default, what `ok` needs with a wide margin.
 
-    Where the state's own grid is too small or too coarse to tell, it is the next size to try. `scale` is the
-    Jacobian's, if it is known.
+    `tail` may be a pair, for the box and for the spectrum. Where the state's own grid is too small or too
+    coarse to tell, the need is the next size to try. `scale` is the Jacobian's, if it is known.
     """
-    grid = equation.space.grid
-    axes = len(grid.shape)
-    tails = (BOX_TAIL[axes], SPECTRAL_TAIL[axes]) if tail is None else (tail, tail)
+    grid, offered = equation.space.grid, Need.of(equation.space.grid).wavenumber
+    box_tail, spectral_tail = TAILS[len(grid.shape)] if tail is None else np.broadcast_to(tail, 2)
     field, spectrum, _ = densities(equation, localised(equation, state).astype(complex))
-    wanted = _by_tails(grid, field, spectrum, *tails)
     if not is_spectral(equation):
-        wanted = wanted._replace(wavenumber=Need.of(grid).wavenumber)
+        wanted = _by_tails(grid, field, spectrum * (grid.relative_wavenumber < 0.5), box_tail, spectral_tail)
+        return wanted._replace(wavenumber=offered, same_nodes=True)
+    wanted = _by_tails(grid, field, spectrum, box_tail, spectral_tail)
     homogeneous = getattr(equation, "homogeneous", False)
     if not wanted.met_by(grid):  # a misfit does not show which details of a potential it can do without
-        kept = 0 if homogeneous else Need.of(grid).wavenumber
-        return wanted._replace(wavenumber=np.maximum(wanted.wavenumber, kept))
+        return wanted if homogeneous else wanted._replace(wavenumber=np.maximum(wanted.wavenumber, offered))
     if homogeneous and getattr(equation, "local", False):
         return wanted
     scale = scale or equation.linearise(*state).scale
-    return _by_residual(equation, state, wanted, max(PROMISE / 1000, 300 * tails[0] ** 2) * scale)
+    return _by_residual(equation, state, wanted, max(PROMISE / 1000, 300 * box_tail**2) * scale)
+
+
+def need_of_field(grid: BaseGrid, U: Array, tail: float) -> Need:
+    """The same for fields that solve no equation, such as a guess. Leading axes run over the fields."""
+    field, spectrum = (intensity(f).reshape(-1, *grid.shape).sum(axis=0) for f in (U, grid.forward(U + 0j)))
+    return _by_tails(grid, field, spectrum, tail, tail)
 
 
 def _by_tails(grid: BaseGrid, field: Array, spectrum: Array, box_tail: float, spectral_tail: float) -> Need:
     """Each fault leaves a weaker trace that looks like the other, so nothing below that trace is believed."""
     edge, highest = np.sqrt(grid.edge(field)[0]), np.sqrt(grid.tail(spectrum, False)[0])
     offer, axes = Need.of(grid), range(len(grid.shape))
-    low, high, wavenumber = (side.copy() for side in offer)
+    low, high, wavenumber = offer.low.copy(), offer.high.copy(), offer.wavenumber.copy()
     for axis in axes:
         others = tuple(a for a in axes if a != axis)
         profile, band = (np.sqrt(f.max(axis=others) / f.max()) for f in (field, spectrum))
@@ -118,7 +126,8 @@ def _by_residual(equation: Equation, state: State, wanted: Need, allowed: float)
     # Give up only as much of this grid as leaves the residual as it is.
     reached = offer if not getattr(equation, "local", False) else wanted._replace(wavenumber=offer.wavenumber)
     for share in (0, 0.2, 0.5):
-        trial = Need(*(least + share * (most - least) for least, most in zip(wanted, reached, strict=True)))
+        low, high, wavenumber = (1 - share) * np.array(wanted[:3]) + share * np.array(reached[:3])
+        trial = Need(low, high, wavenumber)
         if residual_change(equation, state, grid_for(grid, trial)) <= allowed:
             return trial
     return reached
@@ -133,7 +142,13 @@ def grid_for(like: BaseGrid, wanted: Need, least: int = LEAST_POINTS) -> BaseGri
     offer, axes = Need.of(like), len(like.shape)
     elsewhere = (like.centres < wanted.low) | (wanted.high < like.centres)
     centres = np.where(elsewhere & (not like.ring), (wanted.low + wanted.high) / 2, like.centres)
+    spacings = np.pi / offer.wavenumber
+    if wanted.same_nodes:
+        centres = like.centres + spacings * np.round((centres - like.centres) / spacings)
     reach = np.maximum(wanted.high - centres, centres - wanted.low)
+    if wanted.same_nodes:
+        counts = like.convenient(np.clip(2 * reach / spacings - 1e-6, least, MOST_NODES[axes] ** (1 / axes)))
+        return like.spanning(spacings * counts / 2, counts, centres)
     same_box = like.ring | np.isclose(reach, like.half_widths, rtol=1e-6, atol=0)
     half_widths = np.where(same_box, like.half_widths, [_rounded_up(x, axes == 1) for x in reach])
     factors = half_widths / like.half_widths * wanted.wavenumber / offer.wavenumber

@@ -9,7 +9,20 @@ import numpy as np
 from scipy import fft
 
 from ..errors import InputError
-from .grid import MIN_POINTS, Array, BaseGrid, Symbol, interpolate, positive, whole
+from .grid import (
+    MIN_POINTS,
+    Array,
+    BaseGrid,
+    Symbol,
+    interpolate,
+    name_coordinates,
+    name_wavenumbers,
+    positive,
+    whole,
+)
+from .removable import with_limits
+
+__all__ = ["Grid", "name_coordinates", "name_wavenumbers"]
 
 MAX_POINTS = 2**27  # 512³: one complex field is then 2 GiB, and a solve holds about twenty
 UNIFORM = 1e-4  # of a cell: nodes printed with a few digits still pass, a stretched grid does not
@@ -127,6 +140,7 @@ class Grid(BaseGrid):
 
     def sample(self, symbol: Symbol) -> Array:
         # The Nyquist mode stands for both +k and −k, so it gets the symbol's even part.
+        symbol = with_limits(symbol)
         return np.broadcast_to((symbol(self.wavenumbers) + symbol(self._aliases)) / 2, self.shape)
 
     @cached_property
@@ -281,18 +295,6 @@ class Grid(BaseGrid):
 
     def _as_given(self, values: tuple[Any, ...]) -> Any:
         return values[0] if self.dim == 1 else values
-
-
-def name_coordinates(xs: Sequence[Array]) -> dict[str, Array]:
-    """Cartesian coordinates under each of their names."""
-    names = {f"xi{axis + 1}": x for axis, x in enumerate(xs)} | dict(zip("xyz", xs, strict=False))
-    return names | {"r": reduce(np.hypot, xs, np.zeros(1))} | ({"xi": xs[0]} if len(xs) == 1 else {})
-
-
-def name_wavenumbers(ks: Sequence[Array]) -> dict[str, Array]:
-    """Cartesian wavenumbers under each of their names. `k` has a sign in 1D, and is the length otherwise."""
-    names = {f"k{axis + 1}": k for axis, k in enumerate(ks)}
-    return names | {"k": ks[0] if len(ks) == 1 else np.sqrt(sum(k**2 for k in ks))}
 
 
 def _outermost(distances: list[Array]) -> Array:

@@ -4,17 +4,14 @@ Its equation is the whole grid's, on a quarter or an eighth of the nodes. It ser
 cannot be resized, measured or saved.
 """
 
-from functools import cached_property, lru_cache, reduce
+from collections.abc import Sequence
+from functools import cached_property, reduce
 from typing import Any, NoReturn
 
 import numpy as np
 
-from ..equations.scalar.problem import Problem
-from ..equations.scalar.symmetry import EXACTLY, NEARLY
-from .cartesian import Grid, name_coordinates, name_wavenumbers
-from .grid import Array, BaseGrid, intensity
-
-LONGEST = 600  # nodes along an axis; beyond it the FFT of the whole is faster than a matrix on the half
+from .cartesian import Grid
+from .grid import Array, BaseGrid, name_coordinates, name_wavenumbers
 
 
 class FoldedGrid(BaseGrid):
@@ -23,26 +20,27 @@ class FoldedGrid(BaseGrid):
     def __init__(self, whole: Grid) -> None:
         self.whole, self.dim, self.dims, self.extent = whole, whole.dim, whole.dims, whole.extent
         self.half_widths, self.centres, self.ring = whole.half_widths, whole.centres, whole.ring
-        self._kept, self._slots, self._there, self._back, self._ks = [], [], [], [], []
-        weights, powers = [], []
-        for n, h, staggered in zip(whole.shape, whole.spacings, whole.staggers, strict=True):
-            cells = abs(np.arange(n) - n // 2 + staggered / 2)
-            distances, first, slots, copies = np.unique(
-                cells, return_index=True, return_inverse=True, return_counts=True
-            )
-            modes = np.arange(len(distances))
-            twice = np.where((modes == 0) | (2 * modes == n), 1, 2)
-            cosines = np.cos(2 * np.pi / n * (np.outer(modes, distances) % n))
-            self._kept.append(first)
-            self._slots.append(slots)
-            self._there.append(cosines * copies)
-            self._back.append(cosines.T * twice / n)
-            self._ks.append(2 * np.pi * modes / (n * h))
-            weights.append(h * copies)
-            powers.append(h * twice / n)
+        cells = (abs(np.arange(n) - n // 2 + s / 2) for n, s in zip(whole.shape, whole.staggers, strict=True))
+        halves = (np.unique(x, return_index=True, return_inverse=True, return_counts=True) for x in cells)
+        self._distances, self._kept, self._slots, self._copies = zip(*halves, strict=True)
         self.shape = tuple(len(kept) for kept in self._kept)
         self.axes = self.labels = tuple(x[kept] for x, kept in zip(whole.axes, self._kept, strict=True))
-        self.weights, self._parseval = (reduce(np.multiply.outer, parts) for parts in (weights, powers))
+        self._there, self._back = self.cosines()
+        self._ks = [np.pi / w * np.arange(n) for w, n in zip(self.half_widths, self.shape, strict=True)]
+        twice = [_twice(np.arange(m), n) / n for m, n in zip(self.shape, whole.shape, strict=True)]
+        self.weights, self._parseval = (
+            whole.weights * reduce(np.multiply.outer, x) for x in (self._copies, twice)
+        )
+
+    def cosines(self, periods: int = 1) -> tuple[list[Array], list[Array]]:
+        """The transform along each axis and its inverse, in a box that zeros make `periods` times as long."""
+        there, back = [], []
+        for n, distances, copies in zip(self.whole.shape, self._distances, self._copies, strict=True):
+            modes, period = np.arange(len(distances) if periods == 1 else periods * n // 2 + 1), periods * n
+            cosines = np.cos(2 * np.pi / period * (np.outer(modes, distances) % period))
+            there.append(cosines * copies)
+            back.append(cosines.T * _twice(modes, period) / period)
+        return there, back
 
     def fold(self, U: Array) -> Array:
         """A field of the whole grid, on these nodes."""
@@ -74,15 +72,10 @@ class FoldedGrid(BaseGrid):
         return self.whole.relative_wavenumber[tuple(slice(count) for count in self.shape)]
 
     def forward(self, U: Array) -> Array:
-        return self._along_each_axis(self._there, U)
+        return along_each_axis(self._there, U)
 
     def backward(self, u: Array, real: bool) -> Array:
-        return self._along_each_axis(self._back, u)
-
-    def _along_each_axis(self, matrices: list[Array], U: Array) -> Array:
-        shape = U.shape
-        U = matrices[-2] @ (U.reshape(-1, shape[-1]) @ matrices[-1].T).reshape(shape)
-        return U if self.dim == 2 else (matrices[0] @ U.reshape(*shape[:-2], -1)).reshape(shape)
+        return along_each_axis(self._back, u)
 
     def parseval(self, real: bool) -> Any:
         return self._parseval
@@ -96,32 +89,17 @@ class FoldedGrid(BaseGrid):
     resized = spanning = resample = bump = cuts = _unsupported
 
 
-def folded(problem: Problem, U: Array) -> tuple[Problem, Array]:
-    """The problem and U on a folded grid if both are real and even along every axis, or else as they are."""
-    if U.dtype.kind != "f" or (half := _half(problem)) is None:
-        return problem, U
-    grid, whole = half.grid, problem.grid
-    assert isinstance(grid, FoldedGrid)
-    part = grid.fold(U)
-    even = grid.unfold(part)
-    if not whole.norm(even - U) <= NEARLY * whole.norm(U):
-        return problem, U
-    FU = problem.F(intensity(even)) * even
-    change = grid.unfold(half.F(intensity(part)) * part) - FU
-    return (half, part) if whole.norm(change) <= EXACTLY * whole.norm(FU) else (problem, U)
+def along_each_axis(matrices: Sequence[Array], U: Array) -> Array:
+    """Multiply each of the last axes of U by its own matrix."""
+    shape = list(U.shape)
+    shape[-1] = len(matrices[-1])
+    U = U.reshape(-1, U.shape[-1]) @ matrices[-1].T
+    for axis in range(-2, -len(matrices) - 1, -1):
+        U = matrices[axis] @ U.reshape(*shape[: axis + 1], -1)
+        shape[axis] = len(matrices[axis])
+    return U.reshape(shape)
 
 
-def unfolded(problem: Problem, U: Array) -> Array:
-    """A field of the problem that `folded` returned, on the whole grid."""
-    return problem.grid.unfold(U) if isinstance(problem.grid, FoldedGrid) else U
-
-
-@lru_cache(maxsize=4)
-def _half(problem: Problem) -> Problem | None:
-    grid = problem.grid
-    if not isinstance(grid, Grid) or grid.dim == 1 or max(grid.shape) > LONGEST or not problem.F.pointwise:
-        return None
-    symbols = [problem.symbol, *([] if problem.F.kernel is None else [problem.F.kernel])]
-    if not all(grid.is_even(symbol, [axis]) for symbol in symbols for axis in grid.directions):
-        return None
-    return problem.on(FoldedGrid(grid))
+def _twice(modes: Array, period: int) -> Array:
+    """How many of the whole grid's modes each cosine stands for."""
+    return np.where((modes == 0) | (2 * modes == period), 1, 2)

@@ -4,8 +4,8 @@ A field is an array whose last axes have the grid's `shape`. Any axes before the
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, reduce
 from math import prod
 from numbers import Integral, Real
 from typing import Any, Self
@@ -112,6 +112,15 @@ class BaseGrid(ABC):
     @property
     def pitch(self) -> Array:
         return self.relative_wavenumber
+
+    @property
+    def cartesian_coordinates(self) -> dict[str, Array]:
+        """`coordinates`, with x, y and z even on a radial grid. Whoever uses those must `check_function`."""
+        return self.coordinates
+
+    def check_function(self, f: Callable[[Mapping[str, Array]], Array], what: str) -> None:
+        """Raise InputError if a function of the named coordinates lacks a symmetry that the grid assumes."""
+        return
 
     @property
     def largest_wavenumbers(self) -> tuple[float, ...]:
@@ -238,6 +247,18 @@ def _outskirts(f: Array, regions: list[Array]) -> tuple[Any, Any]:
     peak = np.maximum(f.max(axis=-1), np.finfo(float).tiny)
     outer, inner = (f.take(region, axis=-1).max(axis=-1) / peak for region in regions)
     return outer, inner
+
+
+def name_coordinates(xs: Sequence[Array]) -> dict[str, Array]:
+    """Cartesian coordinates under each of their names."""
+    names = {f"xi{axis + 1}": x for axis, x in enumerate(xs)} | dict(zip("xyz", xs, strict=False))
+    return names | {"r": reduce(np.hypot, xs, np.zeros(1))} | ({"xi": xs[0]} if len(xs) == 1 else {})
+
+
+def name_wavenumbers(ks: Sequence[Array]) -> dict[str, Array]:
+    """Cartesian wavenumbers under each of their names. `k` has a sign in 1D, and is the length otherwise."""
+    names = {f"k{axis + 1}": k for axis, k in enumerate(ks)}
+    return names | {"k": ks[0] if len(ks) == 1 else np.sqrt(sum(k**2 for k in ks))}
 
 
 def intensity(U: Array) -> Array:

@@ -4,7 +4,7 @@ The nodes are the zeros of J_{dim/2−1}, where Gauss quadrature is exact for ba
 not depend on the charge, so fields of several azimuthal orders can be multiplied node by node.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
@@ -12,10 +12,22 @@ import numpy as np
 from scipy.special import j0, j1, jv
 
 from ..errors import InputError
-from .grid import MIN_POINTS, Array, BaseGrid, interpolate, positive, whole
+from .grid import (
+    MIN_POINTS,
+    Array,
+    BaseGrid,
+    Symbol,
+    interpolate,
+    name_coordinates,
+    name_wavenumbers,
+    positive,
+    whole,
+)
 
 MAX_POINTS = 4096  # the transform is a dense matrix, which takes a minute to build at this size
 OVERSAMPLING = 3  # of the uniform line that peaks, widths and Cartesian copies are read from
+ROUND = 1e-11  # how well a function must agree with itself in other directions
+SAMPLES = 2**13  # points of the ball at which that is checked
 UNSIZED = (20.0, 96)  # the radius and points that stand in until a size is chosen
 
 
@@ -93,15 +105,46 @@ class RadialGrid(BaseGrid):
     def wavenumbers(self) -> dict[str, Array]:
         return {"k": _zeros(self._bessel_order, self.points) / self.radius}
 
+    def sample(self, symbol: Symbol) -> Array:
+        return self.on_ray(symbol, self.wavenumbers["k"])
+
+    def on_ray(self, symbol: Symbol, k: Array) -> Array:
+        """A symbol at these lengths of k. It may name the components, if it does not feel their direction."""
+        return self._isotropic(lambda ks: symbol(name_wavenumbers(ks) | {"k": k}), k, "A function of k")
+
+    @property
+    def cartesian_coordinates(self) -> dict[str, Array]:
+        return name_coordinates([self.r, *[0 * self.r] * (self.dim - 1)])
+
+    def check_function(self, f: Callable[[Mapping[str, Array]], Array], what: str) -> None:
+        inner = np.geomspace(self.r[0] / 10, self.radius, SAMPLES // 4)
+        r = np.sort(np.r_[inner, self.radius * np.linspace(0, 1, SAMPLES)[1:] ** (1 / self.dim)])
+        self._isotropic(lambda xs: f(name_coordinates(xs) | {"r": r}), r, what)
+
+    def _isotropic(self, f: Callable[[list[Array]], Array], lengths: Array, what: str) -> Array:
+        """f at rising distances along the first axis, or an InputError if it differs in other directions."""
+        along = np.broadcast_to(f([lengths, *[0 * lengths] * (self.dim - 1)]), lengths.shape)
+        turned = f(list(lengths * directions(self.dim, lengths.size)))
+        with np.errstate(invalid="ignore"):
+            size = np.nan_to_num(abs(along), posinf=0)
+            round_off = ROUND * size + 1e-13 * np.maximum(np.maximum.accumulate(size), np.median(size))
+            anisotropic = (abs(turned - along) > round_off).any()
+        if anisotropic:
+            raise InputError(
+                f"{what} depends on the direction, so the model is not radially symmetric about the origin. "
+                "Use a Cartesian Grid, or leave out the grid to have one chosen."
+            )
+        return along
+
     @property
     def _bessel_order(self) -> float:
         return abs(self.charge) + self.dim / 2 - 1
 
     def forward(self, U: Array) -> Array:
-        return _times(U * self._root_weights, _transform(self.points, self.dim, abs(self.charge)))
+        return times(U * self._root_weights, _transform(self.points, self.dim, abs(self.charge)))
 
     def backward(self, u: Array, real: bool) -> Array:
-        U: Array = _times(u, _transform(self.points, self.dim, abs(self.charge)).T) / self._root_weights
+        U: Array = times(u, _transform(self.points, self.dim, abs(self.charge)).T) / self._root_weights
         return U
 
     def parseval(self, real: bool) -> float:
@@ -142,7 +185,7 @@ class RadialGrid(BaseGrid):
 
     def _line(self, U: Array) -> Array:
         """The Bessel series of U at uniform nodes across the whole diameter."""
-        half = _times(self.forward(U), _line_basis(self.points, self.dim, abs(self.charge)))
+        half = times(self.forward(U), _line_basis(self.points, self.dim, abs(self.charge)))
         line = np.concatenate([(-1) ** abs(self.charge) * half[..., :0:-1], half], axis=-1)
         return line / float(self.radius ** (self.dim / 2))
 
@@ -161,9 +204,17 @@ class RadialGrid(BaseGrid):
         return size | {"dim": self.dim, "charge": self.charge}
 
 
-def _times(field: Array, matrix: Array) -> Array:
+def directions(dim: int, count: int) -> Array:
+    """Unit vectors, as columns, of which any stretch covers the sphere evenly: Kronecker's sequence."""
+    turn, height = np.outer([0.7548776662466927, 0.5698402909980532], np.arange(1, count + 1)) % 1
+    z = 2 * height - 1 if dim == 3 else 0 * height
+    plane = np.sqrt(1 - z**2) * np.exp(2j * np.pi * turn)
+    return np.array([plane.real, plane.imag, z][:dim])
+
+
+def times(field: Array, matrix: Array) -> Array:
     """field @ matrix, without the complex copy of the matrix that numpy would make."""
-    if field.dtype.kind == "f":
+    if field.dtype.kind == "f" or matrix.dtype.kind == "c":
         return field @ matrix
     return np.ascontiguousarray(field.real) @ matrix + 1j * (np.ascontiguousarray(field.imag) @ matrix)
 
@@ -190,7 +241,7 @@ def _quadrature(count: int, dim: int) -> tuple[Array, Array]:
     return r, 2 * _sphere(dim) * r ** (dim - 2) / (z[-1] * jv(dim / 2, z[:-1])) ** 2
 
 
-def _bessel(order: float, x: Array) -> Array:
+def bessel(order: float, x: Array) -> Array:
     """J of a whole or half order, by upward recurrence where that is stable: twenty times as fast as jv."""
     if order % 1:
         nu, below, J = 0.5, *(np.sqrt(2 / (np.pi * x)) * f(x) for f in (np.cos, np.sin))
@@ -208,7 +259,7 @@ def _basis(r: Array, count: int, dim: int, order: int) -> Array:
     nu = order + dim / 2 - 1
     z = _zeros(nu, count)
     r = np.maximum(r, 1e-100)[:, None]
-    values: Array = _bessel(nu, r * z) * r ** (1 - dim / 2) * np.sqrt(2 / _sphere(dim)) / abs(jv(nu + 1, z))
+    values: Array = bessel(nu, r * z) * r ** (1 - dim / 2) * np.sqrt(2 / _sphere(dim)) / abs(jv(nu + 1, z))
     return values
 
 

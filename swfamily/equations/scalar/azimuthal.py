@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...space.convolution import Convolution, convolution
 from ...space.grid import Array, intensity
 from ...space.radial import RadialGrid
 from .problem import Problem
 from .response import FLOOR
-from .terms import symbol_of
 
 if TYPE_CHECKING:
     from .hessian import Hessian
@@ -67,10 +67,11 @@ class Harmonic:
         waves = [self._bases[j][0].filter(V[..., j, :], symbol) for j, symbol in enumerate(symbols)]
         return np.stack(waves, axis=-2)
 
-    def _filtered(self, dI: Array) -> Array:
-        model, grid = self._hessian.problem.model, self._grid.harmonic(self._order)
-        assert model.filter is not None
-        return grid.filter(dI, grid.sample(symbol_of(model.filter, "The kernel", model)))
+    @cached_property
+    def _filtered(self) -> Convolution:
+        kernel = self._hessian.problem.F.kernel
+        assert kernel is not None
+        return convolution(self._grid.harmonic(self._order), kernel.symbol)
 
 
 @lru_cache(maxsize=32)

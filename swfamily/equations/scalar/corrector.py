@@ -10,11 +10,11 @@ from ...solvers.newton import Root
 from ...solvers.record import Solution, Target
 from ...solvers.solver import Solver
 from ...solvers.system import System
-from ...space.folded import folded
 from ...space.grid import intensity
 from ..protocols import State
 from .equation import ScalarEquation
 from .existence import in_continuum, obstacle, saturation
+from .folding import folded
 from .hessian import Hessian
 from .inertia import negative_count
 from .problem import Problem

@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import block_diag
 
+from ...space.convolution import convolution
 from ...space.grid import Array, Symbol, intensity
 from ...space.radial import RadialGrid
 from .hessian import Hessian
@@ -85,7 +86,9 @@ class HarmonicSector(Sector):
         coupling = np.diag(direct * I / np.maximum(I, FLOOR))
         if problem.model.filter is not None:
             kernel = symbol_of(problem.model.filter, "The kernel", problem.model)
-            coupling += (U * through_kernel)[:, None] * _matrix(self._grid.harmonic(self.order), kernel) * U
+            grid = self._grid.harmonic(self.order)
+            matrix = grid.pack(convolution(grid, kernel)(grid.unpack(np.eye(grid.points), True)))
+            coupling += (U * through_kernel)[:, None] * matrix * U
         return 2 * problem.sign * coupling
 
 
@@ -111,7 +114,7 @@ def highest_order(hessian: Hessian) -> int:
     if through_kernel is not None and problem.F.kernel is not None:
         pull = problem.sign * through_kernel * I
         attraction += 2 * np.maximum(
-            np.maximum(pull * problem.F.kernel.max(), pull * problem.F.kernel.min()), 0
+            np.maximum(pull * problem.F.kernel.samples.max(), pull * problem.F.kernel.samples.min()), 0
         )
     cheapest_beyond = np.minimum.accumulate(problem.kinetic[::-1])[::-1]
     reach = np.r_[0, grid.wavenumbers["k"][1:], np.inf][np.searchsorted(cheapest_beyond, attraction)]

@@ -155,7 +155,7 @@ class Problem:
         None on a ring, and unless the potential levels off towards the edge of the box: so in traps and
         lattices. Also None where a defocusing nonlinearity grows outwards, which holds solitons with any κ.
         """
-        if self.grid.ring:
+        if self.grid.ring or (self.F.kernel is not None and self.F.kernel.confining):
             return None
         background = self.sign * self.F.background
         if np.isinf(background).any():

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...solvers.record import Settings, Solution, Target
-from ...space.folded import folded, unfolded
 from ...space.grid import Array, intensity
 from .custom import iterate
+from .folding import folded, unfolded
 from .newton import checked, newton
 from .problem import Problem
 from .srm import SETTLED, srm

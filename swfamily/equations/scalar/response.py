@@ -1,7 +1,7 @@
 """F on a grid: its value, its derivative, its integral G, and what it depends on."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...model.expressions import Expression
 from ...model.expressions.tree import Node
 from ...model.functions import FunctionError
 from ...model.model import Model
+from ...space.convolution import Convolution, convolution
 from ...space.grid import Array, BaseGrid, intensity
 from .terms import check_names, real_values, symbol_of, tables_on
 
@@ -27,14 +28,14 @@ class Response:
     def __init__(self, model: Model, grid: BaseGrid) -> None:
         self.model, self.grid = model, grid
         term = model.response
-        check_names(term, "F", grid)
-        at = grid.coordinates
+        at = grid.cartesian_coordinates
+        check_names(term, "F", grid, at)
         self._known = model.respelt(model.params) | tables_on(model, at) | dict(at)
-        self.kernel: Array | None = None
+        self.kernel: Convolution | None = None
         if model.filter is not None:
             check_names(model.filter, "The kernel", grid)
-            self.kernel = grid.scalar.sample(symbol_of(model.filter, "The kernel", model))
-            if not grid.is_even(self.kernel):
+            self.kernel = convolution(grid.scalar, symbol_of(model.filter, "The kernel", model))
+            if not self.kernel.real:
                 raise InputError("The kernel must be even in k: otherwise Ic, and so F, would be complex.")
         self.names_position = bool(term.names & {*at, *model.respelt(model.tables)})
         """Whether F is given the position. It may still be `uniform`, or look so on these nodes."""
@@ -54,6 +55,9 @@ class Response:
         self.wall_level = np.inf
         self.background = self._background()
         """F at zero intensity: the linear potential. −∞ or +∞ for a logarithm."""
+        if model.response.names & (at.keys() - grid.coordinates.keys()):
+            for level in (FLOOR, *PROBES[1::2]):
+                grid.check_function(partial(self.at, level=level), "F")
 
     def cap(self, sign: int, level: float) -> None:
         """Hold F at `level` wherever the potential repels more than that."""
@@ -70,7 +74,7 @@ class Response:
 
     def filtered(self, I: Array) -> Array | None:
         """Ic, if the model has a kernel."""
-        return None if self.kernel is None else self.grid.scalar.filter(I, self.kernel)
+        return None if self.kernel is None else self.kernel(I)
 
     def _evaluate(self, I: Array, Ic: Array | None) -> Array:
         if not self.opaque:

@@ -9,11 +9,12 @@ from ...errors import InputError
 from ...model.functions import FunctionError, UserFunction
 from ...model.model import POSITIONS, WAVENUMBERS, Model, Term
 from ...space.grid import Array, BaseGrid, Symbol
+from ...space.removable import with_limits
 
 
-def check_names(term: Term, what: str, grid: BaseGrid) -> None:
-    """Refuse a coordinate or wavenumber that the grid does not have."""
-    for names, known in ((POSITIONS, grid.coordinates), (WAVENUMBERS, grid.wavenumbers)):
+def check_names(term: Term, what: str, grid: BaseGrid, at: Mapping[str, Array] | None = None) -> None:
+    """Refuse a wavenumber that the grid does not have, or a coordinate that is not its own or in `at`."""
+    for names, known in ((POSITIONS, at or grid.coordinates), (WAVENUMBERS, WAVENUMBERS[: grid.dim + 1])):
         used = set(term.keywords) if isinstance(term, UserFunction) else term.names
         missing = sorted(name for name in names if name in used and name not in known)
         if missing:
@@ -42,14 +43,17 @@ def symbol_of(term: Term, what: str, model: Model) -> Symbol:
     """L or the kernel as a checked function of the named wavenumbers."""
     params = model.respelt(model.params)
 
-    def symbol(k: Mapping[str, Array]) -> Array:
-        shape = k["k"].shape
+    @with_limits
+    def evaluated(k: Mapping[str, Array]) -> Array:
         with np.errstate(all="ignore"):
             if isinstance(term, UserFunction) and "k2" in k:
                 values = _of_length_or_components(term, params, k)
-            else:
-                values = term({**params, **k})
-        result = real_values(values, what, shape)
+            else:  # a radial grid gives the length alone
+                values = term({**params, "k1": k["k"], "k2": 0.0, "k3": 0.0, **k})
+        return real_values(values, what, k["k"].shape)
+
+    def symbol(k: Mapping[str, Array]) -> Array:
+        result = evaluated(k)
         if not np.isfinite(result).all():
             where = k["k"][~np.isfinite(result)]
             raise InputError(

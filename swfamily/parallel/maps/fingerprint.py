@@ -64,7 +64,7 @@ def _probes(model: Model, grid: BaseGrid) -> Iterator[Any]:
     except InputError:
         return
     yield _rounded(problem.symbol)
-    yield None if problem.F.kernel is None else _rounded(problem.F.kernel)
+    yield None if problem.F.kernel is None else _rounded(problem.F.kernel.samples)
     spread = np.random.default_rng(0).uniform(-1, 1, grid.shape)
     for I in (10 ** (2 * spread), *(level * 10 ** (6 * spread) for level in PROBES)):
         with suppress(InputError), np.errstate(all="ignore"):

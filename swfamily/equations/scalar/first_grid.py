@@ -1,0 +1,141 @@
+"""A rough grid for the soliton of L and F: the box in which the variational guess finds its width."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ...accuracy.ladder import Ladder, carrier_waves
+from ...accuracy.sizing import Need, grid_for
+from ...errors import InputError
+from ...model.expressions import Expression
+from ...model.model import POSITIONS, Model
+from ...solvers.record import Target
+from ...space.cartesian import name_coordinates, name_wavenumbers
+from ...space.grid import Array, BaseGrid
+from ...space.survey import Function, where_defined
+from .existence import obstacle
+from .guess import first_guess, middle_kappa
+from .lattice import lattice_spacing
+from .problem import Problem
+from .response import FLOOR
+from .terms import real_values, symbol_of, tables_on
+
+STEEPEST = 1e22  # round-off leaves an intensity of about 1e-30 of the peak everywhere
+INTENSITIES = (FLOOR, 1.0, 1e24)  # at which F is surveyed: the linear potential, then the nonlinear terms
+
+
+def first_grid(
+    model: Model,
+    target: Target,
+    like: BaseGrid,
+    guess: Callable[[BaseGrid], Array] | None = None,
+    excited: bool = False,
+    quick: bool = False,
+) -> tuple[BaseGrid, Need | None]:
+    """A grid with the geometry of `like`, and the box that holds the potential's wells, if it has any.
+
+    `quick` does not go on where the variational guess has no width.
+    """
+    fallback = None
+    with np.errstate(all="ignore"):
+        for ladder in _ladders(model, target, like):
+            if guess is not None and (grid := ladder.holding(guess)) is not None:
+                return grid, ladder.wells
+            first = ladder.rung(0) or like
+            fallback = fallback or (ladder.widened(first), ladder.wells)
+            if (grid := _for_ground_state(model, target, ladder, quick)) is None:
+                continue
+            if excited:  # it grows from a linear mode, and is wider than the ground state
+                wanted = Need.of(grid).also(Need.of(first)).times(box=2 if len(like.shape) == 1 else 1.3)
+                grid = grid_for(grid, wanted)
+            return ladder.widened(grid), ladder.wells
+    return fallback or (like, None)
+
+
+def _ladders(model: Model, target: Target, like: BaseGrid) -> Iterator[Ladder]:
+    spacing = None
+    with suppress(InputError):
+        spacing = lattice_spacing(Problem(model, like))
+    for waves in carrier_waves(_dispersion(model, like), len(like.shape)):
+        potentials = [_potential(model, like, waves.sign, I) for I in INTENSITIES if _names_position(model)]
+        binding = None
+        if target.kappa is not None:
+            level = _potential(model, like, waves.sign, FLOOR)([np.zeros(1)] * len(like.shape))[0]
+            binding = waves.sign * target.kappa - waves.top - level
+        yield Ladder(like, waves, potentials, binding, spacing)
+
+
+def _in_space(points: Sequence[Array], like: BaseGrid) -> list[Array]:
+    """A radial grid's points lie on the first axis."""
+    return list(points) if like.directions else [abs(points[0]), *[0 * points[0]] * (like.dim - 1)]
+
+
+def _dispersion(model: Model, like: BaseGrid) -> Function:
+    L = symbol_of(model.symbol, "L", model)
+    return where_defined(lambda ks: L(name_wavenumbers(_in_space(ks, like))))
+
+
+def _potential(model: Model, like: BaseGrid, sign: int, level: float) -> Function:
+    """The oriented F at one intensity."""
+    params = model.respelt(model.params)
+
+    def V(points: Sequence[Array]) -> Array:
+        at, I = name_coordinates(_in_space(points, like)), np.full(points[0].shape, level)
+        xi = tuple(points) if len(points) > 1 else at.get("xi", at["r"])
+        values = params | tables_on(model, at) | at | {"xi": xi, "I": I, "Ic": I.copy()}
+        return sign * real_values(model.response(values), "F", I.shape)
+
+    return where_defined(V)
+
+
+def _names_position(model: Model) -> bool:
+    """A function does if it cannot run without the position."""
+    F = model.response
+    if not isinstance(F, Expression) and not model.tables:
+        with suppress(InputError):
+            F(model.respelt(model.params) | {"xi": None, "I": np.ones(8), "Ic": np.ones(8)})
+            return False
+        return True
+    return bool(model.tables or F.names & set(POSITIONS))
+
+
+def _for_ground_state(model: Model, target: Target, ladder: Ladder, quick: bool) -> BaseGrid | None:
+    for problem in _problems(model, ladder):
+        if ladder.features is None and problem.F.uniform and obstacle(problem, target):
+            return None
+        trial = first_guess(problem, target)
+        if trial.interior if trial else _holds_linear_mode(problem):  # none balances near the linear limit
+            return problem.grid
+    if quick:
+        return None
+    # Failing the soliton itself, the linear mode sets the scale. A soliton beyond collapse has none and is no
+    # maximum of E, so its norm is compared with those at a κ that suits each box.
+    misses = {}
+    for problem in _problems(model, ladder):
+        if _holds_linear_mode(problem):
+            return problem.grid
+        if target.N0 is not None and (trial := first_guess(problem, Target(kappa=middle_kappa(problem)))):
+            misses[problem.grid] = abs(np.log(problem.grid.inner(trial.U, trial.U) / target.N0))
+    return min(misses, key=lambda grid: misses[grid], default=None)
+
+
+def _problems(model: Model, ladder: Ladder) -> Iterator[Problem]:
+    for grid in dict.fromkeys(ladder.grids()) if ladder.spacing else ladder.grids():
+        with suppress(InputError):
+            problem = Problem(model, grid)
+            if problem.sign == ladder.waves.sign and not _too_steep(problem):
+                yield problem
+
+
+def _holds_linear_mode(problem: Problem) -> bool:
+    trial = None if problem.F.uniform else first_guess(problem, Target(N0=1e-60))
+    return trial is not None and trial.interior
+
+
+def _too_steep(problem: Problem) -> bool:
+    """Whether the nonlinearity grows so much outwards that round-off there would rule the equation."""
+    if problem.F.uniform:
+        return False
+    growth, depth = abs(problem.F.growth(np.ones(problem.grid.shape))), problem.grid.depth
+    return bool(growth.max() > STEEPEST * growth[depth < 0.1].max() > 0)

@@ -1,0 +1,274 @@
+"""Where a function of position has its features, and how large they are, whatever its units.
+
+The function is sampled on straight lines, at distances in geometric progression, so that every scale is seen
+equally well. A line is then cut at the extrema into flanks, on each of which the function is monotonic. A
+flank has a height, a steepest point, and a length: its height over its steepest slope.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from .grid import Array
+
+Function = Callable[[Sequence[Array]], Array]
+"""Real values at points, given as one array for each coordinate. NaN where it has none."""
+
+SHORTEST, LONGEST = (
+    1e-19,
+    1e19,
+)  # the distances surveyed, and the wavenumbers: from nuclei to galaxies in metres
+# The relative distance between samples, by dimension. A well is seen from about five widths away, so the
+# finer ones, which are tried only where nothing was seen, find one that is 200 to 1000 widths away.
+STEPS = {1: (1e-3,), 2: (0.1, 0.02, 0.005), 3: (0.25, 0.06)}
+ALIKE = 0.02  # heights that differ by less than this share count as equal
+LATTICE = 32  # a line with more summits than this crosses a lattice, of which a box holds only the nearest
+NEAREST = 7
+CHUNK = 2**18  # samples evaluated at once
+
+
+class Survey(NamedTuple):
+    """Each member has one entry for each axis."""
+
+    summit: Array
+    """The highest local maximum, and of equals the nearest to the origin. Failing one, another feature."""
+    centre: Array
+    """The point about which the function is even, to round-off. NaN along an axis where there is none."""
+    low: Array
+    high: Array
+    """The corners of a box that holds the highest summits and their flanks."""
+    detail: Array
+    """The length of the shortest flank. Infinite for a function with no scale, such as a parabola."""
+
+
+class _Flanks(NamedTuple):
+    start: Array
+    stop: Array
+    """Indices of the samples at the two ends."""
+    rise: Array
+    place: Array
+    length: Array
+    """Infinite for a flank that never levels off."""
+
+
+def survey(V: Function, dim: int, step: float) -> Survey | None:
+    """The features of V, or None if samples a relative `step` apart show only a constant or a slope."""
+    with np.errstate(all="ignore"):
+        start = _highest(V, dim, step)
+        return None if start is None else _around(V, _near_origin(V, _climbed(V, start, step)))
+
+
+def summit_of(V: Function, step: float) -> float | None:
+    """Only the summit, of a function of one variable."""
+    with np.errstate(all="ignore"):
+        start = _highest(V, 1, step)
+        return None if start is None else float(_climbed(V, start, step)[0])
+
+
+def where_defined(f: Function) -> Function:
+    """f, with NaN beyond the distance from the origin at which it starts to raise, as measured data may."""
+
+    def tolerant(points: Sequence[Array]) -> Array:
+        with suppress(InputError):
+            return f(points)
+        order = np.argsort(sum(x**2 for x in points))
+        values, good, bad = np.full(order.size, np.nan), 0, order.size
+        while bad - good > 1:
+            nearest = order[: (good + bad) // 2]
+            try:
+                values[nearest], good = f([x[nearest] for x in points]), nearest.size
+            except InputError:
+                bad = nearest.size
+        return values
+
+    return tolerant
+
+
+def fall(V: Function, point: Array, axis: int) -> tuple[Array, Array]:
+    """Distances from the point along an axis, and how far V has fallen by then on its lower side."""
+    distance = _distances(0.05)
+    with np.errstate(all="ignore"):
+        sides = [V(_line(point, side * np.eye(len(point))[axis], distance)) for side in (1, -1)]
+        drop = V([np.array([x]) for x in point]) - np.fmin(*sides)
+    return distance, np.fmax.accumulate(np.fmax(drop, 0))
+
+
+def _distances(step: float, shortest: float = SHORTEST) -> Array:
+    return np.exp(np.arange(np.log(shortest), np.log(LONGEST), step))
+
+
+def _both_ways(distances: Array) -> Array:
+    return np.concatenate([-distances[::-1], [0], distances])
+
+
+def _line(point: Array, direction: Array, s: Array) -> list[Array]:
+    return [x + d * s for x, d in zip(point, direction, strict=True)]
+
+
+def _directions(dim: int, step: float) -> Array:
+    """A unit vector for each of a bundle of lines that are about `step` radians apart. The axes are first."""
+    ticks = np.tan(np.linspace(-np.pi / 4, np.pi / 4, 2 * round(np.pi / 4 / step) + 1))
+    face = np.array(list(product(ticks, repeat=dim - 1)))
+    vectors = np.concatenate([np.insert(face, axis, 1, axis=1) for axis in range(dim)])
+    vectors[abs(vectors) < 1e-12] = 0
+    norms = np.linalg.norm(vectors, axis=1)
+    return (vectors / norms[:, None])[np.argsort(norms, kind="stable")]
+
+
+def _scans(V: Function, point: Array, step: float, s: Array) -> Iterator[tuple[Array, Array, _Flanks]]:
+    """For each line through the point on which V varies: its direction, the values at s, and the flanks."""
+    directions = _directions(len(point), step)
+    for bundle in np.array_split(directions, min(1 + len(directions) * s.size // CHUNK, len(directions))):
+        points = [(x + d[:, None] * s).ravel() for x, d in zip(point, bundle.T, strict=True)]
+        lines = V(points).reshape(len(bundle), -1)
+        varies = np.fmax.reduce(lines, axis=1) > np.fmin.reduce(lines, axis=1)
+        for direction, values in zip(bundle[varies], lines[varies], strict=True):
+            if (flanks := _flanks(s, values)) is not None:
+                yield direction, values, flanks
+
+
+def _flanks(s: Array, values: Array) -> _Flanks | None:
+    change = np.diff(values)
+    moving = np.flatnonzero(np.isfinite(change) & (abs(change) > 1e-14 * abs(values[1:])))  # beyond round-off
+    if not moving.size:
+        return None
+    firsts = np.flatnonzero(np.diff(np.sign(change[moving]), prepend=0))
+    counts = np.diff(firsts, append=moving.size)
+    start, stop = moving[firsts], moving[firsts + counts - 1] + 1
+    slope = abs(change[moving]) / np.diff(s)[moving]
+    steepest = np.maximum.reduceat(slope, firsts)
+    at = np.maximum.reduceat(np.where(slope == np.repeat(steepest, counts), moving, 0), firsts)
+    rise = values[stop] - values[start]
+    # A flank that is still rising in the last decade of its samples goes on for ever.
+    finite = np.flatnonzero(np.isfinite(values))
+    length = abs(rise) / steepest
+    for flank, end, inwards in ((0, finite[0], 1), (-1, finite[-1], -1)):
+        before = values[np.clip(end + inwards * s.size // 200, finite[0], finite[-1])]
+        if not abs(values[end] - before) < 1e-3 * abs(rise[flank]):
+            length[flank] = np.inf
+    return _Flanks(start, stop, rise, (s[at] + s[at + 1]) / 2, length)
+
+
+def _summits(s: Array, values: Array, flanks: _Flanks, sign: int = 1) -> tuple[Array, Array, Array]:
+    """The place, the value and the prominence of each local maximum of sign · values.
+
+    The prominence is the height of the lower flank. It is zero in a trap, where neither has an end.
+    """
+    before = np.flatnonzero(sign * flanks.rise[:-1] > 0)
+    left, right = s[flanks.stop[before]], s[flanks.start[before + 1]]
+    height = np.where(np.isfinite(flanks.length), abs(flanks.rise), np.inf)
+    prominence = np.nan_to_num(np.minimum(height[before], height[before + 1]), posinf=0)
+    place = np.where(left * right <= 0, 0, (left + right) / 2)
+    return place, sign * values[flanks.stop[before]], prominence
+
+
+def _among_highest(height: Array, prominence: Array) -> Array:
+    top = height.argmax()
+    return np.asarray(height >= height[top] - ALIKE * prominence[top])
+
+
+def _highest(V: Function, dim: int, step: float) -> Array | None:
+    """Roughly the highest summit. Failing one, the deepest pit, or else the steepest point of a step."""
+    s = _both_ways(_distances(step))
+    scans = list(_scans(V, np.zeros(dim), step, s))
+    for sign in (1, -1):
+        found = [(d, *_summits(s, values, flanks, sign)) for d, values, flanks in scans]
+        if any(place.size for _, place, _, _ in found):
+            points = np.concatenate([np.outer(place, d) for d, place, _, _ in found])
+            height, prominence = (np.concatenate([each[j] for each in found]) for j in (2, 3))
+            distance = np.linalg.norm(points, axis=1)
+            # On an endless slope, as in a tilted lattice, no summit is the highest.
+            if max(np.nanmax(sign * values) for _, values, _ in scans) <= height.max() + prominence.max():
+                distance[~_among_highest(height, prominence)] = np.inf
+            return np.asarray(points[distance.argmin()])
+    steps = [
+        (flanks.length[0], flanks.place[0] * d) for d, _, flanks in scans if np.isfinite(flanks.length[0])
+    ]
+    return min(steps, key=lambda step: step[0])[1] if steps else None
+
+
+def _climbed(V: Function, start: Array, step: float) -> Array:
+    """The local maximum next to the start, by a pattern search, or the start if there is none."""
+    pattern = np.array(sorted(product((0, -1, 1, -0.5, 0.5), repeat=len(start)), key=np.linalg.norm))
+    distance = float(np.linalg.norm(start))
+    point, size = start, step * distance / 2
+    for _ in range(200):
+        if size <= 1e-11 * distance:
+            break
+        trials = point + size * pattern
+        best = np.nan_to_num(V(list(trials.T)), nan=-np.inf).argmax()
+        if abs(pattern[best]).max() < 1:
+            size /= 4
+        point = trials[best]
+        if np.linalg.norm(point - start) > distance:
+            return start
+    return point
+
+
+def _near_origin(V: Function, point: Array) -> Array:
+    """The point, with zero for each coordinate that V does not feel there, as along a ridge."""
+    for unit in np.eye(len(point)):
+        along_ridge = np.ptp(V(_line(point * (1 - unit), unit, point @ unit * np.linspace(0, 1, 7)))) == 0
+        if along_ridge or abs(point @ unit) < 1e-7 * np.linalg.norm(point):
+            point = point * (1 - unit)
+    return point
+
+
+def _around(V: Function, summit: Array) -> Survey:
+    dim = len(summit)
+    nearest = max(1e-5 * float(np.linalg.norm(summit)), SHORTEST)  # closer in, V differs by round-off
+    s = _both_ways(_distances(1e-3 if dim == 1 else 0.03, nearest))
+    corners, highest, detail = [summit], [], np.full(dim, np.inf)
+    for direction, values, flanks in _scans(V, summit, STEPS[dim][0], s):
+        kept = np.isfinite(flanks.length) & (flanks.length > 10 * SHORTEST)
+        place, height, prominence = _summits(s, values, flanks)
+        relief = prominence[abs(place).argmin()] if place.size else 0
+        kept &= abs(flanks.rise) >= ALIKE * (relief or abs(flanks.rise[kept]).max(initial=0))
+        if kept.sum() > 2 * LATTICE:
+            kept &= abs(flanks.place) <= np.sort(abs(flanks.place[kept]))[2 * NEAREST - 1]
+        rising = np.flatnonzero(flanks.rise[:-1] > 0)
+        if (held := kept[rising] | kept[rising + 1]).any():
+            corners += [summit + x * direction for x in place[held]]
+            highest += [summit + x * direction for x in place[held & _among_highest(height, prominence)]]
+        for x, length in zip(flanks.place[kept], flanks.length[kept], strict=True):
+            corners += [summit + (x + side * length) * direction for side in (-1, 1)]
+            detail = np.minimum(detail, length / abs(direction))
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    highest = highest or [summit]
+    starts = [summit, (np.min(highest, axis=0) + np.max(highest, axis=0)) / 2, (low + high) / 2]
+    size = np.where(high > low, high - low, abs(summit))
+    centre = [_mirror_point(V, summit, axis, [x[axis] for x in starts], size[axis]) for axis in range(dim)]
+    return Survey(summit, np.array(centre), low, high, detail)
+
+
+def _mirror_point(V: Function, summit: Array, axis: int, starts: list[float], size: float) -> float:
+    """The c with V(c + s) = V(c − s) along an axis, by the Gauss–Newton method. NaN if there is none."""
+    if not size:  # a trap at the origin
+        return 0.0
+    s = size * np.concatenate([np.geomspace(1e-4, 0.01, 16), np.linspace(0.01, 1, 200)])
+    unit, nudge = np.eye(len(summit))[axis], 1e-7 * size
+
+    def odd(c: float) -> Array:
+        right, left = (V(_line(summit * (1 - unit), unit, c + side * s)) for side in (1, -1))
+        return np.nan_to_num(right - left, posinf=0, neginf=0)
+
+    for start in dict.fromkeys(starts):
+        c = start
+        typical = np.linalg.norm(odd(c + 0.01 * size))
+        for _ in range(12):
+            slope = (odd(c + nudge) - odd(c - nudge)) / (2 * nudge)
+            step = np.nan_to_num(slope @ odd(c) / (slope @ slope))
+            c -= step
+            if abs(step) <= 1e-15 * (abs(c) + size):
+                break
+        # A user's centre is a short decimal if it is anything like one. Otherwise take the best float.
+        floats = sorted(c + np.spacing(c) * np.arange(-2, 3), key=lambda x: np.linalg.norm(odd(x)))
+        for candidate in (0.0, float(f"{c:.12g}"), float(floats[0])):
+            near = abs(candidate - c) <= 1e-15 * abs(c) + 1e-14 * size
+            if near and abs(c - start) < size / 4 and np.linalg.norm(odd(candidate)) <= 1e-8 * typical:
+                return candidate
+    return np.nan

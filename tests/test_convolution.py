@@ -1,0 +1,80 @@
+"""Symbols that are singular at k = 0, against the closed forms for a Gaussian source."""
+
+import numpy as np
+import pytest
+from scipy.special import dawsn, erf, exp1, i0e
+
+import swfamily as sw
+from swfamily.space.convolution import convolution
+from swfamily.space.folded import FoldedGrid
+from swfamily.space.removable import with_limits
+
+ROOT_PI = np.sqrt(np.pi)
+
+
+def coulomb(k):
+    return 4 * np.pi / k["k"] ** 2
+
+
+def coulomb_potential(r):
+    return ROOT_PI**3 * erf(r) / r
+
+
+# Symbol, dimension, and K ∗ exp(−r²).
+POTENTIALS = {
+    "Coulomb": (coulomb, 3, coulomb_potential),
+    "Coulomb in a plane": (lambda k: 2 * np.pi / k["k"], 2, lambda r: ROOT_PI**3 * i0e(r**2 / 2)),
+    "logarithm": (lambda k: 4 / k["k"] ** 2, 2, lambda r: -exp1(r**2) - np.log(r**2)),
+    "sheets": (lambda k: -2 / k["k"] ** 2, 1, lambda r: ROOT_PI * r * erf(r) + np.exp(-(r**2))),
+    "kink": (lambda k: abs(k["k"]), 1, lambda r: 2 / ROOT_PI * (1 - 2 * r * dawsn(r))),
+}
+
+
+@pytest.mark.parametrize("name", POTENTIALS)
+def test_the_potential_of_a_gaussian(name):
+    symbol, dim, exact = POTENTIALS[name]
+    box = sw.Grid([5.5, 7, 6][:dim], [40, 48, 45][:dim])
+    grids = [box] if dim == 1 else [box, FoldedGrid(box), sw.RadialGrid(6, 40, dim=dim)]
+    for grid in grids:
+        r = np.maximum(grid.coordinates["r"], 1e-7)
+        np.testing.assert_allclose(convolution(grid, symbol)(np.exp(-(r**2))), exact(r), atol=2e-9)
+
+
+def test_a_tilted_dipole():
+    grid = sw.Grid((5.5, 5.5, 5.5), 40, staggered=True)
+    at, r = grid.coordinates, grid.coordinates["r"]
+    dipolar = convolution(grid, lambda k: 3 * (0.6 * k["k1"] + 0.8 * k["k3"]) ** 2 / k["k"] ** 2 - 1)
+    cosine = (0.6 * at["x"] + 0.8 * at["z"]) / r
+    mean_inside = 0.75 * (ROOT_PI * erf(r) - 2 * r * np.exp(-(r**2))) / r**3
+    exact = (1 - 3 * cosine**2) * (mean_inside - np.exp(-(r**2)))
+    np.testing.assert_allclose(dipolar(np.exp(-(r**2))), exact, atol=1e-9)
+
+
+def test_an_odd_symbol_and_its_adjoint():
+    grid = sw.Grid(7, 64)
+    hilbert = convolution(grid, lambda k: 1j * np.sign(k["k"]))
+    x, (a, b) = grid.xi, np.random.default_rng(0).random((2, 64))
+    np.testing.assert_allclose(hilbert(np.exp(-(x**2)))[1:], 2 / ROOT_PI * dawsn(x[1:]), atol=1e-9)
+    assert a @ hilbert(b) == pytest.approx(hilbert.adjoint(a) @ b)
+
+
+def test_a_smooth_symbol_stays_a_multiplier():
+    for symbol in (lambda k: 1 / (1 + k["k"] ** 2), lambda k: np.exp(1j * k["k1"] - k["k2"] ** 2)):
+        assert convolution(sw.Grid((9, 9), 16), symbol).multiplier is not None
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e6])
+@pytest.mark.parametrize(
+    ("f", "limit"),
+    [
+        (lambda k: np.tanh(k) / k, 1),
+        (lambda k: (1 - np.cos(k)) / k**2, 0.5),
+        (lambda k: k / np.sinh(k) - k**2, 1),
+        (lambda k: 2 + k**2 * np.log(abs(k)), 2),
+        (lambda k: np.sin(k) / k**3, np.nan),
+    ],
+)
+def test_a_removable_singularity_takes_its_limit(f, limit, unit):
+    with np.errstate(all="ignore"):
+        found = with_limits(lambda k: f(unit * k["k"]))({"k": np.zeros(1)})
+    np.testing.assert_allclose(found, limit, rtol=1e-9)
