@@ -3,9 +3,13 @@
 import codecs
 import os
 import re
+import shutil
+import socket
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -20,6 +24,9 @@ _MARKS = (  # UTF-32 comes first: its little-endian mark begins with that of UTF
 )
 # An accented letter standing alone outside a comment: a Greek symbol read with the wrong code page.
 _LONE_LETTER = re.compile(r"^[^#\n]*(?<![A-Za-zÀ-ÿ])[À-ÖØ-öø-ÿ](?![A-Za-zÀ-ÿ])", re.MULTILINE)
+# What a write in progress is called: the machine and the process that are writing, and a random part.
+_PARTIAL = re.compile(r"\.(?:(?P<machine>[0-9a-f]{8})-(?P<process>\d+)-)?[0-9a-f]{12}\.partial(\.\w+)?")
+_DAY = 86_400  # seconds after which a write that another machine began is taken to be abandoned
 
 
 def printable(text: object) -> str:
@@ -57,7 +64,7 @@ def read_text(file: Path) -> str:
     text = data.decode(_encoding(data), errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text or data.startswith(b"PK\3\4"):
         raise InputError(f"{file} is not a text file. Save it as plain text, or a table as CSV.")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def _encoding(data: bytes) -> str:
@@ -74,25 +81,83 @@ def _encoding(data: bytes) -> str:
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, tidy: bool = True) -> Iterator[Path]:
     """A temporary path to write, which takes the place of `path` only if the block succeeds.
 
-    An earlier file survives an error, a full disk or a kill, and programs that hold it open keep
-    reading the old contents. Missing folders are made.
+    An earlier file survives an error, a full disk or a kill, and passes on its permissions. The temporary
+    file has the final name, in a hidden folder. Missing folders are made. With `tidy`, what killed
+    processes have left beside `path` is removed.
     """
     target = Path(os.path.realpath(_as_path(path)))
-    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
+    temporary = target.parent / f".{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:12]}.partial" / target.name
     try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path} is a folder or a device. Give the name of a file.")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        temporary.touch()
-    except (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError) as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another folder.") from None
-    try:
+        try:
+            _check_writable(target, path)
+            if tidy:
+                remove_abandoned(target.parent)
+            temporary.parent.mkdir(parents=True)
+            temporary.touch()
+            if target.exists():
+                shutil.copymode(target, temporary)
+        except (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError) as error:
+            raise InputError(f"{path} cannot be written: {error.strerror}. Choose another folder.") from None
         yield temporary
         with temporary.open("rb+") as stream:
             os.fsync(stream.fileno())
-        os.replace(temporary, target)
+        _move(temporary, target, path)
     finally:
-        temporary.unlink(missing_ok=True)
+        shutil.rmtree(temporary.parent, ignore_errors=True)
+
+
+def check_replaceable(*paths: Path) -> None:
+    """Raise now if one of some files that belong together could not be replaced."""
+    for path in paths:
+        _check_writable(path, path)
+        if path.exists():
+            _move(path, path, path)  # does nothing, but Windows refuses it while a program holds the file
+
+
+def _check_writable(target: Path, shown: PathLike) -> None:
+    if not target.exists():
+        return
+    if not target.is_file():
+        raise InputError(f"{shown} is a folder or a device. Give the name of a file.")
+    if not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise InputError(f"{shown} is read-only. Make it writable, or choose another name.")
+
+
+def _move(source: Path, target: Path, shown: PathLike) -> None:
+    try:
+        os.replace(source, target)
+    except PermissionError:
+        raise InputError(
+            f"{shown} cannot be replaced: another program holds it open, or it is protected. Close it and "
+            "try again."
+        ) from None
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Delete the half-written files of processes that were killed."""
+    for entry in folder.glob(".*.partial*"):
+        with suppress(OSError):
+            if not (name := _PARTIAL.fullmatch(entry.name)) or _in_progress(name, entry.stat().st_mtime):
+                continue
+            if entry.is_dir():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink()
+
+
+def _in_progress(name: re.Match[str], begun: float) -> bool:
+    if name["machine"] != _machine():
+        return time.time() < begun + _DAY
+    import psutil
+
+    try:
+        return bool(psutil.Process(int(name["process"])).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+def _machine() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"

@@ -1,6 +1,7 @@
 """The command, from a study file to its files, its summary and its exit status."""
 
 import csv
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import swfamily as sw
 from swfamily.cli import commands, main
+from swfamily.cli.summary import summary
 
 ROOT = Path(__file__).parents[1]
 KERR = '[model]\nL = "-k^2/2"\nF = "I"\n[grid]\nhalf_width = 24\npoints = 256\n'
@@ -123,3 +125,34 @@ def test_an_interrupted_screening_keeps_the_solitons(run, monkeypatch):
     status, printed = run(KERR + "[solve]\nkappa = 0.5")
     assert (status, "unscreened.nc" in printed) == (130, True)
     assert sw.load("out/unscreened.nc").N.item() == pytest.approx(2)
+
+
+def test_a_second_run_into_one_folder_is_refused(run, monkeypatch):
+    """The first would delete the checkpoint from which the second reads its profiles."""
+    others = []
+    monkeypatch.setattr(commands, "_draw", lambda *_: others.append(main(["run", "s.toml", "--out", "out"])))
+    status, printed = run(KERR + "[sweep]\nalong.kappa = [0.5, 1]")
+    assert (status, others, "Another run is writing to out" in printed) == (0, [2], True)
+
+
+def test_a_table_that_a_spreadsheet_holds_leaves_all_the_earlier_files(run, undrawn, monkeypatch):
+    def as_on_windows(source, target, replace=os.replace):
+        if Path(target).name == "family.csv":
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    assert run(KERR + "[solve]\nkappa = 0.5")[0] == 0
+    before = {file: file.read_bytes() for file in Path("out").iterdir()}
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    status, printed = run(KERR + "[solve]\nkappa = 1")
+    assert (status, "family.csv cannot be replaced" in printed) == (2, True)
+    assert {file: file.read_bytes() for file in Path("out").iterdir()} == before
+
+
+def test_text_from_a_user_cannot_steer_the_terminal(capsys):
+    with pytest.raises(SystemExit):
+        main(["info", "a.nc", "\x1b[2J"])
+    assert "\\x1b[2J" in capsys.readouterr().err
+    family = sw.sweep(sw.Model("-k^2/2", "I"), sw.Grid(24, 256), along={"kappa": [-1, 1]})
+    lines = summary(family.assign(reason=("kappa", ["one\nStability  \x1b[1mtwo", ""]))).splitlines()
+    assert lines[-1] == " " * 13 + "one Stability  \\x1b[1mtwo"

@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -61,7 +62,7 @@ def test_a_killed_worker_costs_a_retry(client, in_line, tmp_path):
             os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
         return g * I
 
-    xr.testing.assert_equal(chart_of(F), in_line)
+    xr.testing.assert_equal(chart_of(F).drop_vars("model_id"), in_line.drop_vars("model_id"))
     assert mark.exists()
 
 
@@ -140,5 +141,25 @@ def test_an_address_with_no_scheduler_is_bad_input(monkeypatch):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         for address in (f"tcp://127.0.0.1:{unused.getsockname()[1]}", " "):
-            with pytest.raises(sw.InputError, match="dask scheduler"):
-                connected(address)
+            with pytest.raises(sw.InputError, match="dask scheduler"), connected(address):
+                pass
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_goes_away_costs_one_message(tmp_path):
+    (tmp_path / "map.toml").write_text(
+        '[model]\nL = "-k^2"\nF = "g*I"\nparams.g = 1\n[grid]\nhalf_width = 24\npoints = 256\n'
+        "[sweep]\nalong.kappa = [1, 1.5]\nacross.g = { start = 1, stop = 2, num = 2000 }\n"
+    )
+    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as own:
+        command = ["run", "map.toml", "--out", ".", "--scheduler", own.scheduler_address]
+        process = subprocess.Popen(
+            [sys.executable, "-m", "swfamily", *command], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+        )
+        while not list(tmp_path.glob("checkpoint/*/*.npz")) and process.poll() is None:
+            time.sleep(0.05)
+    lines = process.communicate(timeout=120)[1].splitlines()
+    assert (process.returncode, len(lines)) == (3, 2), lines
+    assert "went away" in lines[0]
+    assert "resume" in lines[1]

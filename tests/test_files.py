@@ -1,6 +1,10 @@
 """Results on disk: netCDF and CSV."""
 
 import csv
+import os
+import re
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -14,7 +18,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import swfamily as sw
+from swfamily.files import replacing
 from swfamily.model.tables import read_table
+
+ROOT = Path(__file__).parents[1]
 
 
 def labelled(variables, coords):
@@ -159,3 +166,55 @@ def test_a_file_of_format_1_still_loads_and_can_be_worked_on():
     for result in (point, sw.screen(point)):
         assert result.stability == "stable"
         np.testing.assert_allclose([result.N, result.dN_dkappa], [4, 2], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["r\\f.nc", "Ünïcode κ/résultat.nc", "a#b[1].nc"])
+def test_any_file_name_opens_again(tmp_path, family, name):
+    sw.save(family, tmp_path / name)
+    xr.testing.assert_identical(sw.load(tmp_path / name), family)
+
+
+def test_what_a_user_adds_is_kept_or_refused_by_name(tmp_path, family):
+    path, when = tmp_path / "f.nc", np.datetime64("2031-03-04T05:06:07", "ns")
+    sw.save(family.assign_coords(when=when).assign(took=np.timedelta64(90, "s")), path)
+    assert (sw.load(path).when, sw.load(path).took) == (when, np.timedelta64(90, "s"))
+    sw.save(family.assign(delay=((), 2.5, {"units": "seconds"})), path)
+    assert sw.load(path).delay.item() == 2.5
+    for changed, name in [
+        (family.assign({"|U|^2": abs(family.U) ** 2}), "|U|^2"),
+        (family.assign_attrs({"dN/dk": 2.0}), "dN/dk"),
+        (family.assign(note=((), np.array({}, object))), "note"),
+    ]:
+        with pytest.raises(sw.InputError, match=re.escape(name)):
+            sw.save(changed, path)
+
+
+def test_a_complex_result_survives_xarrays_own_reading_and_writing(tmp_path):
+    moving = sw.solve(sw.Model("k - k^2", "I"), sw.Grid(20, 128), kappa=1.25)
+    moving.to_netcdf(tmp_path / "theirs.nc", auto_complex=True)
+    np.testing.assert_array_equal(sw.load(tmp_path / "theirs.nc").U, moving.U)
+    sw.save(moving, tmp_path / "ours.nc")
+    screened = sw.screen(xr.load_dataset(tmp_path / "ours.nc"))
+    assert (screened.stability, screened.dN_dkappa) == ("stable", pytest.approx(2, rel=1e-5))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="modes of files")
+def test_saving_keeps_a_files_mode_and_respects_a_read_only_one(tmp_path, family):
+    path = tmp_path / "f.nc"
+    sw.save(family, path)
+    path.chmod(0o600)
+    sw.save(family, path)
+    assert path.stat().st_mode & 0o777 == 0o600
+    path.chmod(0o444)
+    with pytest.raises(sw.InputError, match="read-only"):
+        sw.save(family.isel(kappa=0), path)
+    xr.testing.assert_identical(sw.load(path), family)
+
+
+def test_what_a_killed_save_leaves_is_removed_by_the_next(tmp_path, family):
+    killed = "import os; from swfamily.files import replacing\nwith replacing('f.nc'): os._exit(9)"
+    subprocess.run([sys.executable, "-c", killed], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)})
+    assert len(list(tmp_path.iterdir())) == 1
+    with replacing(tmp_path / "in progress.txt"):
+        sw.save(family, tmp_path / "f.nc")
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["f.nc", "in progress.txt"]

@@ -2,10 +2,12 @@
 
 import io
 import os
+import signal
 import subprocess
 import sys
 import textwrap
 import threading
+import time
 from collections import deque
 
 import dask
@@ -184,3 +186,30 @@ def test_the_bar_shows_on_a_terminal_and_not_in_a_pipe(monkeypatch, stream, prog
         advance(6)
     text = sys.stderr.getvalue()
     assert ("4/10 points" in text and "left" in text) if shown else text == ""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="signals to a process group")
+@pytest.mark.parametrize("delay", [0, 0.02, 0.1, 0.3])
+def test_ctrl_c_while_workers_start_is_quiet(tmp_path, delay):
+    command = script(
+        tmp_path,
+        """
+        import signal, time
+        from swfamily.parallel import run_tasks, local
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            print(flush=True)
+            list(run_tasks(lambda: time.sleep(100), [(), ()], 2))
+        except KeyboardInterrupt:
+            print("stopped")
+        """,
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **pipes) as caller:
+        caller.stdout.readline()
+        while not psutil.Process(caller.pid).children():
+            time.sleep(0.002)
+        time.sleep(delay)
+        os.killpg(caller.pid, signal.SIGINT)
+        assert caller.communicate(timeout=60) == ("stopped\n", "")

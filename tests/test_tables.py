@@ -5,6 +5,7 @@ import pytest
 
 from swfamily import InputError
 from swfamily.model.tables import read_table
+from swfamily.model.tables import text as parsing
 
 X = np.array([-1.5, -0.5, 0.25, 2.0])
 V = np.array([0.001, -2.5, 1234.5, 4.0])
@@ -84,6 +85,7 @@ def test_values_without_positions(tmp_path, values):
         ("x,V,W\n0.5,1,nan\n1.5,2,nan\n", "no row of numbers"),
         ("x,re,im\n0.5,1,2\n1.5,2,lost\n2.5,2,1\n", 'line 3: "lost"'),
         ("x\n0.5\n1.5\n", "no values"),
+        ("xi,re,im\n0.5,1,\n1.5,2,\n", 'line 2: the cell under "im" is empty'),
         ("0,1\n1,2\n1,3\n", "occurs twice"),
         ("0,5\n1,25\n0,75\n", "decimal points"),
         ("0,5;1.234\n1,5;2\n", "one decimal mark"),
@@ -103,3 +105,18 @@ def test_pickled_objects_are_not_read(tmp_path):
     for file in tmp_path.iterdir():
         with pytest.raises(InputError, match="Python objects"):
             read_table(file)
+
+
+@pytest.mark.parametrize("separator", [",", ";", " "])
+def test_a_long_table_is_read_by_numpy_and_a_fault_in_it_is_still_named(tmp_path, monkeypatch, separator):
+    x, cells, value = np.arange(40_000) / 8 + 0.5, [], parsing._value
+    lines = [f"{a!r}{separator}{-a!r}".replace(".", "," if separator == ";" else ".") for a in x.tolist()]
+    monkeypatch.setattr(parsing, "_value", lambda cell: cells.append(cell) or value(cell))
+    (tmp_path / "t.csv").write_text("\n".join(["A title", f"x{separator}V", *lines, "The end"]))
+    np.testing.assert_array_equal(read_table(tmp_path / "t.csv"), [x, -x])
+    assert len(cells) < x.size / 10
+    monkeypatch.setattr(parsing, "BLOCK_CHARACTERS", 2**12)
+    lines[20_000] = f"1{separator}nan"
+    (tmp_path / "t.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match='line 20001: "nan"'):
+        read_table(tmp_path / "t.csv")

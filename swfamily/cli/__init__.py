@@ -5,11 +5,11 @@ import atexit
 import gc
 import io
 import os
-import re
 import sys
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from .. import __version__
 from ..errors import InputError, SolveError
@@ -53,9 +53,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _report(error, "Interrupted.", INTERRUPTED)
     except BrokenPipeError:  # as in `swfamily info FILE | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (OSError, MemoryError) as error:
-        message = re.sub(r"^\[Errno \d+\] ", "", str(error))
-        return _report(error, message or "Out of memory. Use fewer grid points or workers.", FAILED)
+    except OSError as error:
+        message = ": ".join(str(part) for part in (error.strerror or error, error.filename) if part)
+        return _report(error, message, FAILED)
+    except MemoryError as error:
+        return _report(error, f"Out of memory. Use fewer grid points or workers. {error}".strip(), FAILED)
     except Exception:
         traceback.print_exc()
         return FAILED
@@ -86,8 +88,13 @@ def _count(text: str) -> int:
     return int(text)
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message).replace("\n", " "))
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="swfamily",
         description="Families of solitons of nonlinear Schrödinger-type equations, and their stability.",
         epilog=_EPILOG,
@@ -120,6 +127,6 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("file", type=Path, metavar="FILE.nc", help="the result")
     plot.add_argument(
         "-o", "--out", type=Path, metavar="PATH",
-        help="a .png, .pdf or .svg file, or a folder (default: a PNG and a PDF beside the result)",
+        help="a .png, .pdf, .svg or .html file, or a folder (default: a PNG and a PDF beside the result)",
     )  # fmt: skip
     return parser

@@ -9,11 +9,12 @@ from importlib import import_module
 from pathlib import Path
 
 import xarray as xr
+from filelock import FileLock, Timeout
 
 from ..errors import InputError, SolitonWarning, SolveError
-from ..files import printable
+from ..files import check_replaceable, printable
 from ..parallel import check_workers, connected
-from ..results.checkpoint import discard, protect
+from ..results.checkpoint import CheckpointError, discard, protect
 from ..results.csv import to_csv
 from ..results.netcdf import load, save
 from .study import Study, located, read_study
@@ -28,11 +29,14 @@ def run(file: Path, out: Path | None, workers: int | None, scheduler: str | None
     check_workers(workers)
     with _warnings() as printed:
         study = read_study(file)
-        with _folder(out), connected(scheduler):
+        files = [out / f"family{suffix}" for suffix in (".nc", ".csv", *_FIGURE_SUFFIXES)]
+        with _folder(out), _locked(out), connected(scheduler):
+            check_replaceable(*files)
             protect(out / "checkpoint")  # it may hold another study, whose files were never written
             with _resumable(study):
                 result = _compute(study, file, out, workers)
                 if solved(result):
+                    check_replaceable(*files)  # a spreadsheet may have opened one meanwhile
                     save(result, out / "family.nc")
             printed += summary(result).split("\n")
             print(*printed, sep="\n", flush=True)
@@ -111,11 +115,29 @@ def _folder(out: Path) -> Iterator[None]:
 
 
 @contextmanager
+def _locked(out: Path) -> Iterator[None]:
+    """One run at a time, or the first to finish would delete the checkpoint that the other reads."""
+    lock = FileLock(out / ".swfamily.lock", blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {out}. Wait for it to end, or give another --out."
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # on Windows, releasing the lock removes its file
+            os.unlink(lock.lock_file)
+        lock.release()
+
+
+@contextmanager
 def _resumable(study: Study) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError) as error:
-        if study.verb == "sweep" and "resume" not in str(error):
+        if study.verb == "sweep" and not isinstance(error, CheckpointError):
             error.add_note("Finished work is saved. Run the same command to resume.")
         raise
 

@@ -10,44 +10,56 @@ import xarray as xr
 from ..errors import InputError
 from ..files import printable
 from ..results.advice import complaints
-from ..results.context import recorded
+from ..results.context import foreign
+from ..results.provenance import recorded
+from ..results.table import SOLVED, Table
+from ..space.grid import Array
 from .curves import Curve, curves_of
 
-# Lines under one heading. The CSV file has the rest.
-MAX_LINES = 16
-# The width of the column of headings.
-INDENT = 11
+MAX_LINES = 16  # under one heading; the CSV file has the rest
+INDENT = 11  # the width of the column of headings
 
-_SOLVED = ("ok", "box_too_small", "under_resolved")
-_SCALARS = ("kappa", "N", "H", "E", "peak", "rms_width", "fwhm", "k_center", "dN_dkappa", "residual")
+# What is shown of one soliton, and the ranges that are shown of many. Each field adds its own, as N_u.
+_OF_ONE = (
+    *("kappa", "velocity", "background", "phase_jump", "N", "H", "E", "P"),
+    *("peak", "rms_width", "fwhm", "k_center", "dN_dkappa", "residual"),
+)
+_OF_MANY = ("kappa", "velocity", "N")
+_LOWEST = (
+    'The symmetric state is unstable by symmetry breaking. state="lowest" gives the one of least energy, '
+    "and trace with branches follows both."
+)
 
 
 def solved(result: xr.Dataset) -> int:
     """How many points have a soliton."""
-    return int(np.isin(result["status"].values, _SOLVED).sum())
+    return int(np.isin(result["status"].values, SOLVED).sum())
 
 
 def summary(result: xr.Dataset) -> str:
-    sections = {"Model": _model(result), "Grid": _grid(result)}
-    if "eigenvalue" in result:
-        sections["Spectrum"] = _spectrum(result)
-    elif "psi" in result:
-        sections["Run"] = _propagation(result)
-    elif "status" in result:
-        curves = curves_of(result)
-        sections["Soliton" if result["status"].ndim == 0 else "Solitons"] = _solitons(result)
-        sections["Stability"] = _stability(result, curves)
-        if result["status"].ndim < 2:  # those of a map are the ends of its stable ranges
-            sections["Events"] = [line for curve in curves for line in _events(curve)]
+    table = Table(result)
+    sections = {"Model": _model(table), "Grid": _grid(result)}
+    if "eigenvalue" in table.result:
+        sections["Spectrum"] = _spectrum(table)
+    elif "psi" in table.result:
+        sections["Run"] = _propagation(table)
+    elif "status" in table:
+        curves = curves_of(table)
+        sections |= {"Solitons": _solitons(table)} if table.dims else {"Soliton": _soliton(table)}
+        sections["Stability"] = _stability(table, curves)
+        if len(table.families) == 1 or "branch" in table:  # those of a map are the ends of its stable ranges
+            sections["Events"] = [line for curve in curves for line in event_lines(curve)]
         sections["Problems"] = [line for curve in curves for line in _problems(curve)]
-        with suppress(InputError):  # a result whose profiles were cut no longer has its grid
-            sections["Advice"] = complaints(result)
-    lines = []
-    for heading, body in sections.items():
-        if len(body) > MAX_LINES:
-            body = [*body[: MAX_LINES - 1], f"... and {len(body) - MAX_LINES + 1} more lines"]
-        lines += [f"{heading if index == 0 else '':<{INDENT}}{line}" for index, line in enumerate(body)]
-    return printable("\n".join(lines))
+        sections["Advice"] = _advice(table)
+    return "\n".join(under(heading, body) for heading, body in sections.items() if body)
+
+
+def under(heading: str, body: list[str]) -> str:
+    """Lines beside a heading. Text from a file cannot start a line of its own, or steer the terminal."""
+    if len(body) > MAX_LINES and heading != "Soliton":
+        body = [*body[: MAX_LINES - 1], f"... and {len(body) - MAX_LINES + 1} more lines"]
+    lines = (printable(" ".join(line.splitlines())) for line in body)
+    return "\n".join(f"{heading if index == 0 else '':<{INDENT}}{line}" for index, line in enumerate(lines))
 
 
 def _shown(value: Any) -> str:
@@ -58,51 +70,85 @@ def _shown(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
-def _model(result: xr.Dataset) -> list[str]:
-    model = recorded(result, "model")
-    terms = [f"{key} = {_shown(model[key])}" for key in ("L", "F", "kernel") if model.get(key)]
-    for name, value in (model.get("params") or {}).items():
-        if name not in result.coords or result[name].ndim == 0:
-            terms.append(f"{name} = {_shown(result[name].item() if name in result.coords else value)}")
-    return [",  ".join(terms)] if terms else []
+def _model(table: Table) -> list[str]:
+    model = recorded(table.result, "model")
+    equations = model.get("equations") or []
+    lines = [_shown(equation) for equation in ([equations] if isinstance(equations, str) else equations)]
+    terms = [f"{key} = {_shown(model[key])}" for key in ("L", "F", "kernel") if model.get(key) and not lines]
+    for name in table.params:
+        values = np.unique(table.given[name][table.present])
+        if table.has_lost(name):
+            terms.append(f"{name} is no longer recorded")
+        elif len(values) == 1:
+            terms.append(f"{name} = {_shown(float(values[0]))}")
+    if terms:
+        lines.append(",  ".join(terms))
+    if others := int(foreign(table).sum()):
+        lines.append(f"{others} of the points were computed with another model or grid.")
+    return lines
 
 
 def _grid(result: xr.Dataset) -> list[str]:
     grid = recorded(result, "grid")
     terms = [f"{key} = {_shown(grid[key])}" for key in ("half_width", "radius", "points") if key in grid]
-    terms += [f"{key} = {grid[key]}" for key in ("dim", "charge") if "radius" in grid and grid.get(key)]
+    terms += [f"{key} = {_shown(grid[key])}" for key in ("centre", "dim", "charge") if np.any(grid.get(key))]
+    if grid.get("ring"):
+        terms.append("a ring")
     if result.attrs.get("discretisation", "spectral") != "spectral":
         terms.append(f"{result.attrs['discretisation']} differences")
     return [",  ".join(terms)] if terms else []
 
 
-def _tally(labels: xr.DataArray) -> str:
-    names, counts = np.unique(labels.values, return_counts=True)
+def _tally(labels: Array) -> str:
+    names, counts = np.unique(labels, return_counts=True)
     return ", ".join(f"{counts[i]} {names[i]}" for i in np.argsort(-counts, kind="stable"))
 
 
-def _solitons(result: xr.Dataset) -> list[str]:
-    if result["status"].ndim == 0:
-        values = [f"{name:<11}{result[name].item():.10g}" for name in _SCALARS if name in result]
-        return [f"{'status':<11}{result['status'].item()}", *values]
-    lines = [f"{result['status'].size} points: {_tally(result['status'])}"]
-    found = result["status"].isin(_SOLVED)
-    if found.any():
-        ranges = {name: result[name].where(found) for name in ("kappa", "N") if name in result.variables}
-        lines.append(
-            ",  ".join(f"{k} = {v.min().item():.6g} to {v.max().item():.6g}" for k, v in ranges.items())
+def _quantities(table: Table, stems: tuple[str, ...]) -> Iterator[tuple[str, Array]]:
+    """Those that mean something for this model, at the solved points. Solitons at rest have no velocity."""
+    numbers = table.numbers()
+    for stem in stems:
+        own = [f"{stem}_{field}" for field in table.fields if f"{stem}_{field}" in numbers]
+        # With several fields, the plain name repeats the first field's value, or for N gives their sum.
+        for name in [stem, *own] if stem != "kappa" or len(own) < max(len(table.fields), 1) else own:
+            if name in numbers and name not in table.params and name not in table.meaningless:
+                values = numbers[name][table.solved]
+                if np.isfinite(values).any() and (name != "velocity" or values.any()):
+                    yield name, values[np.isfinite(values)]
+
+
+def _soliton(table: Table) -> list[str]:
+    values = {name: f"{values[0]:.10g}" for name, values in _quantities(table, _OF_ONE)}
+    width = max(INDENT - 2, *map(len, ["status", *values])) + 2
+    return [
+        f"{name:<{width}}{value}" for name, value in {"status": table.column("status")[0], **values}.items()
+    ]
+
+
+def _solitons(table: Table) -> list[str]:
+    status = table.column("status")[table.present]
+    if not status.size:
+        return ["none"]
+    ranges = []
+    for name, values in _quantities(table, _OF_MANY):
+        ranges.append(
+            f"{name} = {' to '.join(dict.fromkeys(f'{end:.6g}' for end in (min(values), max(values))))}"
         )
-    return lines
+    lines = [",  ".join(ranges[start : start + 3]) for start in range(0, len(ranges), 3)]
+    return [f"{status.size} point{'s' if status.size > 1 else ''}: {_tally(status)}", *lines]
 
 
-def _stability(result: xr.Dataset, curves: list[Curve]) -> list[str]:
-    if "stability" not in result or not solved(result):
+def _stability(table: Table, curves: list[Curve]) -> list[str]:
+    if "stability" not in table or not table.solved.any():
         return []
-    lines = [_tally(result["stability"])] if result["stability"].ndim > 1 else []
+    many = len(table.families) > 1 or (table.along is None and table.count > 1)
+    lines = [_tally(table.column("stability")[table.present])] if many else []
     for curve in curves:
-        for verdict, run in curve.runs("stability", "instability", "segment"):
-            if np.isin(curve.columns["status"][run], _SOLVED).any():
-                lines.append(f"{verdict:<10}{curve.span(run)}{_cause(curve, run) * (verdict == 'unstable')}")
+        for verdict, run in curve.runs("stability", "instability"):
+            if np.isin(curve.columns["status"][run], SOLVED).any():
+                lines.append(
+                    f"{verdict:<10}{curve.span(run)}{_cause(curve, run) if verdict == 'unstable' else ''}"
+                )
     return lines
 
 
@@ -112,39 +158,78 @@ def _cause(curve: Curve, run: list[int]) -> str:
         parts.append(columns["instability"][run[0]].replace("_", " "))
     if "growth_rate" in columns and np.isfinite(columns["growth_rate"][run]).any():
         fastest = run[np.nanargmax(columns["growth_rate"][run])]
-        parts.append(
-            f"growth rate {'up to ' * (len(run) * curve.copies > 1)}{columns['growth_rate'][fastest]:.6g}"
-        )
+        bound = "up to " if len(run) * curve.copies > 1 else ""
+        parts.append(f"growth rate {bound}{columns['growth_rate'][fastest]:.6g}")
         if "azimuthal_order" in columns:
             parts.append(f"azimuthal order {columns['azimuthal_order'][fastest]:g}")
     return ": " + ", ".join(parts) if parts else ""
 
 
-def _events(curve: Curve) -> Iterator[str]:
-    columns = curve.columns
+def event_lines(curve: Curve, names: tuple[str, ...] = ("kappa", "N")) -> Iterator[str]:
+    """A line for each special point, with the quantity stepped and those `names`."""
+    columns, shown = curve.columns, [curve.along, *names] if curve.along else list(names)
     for index in np.flatnonzero(columns.get("event", np.array([""])) != ""):
-        names = dict.fromkeys([curve.along, "kappa", "N"])
-        place = ", ".join(f"{name} = {columns[name][index]:.9g}" for name in names if name in columns)
-        if "onset_low" in columns and np.isfinite(columns["onset_low"][index]):
-            low, high = columns["onset_low"][index], columns["onset_high"][index]
-            place = f"{curve.along} between {low:.9g} and {high:.9g}"
-        yield f"{columns['event'][index]:<18}{curve.label}{place}"
+        event = columns["event"][index]
+        place = curve.place(index, [*shown, "frequency"] if event == "hopf" else shown, digits=9)
+        if curve.along and {"onset_low", "onset_high"} <= columns.keys():
+            low, high = (f"{columns[name][index]:.9g}" for name in ("onset_low", "onset_high"))
+            if np.isfinite(columns["onset_low"][index]):
+                place = f"{curve.label}{curve.along} " + (
+                    f"= {low}" if low == high else f"between {low} and {high}"
+                )
+        yield f"{event:<18}{place}"
 
 
 def _problems(curve: Curve) -> Iterator[str]:
     for status, run in curve.runs("status"):
         if status != "ok":
             yield f"{status:<16}{curve.span(run)}"
-            if status not in _SOLVED and "reason" in curve.columns:
+            if status not in SOLVED and "reason" in curve.columns:
                 yield f"  {curve.columns['reason'][run[0]]}"
 
 
-def _spectrum(result: xr.Dataset) -> list[str]:
-    lines = [f"the continuum starts at |Im| = {result['continuum_edge'].item():.9g}"]
-    pairs = zip(np.atleast_1d(result["kind"]), np.atleast_1d(result["eigenvalue"]), strict=True)
-    return lines + [f"{kind:<10}{value.real:+.9g} {value.imag:+.9g}i" for kind, value in pairs]
+def _advice(table: Table) -> list[str]:
+    sentences = []
+    with suppress(InputError):  # a result whose profiles were cut no longer has its grid
+        sentences += complaints(table.result)
+    return [*sentences, _LOWEST] if _has_a_lower_state(table) else sentences
 
 
-def _propagation(result: xr.Dataset) -> list[str]:
-    drifts = [f"{name} = {result[name].item():.3g}" for name in ("N_drift", "E_drift") if name in result]
-    return [",  ".join([f"{result['eta'].size} frames to eta = {result['eta'].max().item():.6g}", *drifts])]
+def _has_a_lower_state(table: Table) -> bool:
+    """Whether the default state is unstable by symmetry breaking, and no other branch was followed."""
+    if "instability" not in table or "E" in table.meaningless or table.settings.get("state"):
+        return False
+    if table.settings.get("verb") not in ("solve", "sweep", "trace") or table.settings.get("guessed"):
+        return False
+    if recorded(table.result, "grid").get("charge") or (
+        "branch" in table and (table.column("branch") > 0).any()
+    ):
+        return False
+    return bool((table.column("instability") == "symmetry_breaking").any())
+
+
+def _spectrum(table: Table) -> list[str]:
+    result = table.result
+    if table.count > 1:
+        return [f"the eigenvalues of {table.count} solitons: select one to see them"]
+    lines = []
+    if "continuum_edge" in table and np.isfinite(edge := table.column("continuum_edge")[0]):
+        lines.append(f"the continuum starts at |Im| = {edge:.9g}")
+    values = result["eigenvalue"].values.ravel()
+    kinds = result["kind"].values.ravel() if "kind" in result else [""] * len(values)
+    pairs = zip(kinds, values, strict=True)
+    return lines + [
+        f"{kind:<10}{value.real:+.9g} {value.imag:+.9g}i" for kind, value in pairs if np.isfinite(value)
+    ]
+
+
+def _propagation(table: Table) -> list[str]:
+    result, terms = table.result, []
+    if table.count > 1:
+        terms.append(f"{table.count} runs")
+    if "eta" in result.variables and result["eta"].size:
+        terms.append(f"{result['eta'].size} frames to eta = {result['eta'].max().item():.6g}")
+    for name in ("N_drift", "E_drift"):
+        if name in result and result[name].notnull().any():
+            terms.append(f"{name} = {result[name].max().item():.3g}")
+    return [",  ".join(terms)]

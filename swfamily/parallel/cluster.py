@@ -1,7 +1,10 @@
 """Tasks on a `distributed` cluster. Only the caller touches files, so workers need none in common."""
 
+import logging
 import uuid
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import Any
 
@@ -16,8 +19,18 @@ RECOUNT_SECONDS = 2.0  # between questions to the scheduler about its size
 CONNECT_SECONDS = 10  # a scheduler that is up answers at once
 
 
-def connect(address: str) -> Client:
-    """A client of a running scheduler, which is the active one until it is closed."""
+@contextmanager
+def connection(address: str) -> Iterator[None]:
+    """The command's client of a running scheduler. Logging is off meanwhile: a failure is raised, once."""
+    logging.disable()
+    try:
+        with _connect(address):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _connect(address: str) -> Client:
     remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not address.strip():  # dask would start a cluster of its own
         raise InputError(f"The scheduler's address is empty. {remedy}")
@@ -38,7 +51,20 @@ class ClusterPool:
         self._finished = as_completed(loop=client.loop)
         self._running: dict[Any, tuple[int, bytes, bytes]] = {}
         self._suspects: deque[tuple[int, bytes, bytes]] = deque()
-        self._count_threads()
+        self._address = getattr(client.scheduler, "address", "its address")
+        with self._reachable():
+            self._count_threads()
+
+    @contextmanager
+    def _reachable(self) -> Iterator[None]:
+        """Round calls that fail only if the scheduler does. They can do so with many kinds of exception."""
+        try:
+            yield
+        except Exception as error:
+            raise ConnectionError(
+                f"The dask scheduler at {self._address} went away, or cancelled the work. Start it again: "
+                "what a checkpoint holds is not computed twice."
+            ) from error
 
     def _count_threads(self) -> None:
         self._counted = monotonic()
@@ -46,27 +72,31 @@ class ClusterPool:
 
     def submit(self, index: int, function: bytes, arguments: bytes) -> None:
         key = f"swfamily-{uuid.uuid4().hex}"
-        future = self._client.submit(execute, function, arguments, __version__, key=key)
+        with self._reachable():
+            future = self._client.submit(execute, function, arguments, __version__, key=key)
         self._running[future] = index, function, arguments
         self._finished.add(future)
 
     def next_result(self) -> tuple[int, bytes | None]:
-        if monotonic() > self._counted + RECOUNT_SECONDS:
-            self._count_threads()
         while True:
             if alone := not self._running:
                 self.submit(*self._suspects.popleft())
-            future = next(self._finished)
-            task = self._running.pop(future)
-            try:
-                return task[0], future.result()
-            except KilledWorker:
-                if alone:
-                    return task[0], None
-                self._suspects.append(task)
-            finally:
+            with self._reachable():
+                if monotonic() > self._counted + RECOUNT_SECONDS:
+                    self._count_threads()
+                future = next(self._finished)
+                error = future.exception() if future.status == "error" else None
+                result = None if error else future.result()
                 future.release()
+            task = self._running.pop(future)
+            if error is not None and not isinstance(error, KilledWorker):
+                raise error
+            if error is None or alone:
+                return task[0], result
+            self._suspects.append(task)
 
     def close(self) -> None:
-        if self._running and self._client.status == "running":
-            self._client.cancel(list(self._running))
+        """The scheduler drops the tasks that nobody waits for."""
+        for future in self._running:
+            with suppress(Exception):
+                future.release()

@@ -1,25 +1,36 @@
 """Dask's local scheduler on loky processes, which do not run the user's script again.
 
-Each worker has a pipe of its own, so its death costs only its own task, and the caller's death ends it.
+Each worker is an executor of its own, so that its death costs only its own task.
 """
 
+import multiprocessing
 import os
+import signal
 import sys
 import threading
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from queue import SimpleQueue
+import warnings
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
-import cloudpickle
-from dask.local import get_async
-from loky import cpu_count
-from loky.backend import get_context
+import dask
+import loky
 
 from .. import __version__
 from .shipping import execute
-from .tasks import ATTEMPTS
-from .worker import ONE_THREAD, serve
+from .threads import WORKER
+from .worker import prepare
+
+ATTEMPTS = 3  # a task that ends this many workers is itself the cause
+IDLE_SECONDS = 120  # long enough for a worker to serve the next cell of a notebook
+POLL_SECONDS = 0.2  # on Windows, Ctrl-C does not interrupt a wait that has no limit
+ENVIRONMENT = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", WORKER), "1"
+)
+
+# loky replaces a worker that was idle or has grown, and warns if a task happens to arrive just then.
+warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="loky")
 
 _idle: list["_Worker"] = []  # kept for the next call: a screen usually follows a sweep
 _lock = threading.Lock()
@@ -27,49 +38,40 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-class _Died(Exception):
-    pass
-
-
 def _surroundings() -> tuple[Any, ...]:
     """What a process inherits when it starts."""
     return os.getcwd(), list(sys.path), dict(os.environ)
 
 
+def _block_ctrl_c() -> None:
+    """In this thread and the processes that it starts, which would print tracebacks while they import."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+
+
 class _Worker:
-    """One process, as an executor that runs a call before `submit` returns."""
-
     def __init__(self) -> None:
-        context = get_context("loky")
+        # The first lock starts a helper of `multiprocessing`, which unblocks Ctrl-C. Have that behind us.
+        multiprocessing.get_context("spawn").Lock()
         self.surroundings = _surroundings()
-        self._pipe, far_end = context.Pipe()
-        self.process = context.Process(target=serve, args=(far_end,), daemon=True, env=ONE_THREAD)
-        self.process.start()
-        far_end.close()
+        self._executor = loky.ProcessPoolExecutor(
+            1, timeout=IDLE_SECONDS, initializer=prepare, initargs=(os.getpid(),), env=ENVIRONMENT
+        )
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        try:
-            self._pipe.send_bytes(cloudpickle.dumps((function, arguments)))
-            result, error, where = self._pipe.recv()
-        except (EOFError, OSError):
-            raise _Died from None
-        if error is not None:
-            error.add_note(f"In a worker:\n{where}")
-            raise error
-        future: Future[Any] = Future()
-        future.set_result(result)
-        return future
+    def run(self, key: str, function: bytes, arguments: bytes) -> bytes:
+        _block_ctrl_c()
+        task = dask.delayed(execute)(function, arguments, __version__, dask_key_name=key)
+        return bytes(task.compute(scheduler=self._executor, callbacks=(), chunksize=1, optimize_graph=False))
 
     def stop(self) -> None:
-        self.process.terminate()
-        self.process.join()
+        self._executor.shutdown(kill_workers=True)
 
 
 class LocalPool:
     """A thread attends each worker, so that it gets its next task while the caller is busy."""
 
     def __init__(self, workers: int | None) -> None:
-        count = workers or cpu_count()
+        count = workers or loky.cpu_count()
         self.capacity = 2 * count
         self._threads = ThreadPoolExecutor(count, "swfamily")
         self._finished: SimpleQueue[tuple[int, Future[bytes | None]]] = SimpleQueue()
@@ -81,25 +83,27 @@ class LocalPool:
         future.add_done_callback(lambda done: self._finished.put((index, done)))
 
     def next_result(self) -> tuple[int, bytes | None]:
-        index, future = self._finished.get()
+        while True:
+            with suppress(Empty):
+                index, future = self._finished.get(timeout=POLL_SECONDS)
+                break
         return index, future.result()
 
     def close(self) -> None:
         with _lock:
             self._closed = True
             for worker in self._busy:
-                worker.process.terminate()
+                worker.stop()
         self._threads.shutdown(cancel_futures=True)
 
     def _run(self, key: str, function: bytes, arguments: bytes) -> bytes | None:
-        graph = {key: (execute, function, arguments, __version__)}
         for _ in range(ATTEMPTS):
             if (worker := self._hire()) is None:
                 break
             alive = True
             try:
-                return bytes(get_async(worker.submit, 1, graph, key, callbacks=(), chunksize=1))
-            except _Died:
+                return worker.run(key, function, arguments)
+            except BrokenExecutor:
                 alive = False
             finally:
                 self._release(worker, alive)
@@ -110,7 +114,7 @@ class LocalPool:
             if self._closed:
                 return None
             now = _surroundings()
-            while _idle and not (_idle[-1].surroundings == now and _idle[-1].process.is_alive()):
+            while _idle and _idle[-1].surroundings != now:
                 _idle.pop().stop()
             worker = _idle.pop() if _idle else _Worker()
             self._busy.add(worker)

@@ -46,8 +46,15 @@ def execute(function: bytes, arguments: bytes, version: str) -> bytes:
             f"A worker has swfamily {__version__}, not {version}. Install the same version on it."
         )
     call, values = unpack(function), unpack(arguments)
-    with one_thread():
-        return bytes(cloudpickle.dumps(call(*values)))
+    try:
+        with one_thread():
+            return bytes(cloudpickle.dumps(call(*values)))
+    except Exception as error:
+        try:
+            unpack(cloudpickle.dumps(error))
+        except Exception:  # the caller could not rebuild it, and would take this worker for dead
+            raise RuntimeError(f"{type(error).__name__}: {error}") from error
+        raise
 
 
 @cache

@@ -10,7 +10,7 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from ..errors import InputError
-from .threads import one_thread
+from .threads import in_worker, one_thread
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -20,7 +20,6 @@ Arguments = tuple[Any, ...]
 
 START_UP = 2.0  # seconds that processes must save: twice what they take to start and import numpy and scipy
 MAX_WORKERS = 1024  # local processes; a larger number is a slip, and would exhaust the machine
-ATTEMPTS = 3  # a task that ends this many workers is itself the cause
 
 
 class WorkerLost(RuntimeError):
@@ -57,9 +56,9 @@ def connected(address: str | None) -> AbstractContextManager[Any]:
     """A context in which tasks go to the dask scheduler at `address`, if one is given."""
     if address is None:
         return nullcontext()
-    from .cluster import connect
+    from .cluster import connection
 
-    return connect(address)
+    return connection(address)
 
 
 def run_tasks(
@@ -153,11 +152,9 @@ def _processes_pay(queue: _Queue, workers: int | None, seconds: float) -> bool:
 
 def _is_restricted() -> bool:
     """Whether this is already a worker, or the user has told dask to compute in line."""
-    processes, dask = sys.modules.get("multiprocessing"), sys.modules.get("dask")
-    if processes is not None and processes.current_process().daemon:
+    if in_worker():
         return True
-    if (distributed := sys.modules.get("distributed.worker")) and hasattr(distributed.thread_state, "key"):
-        return True
+    dask = sys.modules.get("dask")
     return dask is not None and dask.config.get("scheduler", None) in (
         "sync",
         "synchronous",

@@ -21,12 +21,16 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, SolitonWarning
-from ..files import PathLike, replacing
+from ..files import PathLike, remove_abandoned, replacing
 from ..space.grid import Array
 
 _STUDY = re.compile(r"study-[0-9a-f]{16}")
 _FINISHED = "finished"
 _OWNER = "checkpoint"  # the entry in which a file repeats its study and name, in case it is moved
+
+
+class CheckpointError(OSError):
+    """A record could not be written. The message says how to go on."""
 
 
 class Checkpoint:
@@ -49,6 +53,7 @@ class Checkpoint:
                 )
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
+            remove_abandoned(folder)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
@@ -66,8 +71,9 @@ class Checkpoint:
 
     def write(self, name: str, arrays: Mapping[str, Array]) -> None:
         owner = {_OWNER: np.array(f"{self.folder.name}/{name}")}
+        path = self.folder / f"{name}.npz"
         try:
-            with replacing(self.folder / f"{name}.npz") as temporary, zipfile.ZipFile(temporary, "w") as file:
+            with replacing(path, tidy=False) as temporary, zipfile.ZipFile(temporary, "w") as file:
                 for key, values in {**arrays, **owner}.items():
                     with file.open(f"{key}.npy", "w", force_zip64=True) as entry:
                         np.lib.format.write_array(entry, np.asarray(values), allow_pickle=False)
@@ -78,7 +84,7 @@ class Checkpoint:
                 else "Give checkpoint= a folder on a disk with more room."
             )
             cause = error.strerror or error
-            raise OSError(
+            raise CheckpointError(
                 error.errno or errno.EIO, f"{self.folder} cannot be written: {cause}. {remedy}"
             ) from None
 

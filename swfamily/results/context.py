@@ -82,8 +82,8 @@ def model_of(result: xr.Dataset, model: Model | None = None) -> Model:
         if len(values) == 1:
             settled[name] = values[0]
     model = model.with_params(settled)
-    lost = [name for name in model.params if GIVEN + name not in table and name not in result.coords]
-    if lost and recorded_model and _had_provenance(table) and not _solves(table, model):
+    lost = [name for name in model.params if table.has_lost(name)]
+    if lost and recorded_model and not _solves(table, model):
         raise InputError(
             f"This dataset has lost {GIVEN}{lost[0]}, so the value of {lost[0]} is in doubt. Keep that "
             "variable, or pass model=."
@@ -116,10 +116,6 @@ def profiles_of(table: Table, grid: BaseGrid, model: Model, name: str = "U") -> 
     if lacking := {dim: result.sizes[dim] for dim in table.dims if dim not in variable.dims}:
         variable = variable.set_dims(lacking | dict(variable.sizes))
     return variable.transpose(*table.dims, ..., *own)
-
-
-def _had_provenance(table: Table) -> bool:
-    return "verb" in table.settings and table.result.attrs.get("format_version") != 1
 
 
 def _solves(table: Table, model: Model) -> bool:

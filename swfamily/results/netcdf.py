@@ -1,24 +1,25 @@
 """Results as netCDF4 files that any reader can open. docs/formats.md describes the format."""
 
 import math
-import mmap
-import struct
+import re
 import threading
 import uuid
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from .. import __version__
 from ..errors import InputError
-from ..files import PathLike, existing_file, replacing
+from ..files import PathLike, existing_file, printable, replacing
 from .complex_parts import joined, split
 from .context import FORMAT_VERSION
+from .integrity import check_intact, seal
 from .provenance import recorded, stepped_names, with_provenance
+from .table import unstacked
 from .variables import SPACE_DIMS
 
 # A smaller file is read whole and closed. In a larger one the profiles stay on disk.
@@ -31,13 +32,30 @@ DISK_BLOCK = 2**16
 # The netCDF library crashes the process when two threads call it at once.
 _LIBRARY = threading.RLock()
 _SIGNATURES = (b"\x89HDF", b"CDF")
-_HEAP_SIGNATURE = b"GCOL\1\0\0\0"
+_PLAIN_PATH = re.compile(r"[A-Za-z0-9 _./:~+=,()-]*[A-Za-z0-9]")
+_NAME = re.compile(r"[A-Za-z0-9_\x80-\U0010ffff][^\0-\x1f\x7f/]{0,250}(?<! )")  # the netCDF User's Guide
 
 
 def save(result: xr.Dataset, path: PathLike) -> None:
-    """Write a result to a netCDF file. An earlier file of that name is replaced only on success.
+    """Write a result to a netCDF file.
 
-    A complex variable is stored as NAME_re and NAME_im. Lazy variables are streamed chunk by chunk.
+    An earlier file of that name is replaced only on success. A complex variable is stored as NAME_re and
+    NAME_im, and profiles that are on disk are copied a part at a time.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        The result of any verb, or a selection from one.
+    path : str or path
+        The file to write, usually ending in ``.nc``. Missing folders are made.
+
+    Examples
+    --------
+    >>> import swfamily as sw
+    >>> one = sw.solve(sw.Model(L="-k^2", F="I"), sw.Grid(20, 256), kappa=1)
+    >>> sw.save(one, "one.nc")
+    >>> sw.load("one.nc").identical(one)
+    True
     """
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save takes a result and then a file name, not a {type(result).__name__}.")
@@ -45,20 +63,36 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     encoding = {name: _checksummed(variable) for name, variable in stored.variables.items()}
     with replacing(path) as temporary, _LIBRARY, _in_this_thread(stored):
         try:
-            stored.to_netcdf(temporary, engine="netcdf4", format="NETCDF4", encoding=encoding)
-        except RuntimeError as error:
-            if not str(error).startswith("NetCDF"):
-                raise
+            stored.to_netcdf(temporary, engine=_engine(temporary), format="NETCDF4", encoding=encoding)
+        except RuntimeError as error:  # how the netCDF library reports a failed write
             raise OSError(f"{path} could not be written ({error}). Is the disk full?") from error
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, AttributeError) as error:
             raise InputError(f"The result cannot be stored in netCDF: {error}") from error
+        seal(temporary)
 
 
 def load(path: PathLike, *, lazy: bool | None = None) -> xr.Dataset:
-    """Read a result. Loading runs no code from the file.
+    """Read a result that `save` or the command wrote. Loading runs no code from the file.
 
-    With `lazy=True` the profiles are dask arrays, read when they are used, and the file stays open
-    until `.close()`. By default that is done for files above 128 MB.
+    Parameters
+    ----------
+    path : str or path
+        The netCDF file.
+    lazy : bool, optional
+        Whether the profiles stay on disk as dask arrays, with the file open until ``.close()``. By default
+        they do in a file above 128 MB.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result, with its complex variables whole.
+
+    Examples
+    --------
+    >>> import swfamily as sw
+    >>> sw.save(sw.solve(sw.Model(L="-k^2", F="I"), sw.Grid(20, 256), kappa=1), "one.nc")
+    >>> round(float(sw.load("one.nc").N), 6)
+    4.0
     """
     file = existing_file(path)
     with _LIBRARY:
@@ -87,23 +121,52 @@ def _in_this_thread(dataset: xr.Dataset) -> AbstractContextManager[Any]:
     return dask.config.set(scheduler="synchronous")
 
 
+def _engine(file: Path) -> Literal["netcdf4", "h5netcdf"]:
+    """The netCDF library is the faster, but it misreads backslashes, and on Windows any non-ASCII letter."""
+    return "netcdf4" if _PLAIN_PATH.fullmatch(file.as_posix()) else "h5netcdf"
+
+
 def _for_disk(result: xr.Dataset) -> xr.Dataset:
-    variables = split(joined(result))
-    for name, variable in variables.items():
-        _storable(variable.attrs, f"of {name}")
-    attrs = {"swfamily_version": __version__} | _storable(result.attrs, "of the result")
-    stored = xr.Dataset(variables, attrs=attrs | {"format_version": FORMAT_VERSION})
+    result = joined(unstacked(result))
+    variables = {name: _storable(name, variable) for name, variable in split(result).items()}
+    _check_attributes(result.attrs, "the result")
+    attrs = {"swfamily_version": __version__} | result.attrs | {"format_version": FORMAT_VERSION}
+    if "model_id" not in result and result.attrs.get("format_version") == 1:
+        attrs["format_version"] = 1  # it has nothing of format 2
+    stored = xr.Dataset(variables, attrs=attrs)
     return stored.set_coords([name for name in result.coords if name in stored.variables])
 
 
-def _storable(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:
+def _storable(name: Hashable, variable: xr.Variable) -> xr.Variable:
+    _check_name(name, "The variable")
+    for dim in variable.dims:
+        _check_name(dim, "The dimension")
+    _check_attributes(variable.attrs, str(name))
+    if variable.dtype.kind not in "OT":
+        return variable
+    values = np.asarray(variable.values, object)
+    words = ["" if word is None or word != word else word for word in values.flat]  # `where` leaves NaN
+    if not all(isinstance(word, str) for word in words):
+        raise InputError(f'The variable "{name}" holds Python objects. Make it text or numbers, or drop it.')
+    return xr.Variable(variable.dims, np.array(words, object).reshape(values.shape), variable.attrs)
+
+
+def _check_name(name: Hashable, what: str) -> None:
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise InputError(
+            f'{what} "{printable(name)}" has a name that netCDF cannot hold. Start it with a letter, and '
+            'leave out "/".'
+        )
+
+
+def _check_attributes(attrs: Mapping[Any, Any], owner: str) -> None:
     for key, value in attrs.items():
+        _check_name(key, f"In {owner}, the attribute")
         if not isinstance(value, str) and np.asarray(value).dtype.kind not in "iufU":
             raise InputError(
-                f'The attribute "{key}" {owner} is a {type(value).__name__}, which netCDF cannot hold. '
+                f'The attribute "{key}" of {owner} is a {type(value).__name__}, which netCDF cannot hold. '
                 "Make it text (json.dumps) or a real number."
             )
-    return dict(attrs)
 
 
 def _checksummed(variable: xr.Variable) -> dict[str, Any]:
@@ -126,28 +189,11 @@ def _open(file: Path) -> xr.Dataset:
         if not stream.read(4).startswith(_SIGNATURES):
             raise InputError(f"{file} is not a netCDF file. Give a .nc file that swfamily saved.")
     try:
-        _check_heaps(file)
-        return xr.open_dataset(file.resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False)
+        check_intact(file)
+        absolute = file.resolve()
+        return xr.open_dataset(absolute, engine=_engine(absolute), decode_times=False, decode_timedelta=False)
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
         raise _damaged(file, error) from None
-
-
-def _check_heaps(file: Path) -> None:
-    """Refuse a file whose string heaps have a zeroed entry, on which the HDF5 library loops for ever.
-
-    A heap and each of its entries start with 16 bytes, of which the last 8 give a size. Entry 0 is
-    the free space. Heaps have no checksum. The search stops at `EAGER_BYTES`, to keep opening quick.
-    """
-    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        end = 0
-        while (start := data.find(_HEAP_SIGNATURE, end, EAGER_BYTES)) >= 0:
-            entry = start + 16
-            end = max(entry, min(len(data), start + int.from_bytes(data[start + 8 : entry], "little")))
-            while entry + 16 <= end:
-                index, size = struct.unpack_from("<H6xQ", data, entry)
-                if index == size == 0:
-                    raise OSError("its text is overwritten")
-                entry += 16 + 8 * math.ceil(size / 8) if index else size
 
 
 def _damaged(file: Path, error: BaseException) -> InputError:
@@ -167,7 +213,7 @@ def _check_version(attrs: Mapping[Any, Any], file: Path) -> None:
 
 
 def _from_disk(stored: xr.Dataset, lazy: bool) -> xr.Dataset:
-    variables = {name: (v.dims, _read(v, lazy), dict(v.attrs)) for name, v in stored.variables.items()}
+    variables = {name: _read(_with_times(v), lazy) for name, v in stored.variables.items()}
     attrs = {
         key: value.item() if isinstance(value, np.generic) else value for key, value in stored.attrs.items()
     }
@@ -183,11 +229,20 @@ def _from_format_1(result: xr.Dataset) -> xr.Dataset:
     return with_provenance(result) if all(name in result.variables for name in stepped) else result
 
 
-def _read(variable: xr.Variable, lazy: bool) -> Any:
+def _with_times(variable: xr.Variable) -> xr.Variable:
+    """Decode what was saved as a date or a duration, but not every number whose unit is the second."""
+    if "calendar" in variable.attrs or str(variable.attrs.get("dtype")).startswith("timedelta"):
+        alone = xr.Dataset({"time": variable.to_base_variable()})
+        return xr.decode_cf(alone, decode_timedelta=True).variables["time"]
+    return variable
+
+
+def _read(variable: xr.Variable, lazy: bool) -> xr.Variable:
     profile = math.prod(size for dim, size in variable.sizes.items() if dim in SPACE_DIMS)
-    if lazy and variable.ndim > 1 and variable.size and variable.dims[-1] in SPACE_DIMS:
+    if lazy and variable.ndim > 1 and variable.size and set(variable.dims) & set(SPACE_DIMS):
         block = _block(variable.shape, max(LAZY_CHUNK, profile))
         chunks = dict(zip(variable.dims, block, strict=True))
-        return variable.chunk(chunks, name=f"load-{uuid.uuid4().hex}").data
-    values = variable.values
-    return values.astype(str) if values.dtype == object else values
+        values = variable.chunk(chunks, name=f"load-{uuid.uuid4().hex}").data
+    else:
+        values = variable.values.astype(str) if variable.dtype == object else variable.values
+    return xr.Variable(variable.dims, values, dict(variable.attrs))

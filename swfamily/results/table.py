@@ -19,6 +19,10 @@ from .complex_parts import joined
 from .provenance import GIVEN, held_values, point_dims, recorded, stepped_names
 from .variables import ADDED_LATER, described
 
+SOLVED = ("ok", "box_too_small", "under_resolved")
+# These need a conserved energy. A typed equation that has none gives NaN for them, or −1 for an index.
+_NEED_AN_ENERGY = ("E", "H", "P", "dN_dkappa", "morse_index", "krein_index")
+
 
 class Family(NamedTuple):
     """The points of one sweep, one row of a map, or one trace with all its branches."""
@@ -40,7 +44,9 @@ class Table:
         self.shape = tuple(result.sizes[dim] for dim in self.dims)
         self.count = prod(self.shape)
         self.settings = recorded(result, "settings") if "settings" in result.attrs else {}
-        self.params = (recorded(result, "model").get("params") or {}) if "model" in result.attrs else {}
+        self._model = recorded(result, "model") if "model" in result.attrs else {}
+        self.params = self._model.get("params") or {}
+        self.fields = list(map(str, result["field"].values.ravel())) if "field" in result.coords else []
 
     def __contains__(self, name: Hashable) -> bool:
         """Whether there is one value of this at each point."""
@@ -69,6 +75,27 @@ class Table:
         if "status" in self and self.column("status").dtype.kind == "U":
             return np.asarray(self.column("status") != "")
         return np.isfinite(self.column("model_id")) if "model_id" in self else np.ones(self.count, bool)
+
+    @cached_property
+    def solved(self) -> Array:
+        """Which rows have a soliton."""
+        return np.isin(self.column("status"), SOLVED) if "status" in self else self.present
+
+    @cached_property
+    def meaningless(self) -> set[str]:
+        """The variables that mean nothing for this model, such as E with loss."""
+        if not self._model.get("equations") or not self.solved.any():
+            return set()
+        columns = {name: self.column(name)[self.solved] for name in _NEED_AN_ENERGY if name in self}
+        absent = {name for name, values in columns.items() if np.isnan(values).all()}
+        if "E" in absent:
+            absent |= {name for name in columns if name.endswith("index") and (columns[name] < 0).all()}
+        return absent
+
+    def has_lost(self, parameter: str) -> bool:
+        """Whether the points once carried a parameter, of which only the attributes now give a value."""
+        carried = "verb" in self.settings and self.result.attrs.get("format_version") != 1
+        return carried and GIVEN + parameter not in self and parameter not in self.result.coords
 
     @cached_property
     def given(self) -> dict[str, Array]:
@@ -232,6 +259,12 @@ def with_verdict_changes(screened: xr.Dataset) -> xr.Dataset:
         counts[rows] = np.r_[0, np.cumsum(changes)]
     variable = table.dims, counts.reshape(table.shape), described("verdict_changes")
     return table.result.assign(verdict_changes=variable)
+
+
+def unstacked(result: xr.Dataset) -> xr.Dataset:
+    """With plain coordinates in place of each index that `stack` has made, which no file can hold."""
+    stacked = [dim for dim in result.dims if len(result.xindexes.get_all_coords(dim, errors="ignore")) > 1]
+    return result.reset_index(stacked) if stacked else result
 
 
 def computed(variable: xr.Variable) -> Array:

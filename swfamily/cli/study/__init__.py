@@ -36,8 +36,9 @@ def read_study(path: PathLike) -> Study:
     """The study in a file. Other files that it names are looked for beside it."""
     file = existing_file(path, MAX_BYTES)
     text, package = read_text(file), import_module("swfamily")
+    sections = read_toml(text, file)
     with located(file):
-        sections = known_keys(read_toml(text), ("model", "grid", *VERBS, "screen"), HOMES)
+        sections = known_keys(sections, ("model", "grid", *VERBS, "screen"), HOMES)
         verb = _verb(sections)
         switch = sections.pop("screen") if isinstance(sections.get("screen"), bool) else True
         for name, section in sections.items():
@@ -62,8 +63,7 @@ def located(file: Path, section: str | None = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        place = f", [{section}]: " if section else ", " if str(error).startswith("line ") else ": "
-        raise InputError(f"{file}{place}{error}") from None
+        raise InputError(f"{file}, [{section}]: {error}" if section else f"{file}: {error}") from None
 
 
 def _verb(sections: dict[str, Any]) -> str:

@@ -1,8 +1,10 @@
 """TOML as people type and paste it: Greek keys, curly quotes, −1, .5, True and Windows paths."""
 
 import re
-import tomllib
+from pathlib import Path
 from typing import Any
+
+import tomli
 
 from ...errors import InputError
 
@@ -12,7 +14,6 @@ _PIECE = re.compile(
       | (?P<string>\"\"\"(?s:.*?)\"\"\" | '''(?s:.*?)''' | "(?:[^"\\\n]|\\.)*" | '[^'\n]*')
       | [“”„](?P<curly>[^“”"\n]*)[“”"] | [‘’](?P<single>[^‘’'"\n]*)[‘’']
       | (?P<word>[^\s=,{}\[\]"'\#]+)(?P<key>(?=[^\S\n]*=))?
-      | (?P<trailing>,(?=\s*\}))
       | (?s:.)""",
     re.VERBOSE,
 )
@@ -23,44 +24,41 @@ _DECIMAL_COMMA = re.compile(r"(?<![\w.])(\d+),(\d+)")
 _COMMA_LIST = re.compile(r"\[\s*-?\d+(?:,\d+)?(?:,\s+-?\d+(?:,\d+)?)+\s*\]")
 
 
-def read_toml(text: str) -> dict[str, Any]:
-    """The tables of a study, or an `InputError` that starts with the line at fault."""
+def read_toml(text: str, file: Path) -> dict[str, Any]:
+    """The tables of a study, or an `InputError` that starts with the file and the line at fault."""
     text = re.sub(r"(?m)^```\w* *$", "", text)  # pasted with the fence of a Markdown page
-    lines = text.split("\n")
+    lines = text.rstrip().split("\n")
     for number, line in enumerate(lines, 1):
         for found in _COMMA_LIST.finditer(line.partition("#")[0].translate(_MINUS)):
             if mend := _comma_mend(found[0]):
                 raise InputError(
-                    f"line {number}: {found[0]} is ambiguous. {mend} Put a space after each comma."
+                    f"{file}, line {number}: {found[0]} is ambiguous. {mend} Put a space after each comma."
                 )
     try:
-        return tomllib.loads(_repaired(text))
-    except (RecursionError, ValueError) as error:
-        place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
-        if place is None:
-            raise InputError("it has too many nested brackets, or too long a number.") from None
-        number = int(place[1] or len(text.rstrip().split("\n")))
-        line, cause = lines[number - 1].strip(), str(error)[: place.start()]
-        raise InputError(f"line {number}: cannot read `{line[:100]}`. {_mend(line, cause)}") from None
+        return _parsed(text)
+    except tomli.TOMLDecodeError as error:
+        number = min(error.lineno, len(lines))
+        line, mend = lines[number - 1].strip(), _mend(lines[:number], error.msg)
+        raise InputError(f"{file}, line {number}: cannot read `{line[:100]}`. {mend}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{file} has too many nested brackets, or too long a number.") from None
 
 
-def _repaired(text: str) -> str:
-    """Strict TOML, with each key of a section on the line that it had."""
-    pieces, braces, held_lines = [], 0, 0
-    for match in _PIECE.finditer(text):
-        piece = _strict(match)
-        braces += (piece == "{") - (piece == "}")
-        if piece == "\n" and braces > 0:  # TOML 1.0 wants { ... } on one line
-            piece, held_lines = " ", held_lines + 1
-        elif piece == "\n":
-            piece, held_lines = "\n" * (held_lines + 1), 0
-        pieces.append(piece)
-    return "".join(pieces)
+def _parsed(text: str) -> dict[str, Any]:
+    return tomli.loads(_PIECE.sub(_strict, text))
+
+
+def _is_valid(lines: list[str]) -> bool:
+    try:
+        _parsed("\n".join(lines))
+    except ValueError:
+        return False
+    return True
 
 
 def _strict(match: re.Match[str]) -> str:
     piece = match[0]
-    if match["comment"] or match["trailing"]:
+    if match["comment"]:
         return ""
     if match["path"] and not re.search(r"\\\\|\\u[0-9a-fA-F]{4}", piece):
         return piece.replace("\\", "/")
@@ -86,10 +84,13 @@ def _comma_mend(text: str) -> str:
     return f"Write a decimal point: {comma[1]}.{comma[2]}, not {comma[0]}." if comma else ""
 
 
-def _mend(line: str, cause: str) -> str:
-    code = re.sub(r'"[^"]*"|#.*', "", line)
-    if "overwrite" in cause or "twice" in cause or "Duplicate" in cause:
-        return "This key or section is given twice. Remove one."
+def _mend(lines: list[str], cause: str) -> str:
+    """What to do about the last of these lines."""
+    code = re.sub(r'"[^"]*"|#.*', "", lines[-1])
+    if _is_valid(lines[-1:]):
+        if _is_valid(lines[:-1]):
+            return "This key or section is given twice. Remove one."
+        return "A bracket above this line is not closed, or a comma is missing at the end of a line."
     if mend := _comma_mend(code):
         return mend
     if '"' in code:

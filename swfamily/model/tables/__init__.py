@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import PathLike, existing_file, printable, read_text
-from .text import parse_table
+from .text import IMAGINARY, POSITION, REAL, parse_table
 
 __all__ = ["SUFFIXES", "read_table"]
 
@@ -21,9 +21,6 @@ MAX_BYTES = 2**29
 # Position, real part and imaginary part. Anything wider is a field on a 2D grid.
 MAX_COLUMNS = 3
 
-_POSITION = re.compile(r"(xi|x|ξ|r|t|tau|τ|time|position|radius|coordinate)(?![^\W_])", re.IGNORECASE)
-_REAL = re.compile(r"(?<![a-z])re(al)?(?![a-z])", re.IGNORECASE)
-_IMAGINARY = re.compile(r"(?<![a-z])im(ag|aginary)?(?![a-z])", re.IGNORECASE)
 _ROW_NUMBER = re.compile(r"|index|row|no\.?|i|n|#|unnamed: 0", re.IGNORECASE)
 _LAYOUTS = "Give the columns (values), (xi, values) or (xi, re, im)."
 
@@ -48,9 +45,9 @@ def _from_numpy(file: Path) -> Table:
     arrays = _arrays(file)
     if len(arrays) == 1:
         return _from_array(arrays.popitem()[1], None)
-    position = [name for name in arrays if _POSITION.fullmatch(name) or name == "arr_0"]
+    position = [name for name in arrays if POSITION.fullmatch(name) or name == "arr_0"]
     fields = [name for name in arrays if name not in position and arrays[name].size > 1]
-    if len(fields) > 1 and not any(map(_IMAGINARY.search, fields)):
+    if len(fields) > 1 and not any(map(IMAGINARY.search, fields)):
         fields = [name for name in fields if name in ("U", "V", "psi", "values")]
     if len(fields) == 1 and arrays[fields[0]].ndim > 1:
         return _from_array(arrays[fields[0]], None)
@@ -110,20 +107,20 @@ def _from_columns(columns: list[np.ndarray], header: list[str] | None) -> Table:
         columns, header = columns[1:], header[1:]
     elif len(columns) == 2 and header[0] == "" and _counts_rows(columns[0]):
         return None, _real_if_possible(columns[1])
-    real, imaginary = _find(_REAL, header), _find(_IMAGINARY, header)
+    real, imaginary = _find(REAL, header), _find(IMAGINARY, header)
     if real is not None and imaginary is not None and real != imaginary:
         values, used = columns[real] + 1j * columns[imaginary], {real, imaginary}
     else:
-        index = 0 if len(columns) == 1 or _find(_POSITION, header, anchored=True) == 1 else 1
+        index = 0 if len(columns) == 1 or _find(POSITION, header, anchored=True) == 1 else 1
         values, used = columns[index], {index}
     rest = [index for index in range(len(columns)) if index not in used]
     if len(rest) > 1:
         raise InputError(f"it is not clear which of the columns {', '.join(header)} to use. {_LAYOUTS}")
     if not rest:
-        if _POSITION.fullmatch(header[0]) and (np.diff(values.real) > 0).all():
+        if POSITION.fullmatch(header[0]) and (np.diff(values.real) > 0).all():
             raise InputError(f"it has the positions, {header[0]}, and no values. {_LAYOUTS}")
         return None, _real_if_possible(values)
-    order = _order(columns[rest[0]], named=bool(_POSITION.match(header[rest[0]])))
+    order = _order(columns[rest[0]], named=bool(POSITION.match(header[rest[0]])))
     return columns[rest[0]].real[order], _real_if_possible(values[order])
 
 

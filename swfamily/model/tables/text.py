@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,12 @@ from ...errors import InputError
 
 # Lines, spread over the file, from which the separator is judged.
 SAMPLE_LINES = 50
+# Characters at each end of a file, where titles and notes stand, and in each block between them.
+END_CHARACTERS, BLOCK_CHARACTERS = 2**13, 2**18
+
+POSITION = re.compile(r"(xi|x|ξ|r|t|tau|τ|time|position|radius|coordinate)(?![^\W_])", re.IGNORECASE)
+REAL = re.compile(r"(?<![a-z])re(al)?(?![a-z])", re.IGNORECASE)
+IMAGINARY = re.compile(r"(?<![a-z])im(ag|aginary)?(?![a-z])", re.IGNORECASE)
 
 _SEPARATORS = (";", "\t", "|", " ", ",")  # the comma is last, as it may be a decimal mark
 _COMMENT_MARKS = "#%!"
@@ -18,8 +25,8 @@ _PLAIN: dict[int, str | None] = str.maketrans(
     dict.fromkeys("−–‑", "-") | dict.fromkeys("\xa0\u202f\u2009", " ") | {"\u200b": None}
 )
 _PLAIN |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
-_REAL = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
-_NUMBER = re.compile(rf"[+-]?{_REAL}|\(?[+-]?(?:{_REAL} ?[+-] ?)?{_REAL}[ij]\)?")
+_DECIMAL = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+_NUMBER = re.compile(rf"[+-]?{_DECIMAL}|\(?[+-]?(?:{_DECIMAL} ?[+-] ?)?{_DECIMAL}[ij]\)?")
 # Thousands marks, where they cannot be a decimal mark: 1,234.5, 1.234,5 and 1 234,5.
 _GROUPED = re.compile(
     r"[+-]?\d{1,3}(?:(,)\d{3}(?:,\d{3})*\.\d+|(\.)\d{3}(?:\.\d{3})*,\d+|([ '’])\d{3}(?:\3\d{3})*(?:[.,]\d+)?)"
@@ -38,20 +45,67 @@ class Row(NamedTuple):
 
 
 def parse_table(text: str) -> tuple[np.ndarray, list[str] | None]:
-    """The numbers, and the names of their columns if the row above them has one for each."""
-    lines = [(n, line) for n, line in enumerate(text.translate(_PLAIN).split("\n"), 1) if line.strip()]
-    separator = _separator([line for _, line in lines if not _is_comment(line)])
+    """The numbers, and the names of their columns if the row above them has one for each.
+
+    In a long file, numpy reads each block of plain numbers but for its first line. The other lines are
+    examined cell by cell, and so are both ends of the file.
+    """
+    head, *blocks, tail = _blocks(text)
+    lines = [*_lines(*head), *(line for n, block in blocks for line in _lines(n, block.partition("\n")[0]))]
+    lines += _lines(*tail)
+    sample = [line for _, line in lines if not _is_comment(line)]
+    separator = _separator(sample)
+    comma = separator != "," and any("," in line and _is_numeric(_split(line, separator)) for line in sample)
+    plain: dict[int, np.ndarray] = {}
+    for n, block in blocks:
+        if (numbers := _plain_numbers(block, separator, comma)) is not None:
+            plain[n] = numbers
+        else:
+            lines += _lines(n + 1, block.partition("\n")[2])
+    lines.sort()
+
     rows = [Row(n, _split(line, separator)) for n, line in lines if not _is_comment(line)]
     notes = _columns_of_words(rows)
     rows = [
         Row(n, _trimmed(["" if i in notes else cell for i, cell in enumerate(cells)])) for n, cells in rows
     ]
-    data = _data([row for row in rows if any(row.cells)])
+    data = _data([row for row in rows if any(row.cells)], sum(len(block) - 1 for block in plain.values()))
     filled = [i for i in range(len(data[0].cells)) if data[0].cells[i]]
     above = [line for n, line in lines if n < data[0].line and any(_split(line, separator))]
     _check_decimal_marks(data)
-    numbers = np.array([[_value(row.cells[i]) for i in filled] for row in data])
-    return numbers, _header(above, separator, filled, max([*filled, *notes]) + 1)
+    _check_named_columns(above, separator, data[0])
+    parts = [plain[n] if n in plain else [[_value(cells[i]) for i in filled]] for n, cells in data]
+    return np.concatenate(parts), _header(above, separator, filled, max([*filled, *notes]) + 1)
+
+
+def _blocks(text: str) -> Iterator[tuple[int, str]]:
+    """Whole lines, with the number of the first: a short head, any number of blocks, and a short tail."""
+    start, number = 0, 1
+    size, last = END_CHARACTERS, max(len(text) - END_CHARACTERS, 0)
+    while start < last and (stop := text.find("\n", min(start + size, last)) + 1):
+        yield number, text[start:stop]
+        start, number, size = stop, number + text.count("\n", start, stop), BLOCK_CHARACTERS
+    if not start:
+        yield number, ""
+    yield number, text[start:]
+
+
+def _lines(first: int, text: str) -> list[tuple[int, str]]:
+    return [(n, line) for n, line in enumerate(text.translate(_PLAIN).split("\n"), first) if line.strip()]
+
+
+def _plain_numbers(block: str, separator: str, decimal_comma: bool) -> np.ndarray | None:
+    """A block that starts with a row of numbers and holds nothing but such rows, or else None."""
+    if not _is_numeric(_split(block.partition("\n")[0], separator)) or (decimal_comma and "." in block):
+        return None
+    lines = (block.replace(",", ".") if decimal_comma else block).split("\n")
+    try:
+        numbers = np.loadtxt(
+            lines, delimiter=separator.strip(" ") or None, comments=None, quotechar='"', ndmin=2
+        )
+    except ValueError:
+        return None
+    return numbers if np.isfinite(numbers).all() else None
 
 
 def _is_comment(line: str) -> bool:
@@ -107,8 +161,11 @@ def _separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=score)
 
 
-def _data(rows: list[Row]) -> list[Row]:
-    """The block of numbers. Titles above it and notes below it are dropped, but never a faulty row."""
+def _data(rows: list[Row], unlisted: int) -> list[Row]:
+    """The block of numbers. Titles above it and notes below it are dropped, but never a faulty row.
+
+    `unlisted` counts the rows of numbers that numpy has read.
+    """
     numeric = [index for index, row in enumerate(rows) if _is_numeric(row.cells)]
     if not numeric:
         raise InputError(
@@ -117,7 +174,7 @@ def _data(rows: list[Row]) -> list[Row]:
         )
     shape = Counter(_shape(rows[index]) for index in numeric).most_common(1)[0][0]
     meant = [index for index, row in enumerate(rows) if _is_meant_as_data(row.cells[shape.index(True) :])]
-    if len(shape) > 1 and rows[meant[0]].cells == [str(len(meant) - 1)]:  # a count of the rows
+    if len(shape) > 1 and rows[meant[0]].cells == [str(len(meant) + unlisted - 1)]:  # a count of the rows
         del meant[0]
     data = rows[meant[0] : meant[-1] + 1]
     for row in data:
@@ -152,6 +209,23 @@ def _check_decimal_marks(data: list[Row]) -> None:
             f"line {point.line} has a decimal point and line {comma.line} a comma in a number. "
             "Use one decimal mark, and no thousands mark."
         )
+
+
+def _check_named_columns(above: list[str], separator: str, first: Row) -> None:
+    """A column that a header calls the position or a part of the field must not be empty throughout."""
+    for line in above[-2:]:  # the last may be a row of units
+        names = _split(line.lstrip(_COMMENT_MARKS + " "), separator)
+        needed = [
+            i for i, n in enumerate(names) if POSITION.match(n) or REAL.search(n) or IMAGINARY.search(n)
+        ]
+        empty = [i for i in needed if not any(first.cells[i : i + 1])]
+        # With spaces, `x re im` is a header, and `Re U (a.u.) against x` is a title.
+        is_header = len(needed) == len(names) if separator == " " else len(needed) > len(empty)
+        if empty and is_header:
+            raise InputError(
+                f'line {first.line}: the cell under "{names[empty[0]][:40]}" is empty, as is its whole '
+                "column. Fill the column, or remove it and its name."
+            )
 
 
 def _value(cell: str) -> float | complex:
