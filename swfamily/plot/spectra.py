@@ -7,23 +7,24 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from .canvas import Panel, Where, Width, compose
 from .images import draw_intensity, planes
 from .legends import Key
-from .quantities import Quantity, quantity
-from .reading import require, single, table_of
+from .quantities import Quantity, amplitude, quantity
+from .reading import each_field, field_of, require, single, table_of
 from .sampling import smoothed, window
 from .style import BLUE, GREY, MARKER, ORANGE, PALE, RED
 from .typesetting import number
 
-SHOWN_DECAY = 6  # modes, from the slowest: the view holds these, as the others may decay at any rate
+OFF_AXIS = 1e-6  # of an eigenvalue: a smaller real or imaginary part is taken for zero
 
 
 def spectrum(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figure:
-    """The eigenvalues λ in the complex plane, and the mode that grows fastest or else the lowest one.
+    """The eigenvalues λ in the complex plane, and the leading mode.
 
-    The conjugates are drawn too, and −λ where the equation conserves an energy.
+    That is the one that grows fastest or decays slowest, or else the one of lowest frequency.
 
     Parameters
     ----------
@@ -51,11 +52,13 @@ def spectrum(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Fi
     result = result.isel(mode=np.isfinite(result["eigenvalue"].values))
     panels: list[Panel] = [partial(_plane, result=result)]
     values, kinds = result["eigenvalue"].values, result["kind"].values
-    candidates = np.flatnonzero(np.isin(kinds, ["unstable", "internal"]))
+    candidates = np.flatnonzero(np.isin(kinds, ["unstable", "internal", "damped"]))
     if candidates.size and "mode_u" in result:
-        growth = np.where(kinds == "unstable", abs(values.real), 0)
-        leading = min(candidates, key=lambda j: (-growth[j], abs(values[j])))
-        panels.append(partial(_mode, mode=result.isel(mode=leading)))
+        growth = np.where(kinds == "internal", 0, values.real)
+        mode = result.isel(mode=min(candidates, key=lambda j: (-growth[j], abs(values[j]))))
+        largest = max(float(abs(mode[name]).max()) for name in ("mode_u", "mode_v"))
+        if largest > 0:  # a mode of the background has no profile
+            panels += [partial(_mode, mode=one, largest=largest) for one in each_field(mode)]
     return compose(panels, ax, width)
 
 
@@ -70,50 +73,65 @@ def _plane(ax: Axes, key: Key, result: xr.Dataset) -> None:
     rate = _rate(result)
     values, kinds, signs = (result[name].values for name in ("eigenvalue", "kind", "krein_sign"))
     values, edge = rate(values), rate(float(np.min(result.get("continuum_edge", np.inf))))
-    neutral = ~np.isin(kinds, ["unstable", "symmetry"])
+    neutral = ~np.isin(kinds, ["unstable", "damped", "symmetry"])
     groups: tuple[tuple[str, Any, dict[str, Any]], ...] = (
-        ("growing mode", kinds == "unstable", {"marker": "o", "color": RED}),
+        ("growing mode", (kinds == "unstable") & (values.real >= 0), {"marker": "o", "color": RED}),
+        ("its partner", (kinds == "unstable") & (values.real < 0), {"marker": "o", "color": RED, "mfc": "w"}),
+        ("damped mode", kinds == "damped", {"marker": "o", "color": BLUE}),
         ("Krein sign +", neutral & (signs > 0), {"marker": "^", "color": BLUE}),
         ("Krein sign −", neutral & (signs < 0), {"marker": "v", "color": "black", "mfc": ORANGE}),
-        ("marginal mode", neutral & ~(abs(signs) > 0), {"marker": "D", "color": GREY}),
+        ("neutral mode", neutral & ~(abs(signs) > 0), {"marker": "D", "color": GREY}),
         ("symmetry", kinds == "symmetry", {"marker": "s", "color": "black", "mfc": "white"}),
     )
     for name, chosen, style in groups:
         if chosen.any():
-            four = np.concatenate(
-                [sign * v for sign in (1, -1) for v in (values[chosen], values[chosen].conj())]
-            )
-            (key[name],) = ax.plot(four.real, four.imag, **MARKER | style)
-    fastest = np.max(abs(values.real), where=kinds == "unstable", initial=0)
-    top = max(
-        1.2 * np.max(abs(values.imag), initial=0), 1.6 * edge if np.isfinite(edge) else 0, 0.5 * fastest
-    )
+            both = np.r_[values[chosen], values[chosen].conj()]
+            (key[name],) = ax.plot(both.real, both.imag, **MARKER | style)
+    essential = rate(result["essential"].values.ravel()) if "essential" in result else np.empty(0, complex)
+    essential = essential[np.isfinite(essential)]
+    # Of the essential spectrum, the view holds the part that grows fastest and that nearest to 0.
+    landmarks = essential[[abs(essential).argmin(), essential.real.argmax()]] if essential.size else []
+    shown = np.r_[values[abs(values.real) > 0], [z for z in landmarks if abs(z.real) > OFF_AXIS * abs(z)]]
+    left, right = np.min(shown.real, initial=0), np.max(shown.real, initial=0)
+    top = max(1.2 * np.max(abs(np.r_[values, shown].imag), initial=0), 0.5 * max(right, -left))
+    top = max(top, 1.6 * edge if np.isfinite(edge) else 0)
     top = top or rate(abs(float(np.max(result.get("kappa", 1))))) or 1
-    if edge < top:
+    if essential.size and abs(essential.real).max() > OFF_AXIS * top:
+        both = np.r_[essential, essential.conj()]
+        ax.plot(both.real, both.imag, ".", color=GREY, markersize=2)
+        key["continuum"] = Line2D([], [], color=GREY, linewidth=2)
+    elif edge < top and "damped" not in kinds:
         ends = [-top, -edge, np.nan, edge, top]
         (key["continuum"],) = ax.plot([0] * 5, ends, color=GREY, linewidth=3, solid_capstyle="butt")
     ax.axhline(0, color=PALE, linewidth=0.6, zorder=1)
     ax.axvline(0, color=PALE, linewidth=0.6, zorder=1)
-    side = 1.4 * fastest or top
-    ax.set(xlim=(-side, side), ylim=(-top, top), xlabel=f"Re {rate.label}", ylabel=f"Im {rate.label}")
+    room = 0.2 * (right - left) if right - left > OFF_AXIS * top else top
+    ax.set(xlim=(left - room, right + room), ylim=(-top, top))
+    ax.set(xlabel=f"Re {rate.label}", ylabel=f"Im {rate.label}")
 
 
-def _mode(ax: Axes, key: Key, mode: xr.Dataset) -> None:
-    value, u, v = _rate(mode)(complex(mode["eigenvalue"])), mode["mode_u"], mode["mode_v"]
-    real = number(abs(value.real)) if mode["kind"] == "unstable" else ""
-    imaginary = f"±{number(abs(value.imag))}$\\,$i" if abs(value.imag) > 1e-6 * abs(value) else ""
-    title = rf"$\lambda$ = {real}{' ' * bool(real)}{imaginary.replace('±', '± ') if real else imaginary}"
-    if "azimuthal_order" in mode:
-        title += f", order {int(mode['azimuthal_order'])}"
+def _title(mode: xr.Dataset) -> str:
+    value = _rate(mode)(complex(mode["eigenvalue"]))
+    parts = [number(value.real)] if mode["kind"] != "internal" else []
+    if abs(value.imag) > OFF_AXIS * abs(value):
+        parts.append(f"±{' ' if parts else ''}{number(abs(value.imag))}$\\,$i")
+    order = f", order {int(mode['azimuthal_order'])}" if "azimuthal_order" in mode else ""
+    return rf"$\lambda$ = {' '.join(parts)}{order}"
+
+
+def _mode(ax: Axes, key: Key, mode: xr.Dataset, largest: float) -> None:
+    """The mode's part in one field, relative to its `largest` value in any."""
+    u, v, U = mode["mode_u"] / largest, mode["mode_v"] / largest, field_of(mode)
+    name = f"mode in {amplitude(mode, U).name}" if "field" in mode.coords else "mode"
     if u.ndim > 1:
         size = (abs(u) ** 2 + abs(v) ** 2) ** 0.5
-        draw_intensity(ax, key, planes(mode, size)[0], Quantity("$∣u∣^2+∣v∣^2$"), title=title)
+        draw_intensity(ax, key, planes(mode, size)[0], Quantity(f"intensity of {name}"), title=_title(mode))
         return
     x = quantity(mode, str(u.dims[0]))
-    at, lines = smoothed(u[u.dims[0]].values, np.array([u.values, v.values, mode["U"].values]))
-    soliton, lines = abs(lines[2]), abs(lines[:2]) / abs(lines[:2]).max()
-    key["$∣U∣$"] = ax.fill_between(x(at), soliton / soliton.max(), color=PALE, linewidth=0)
-    (key["$∣u∣$"],) = ax.plot(x(at), lines[0], color=BLUE)
-    (key["$∣v∣$"],) = ax.plot(x(at), lines[1], color=ORANGE, linestyle="--")
-    ax.set(xlim=x.limits(window(at, lines.max(axis=0))), ylim=(0, 1.05), xlabel=x.label, title=title)
-    ax.set_ylabel("mode (scaled)")
+    at, lines = smoothed(u[u.dims[0]].values, np.array([u.values, v.values, U.values]))
+    soliton, lines = abs(lines[2]), abs(lines[:2])
+    key["soliton"] = ax.fill_between(x(at), soliton / (soliton.max() or 1), color=PALE, linewidth=0)
+    (key["real part"],) = ax.plot(x(at), lines[0], color=BLUE)
+    (key["imaginary part"],) = ax.plot(x(at), lines[1], color=ORANGE, linestyle="--")
+    limits = x.limits(window(at, np.array([lines.max(axis=0), soliton])))
+    ax.set(xlim=limits, ylim=(0, 1.05), xlabel=x.label, ylabel=f"size of {name}", title=_title(mode))
