@@ -1,4 +1,8 @@
-"""Choosing a grid: scout the family on grids that adapt to it, then take one that serves every point."""
+"""Choosing a grid, for every verb.
+
+A soliton is found on a rough grid of about its size and place, and is moved to grids that fit it better. A
+family is followed in the same way, and gets one grid that serves all of its points.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,76 +12,57 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..accuracy.quality import strain
-from ..accuracy.shares import Need, grid_for, need, offer
-from ..continuation.march import March
-from ..continuation.path import Path
-from ..equations.scalar.attempts import FITS, fits
-from ..equations.scalar.corrector import ScalarCorrector, as_root, as_solution, posed
-from ..equations.scalar.existence import in_continuum, obstacle
-from ..equations.scalar.guess import first_guess, middle_kappa
-from ..equations.scalar.newton import system_of
-from ..equations.scalar.problem import Problem
-from ..equations.scalar.refine import refine
-from ..equations.scalar.start import first_solution
+from ..accuracy.fitting import REGRIDS, fitted
+from ..accuracy.moving import root_on
+from ..accuracy.sizing import TAILS, Need, grid_for, need
+from ..accuracy.truncation import FITS, is_spectral
+from ..continuation.march import March, fits
+from ..equations.protocols import State, Values
+from ..equations.scalar.equation import ScalarEquation
+from ..equations.scalar.first_grid import first_grid
+from ..equations.solving import solver_for
 from ..errors import InputError, SolveError
+from ..model.expressions import Expression
 from ..model.model import Model
 from ..results.context import grid_of
-from ..solvers.record import Settings, Solution, Target
+from ..solvers.newton import Root
+from ..solvers.record import Settings, Target
+from ..solvers.system import System
 from ..space.cartesian import Grid
 from ..space.grid import Array, BaseGrid
+from ..space.radial import RadialGrid
 from .guesses import guess_on
 
 SCOUT = Settings(tol=1e-10)  # its errors must stay below the tails that are measured
-TRIAL_POINTS = {1: 256, 2: 64, 3: 32}
-USUAL_BOX = 20.0  # for equations in dimensionless form, and so the first to try
-LADDER, RUNGS = 6.0, 26  # the other boxes tried: a factor of 1e20 each way covers any units
-REGRIDS = 24  # of one solution, or of a march between two values: enough for a factor of a million in width
 PROBES = 9  # values at which a family's start is looked for
-SEGMENTS = 3
-SMOOTH = 512  # the fewest points on a line: they cost little, and a plotted profile shows no corners
-STEEPEST = 1e22  # round-off leaves an intensity of about 1e-30 of the peak everywhere
+SEGMENTS = 3  # families that one line may cross
 MARGIN = 1.4  # of a scouting grid over the need, so that it lasts for a few steps
+SMOOTH = 512  # the fewest points on a line: they cost little, and a plotted profile shows no corners
+WELLS = 8  # a box may have this many times the nodes, to hold wells that the soliton does not reach
+MOST_ROUND = 2**20  # a radially symmetric model that needs more Cartesian nodes gets a radial grid
 
 
 class Line(NamedTuple):
-    """A family to scout: `name` takes `values`, and `held` is prescribed if `name` is a parameter."""
+    """A family: `name` takes `values`, and the rest is `given`. With no name it is a single soliton."""
 
     model: Model
-    name: str
-    values: Array
-    held: Target = Target()
+    given: Values
+    name: str | None = None
+    values: Any = (np.nan,)
 
-    def on(self, grid: BaseGrid) -> Path:
-        return Path(self.model, grid, self.name, self.held)
+    def at(self, value: float) -> "Line":
+        """One of its solitons. A parameter's value is put into the model too."""
+        if self.name is None:
+            return self
+        given = {**self.given, self.name: float(value)}
+        is_parameter = self.name in self.model.params
+        return Line(self.model.with_params({self.name: value}) if is_parameter else self.model, given)
 
+    def on(self, grid: BaseGrid) -> System:
+        return System(ScalarEquation(self.model, grid), self.given)
 
-class _Point(NamedTuple):
-    grid: BaseGrid
-    solution: Solution
-    need: Need
-
-
-class _Search(NamedTuple):
-    like: BaseGrid
-    """The geometry, and the first grid to try."""
-    guess: Any
-    state: int | None
-    tried: list[BaseGrid]
-    """The grids on which there proved to be no solution."""
-
-    def solve(self, line: Line, value: float, grid: BaseGrid, quick: bool) -> Solution | None:
-        try:
-            problem, target = line.on(grid).at(value)
-            return first_solution(
-                problem, target, SCOUT, guess_on(self.guess, problem.model, grid), self.state, quick
-            )
-        except InputError:
-            return None
-        except SolveError as error:
-            if error.status == "no_solution":
-                self.tried.append(grid)
-            return None
+    def first_grid(self, like: BaseGrid, *arguments: Any) -> tuple[BaseGrid, Need | None]:
+        return first_grid(self.model, Target(self.given.get("kappa"), self.given.get("N0")), like, *arguments)
 
 
 def choose_grid(
@@ -85,23 +70,52 @@ def choose_grid(
 ) -> BaseGrid:
     """One grid on which every soliton of these families should be `ok`. The verb that uses it checks that.
 
-    `like` is the geometry, if the user has named one.
+    `like` is the geometry, if the user has named one. Where there is no soliton, the verb will say why.
     """
+    with np.errstate(all="ignore"):
+        for scout in _scouts(lines, guess, state, like):
+            needs = [wanted for line in lines for wanted in scout.family(line)]
+            if needs and (grid := scout.final_grid(reduce(Need.also, needs))) is not None:
+                return grid
+    return scout.grid
+
+
+def fitted_solution(
+    model: Model, given: Values, guess: Any = None, state: int | None = None, like: BaseGrid | None = None
+) -> tuple[System, Root]:
+    """One soliton on the grid that suits it, or a SolveError. It misfits only if no grid can hold it."""
+    line = Line(model, given)
+    with np.errstate(all="ignore"):
+        for scout in _scouts([line], guess, state, like):
+            if (found := scout.soliton(line, quick=False)) is None:
+                continue
+            correct = solver_for(found[0].equation).correct
+            grid = scout.final_grid(need(found[0].equation, found[1], scout.tail))
+            if (moved := root_on(*found, grid, correct)) is not None and moved[1].converged:
+                return moved
+            if scout.stands_for is None:
+                return found[0], correct(*found)
+    system = line.on(scout.grid)
+    return system, solver_for(system.equation).first(system, guess_on(guess, model, scout.grid), state)
+
+
+def _scouts(
+    lines: Sequence[Line], guess: Any, state: int | None, like: BaseGrid | None
+) -> Iterator["_Scout"]:
+    """The geometries to try in turn. A radial grid is the cheapest way to size a round soliton's box."""
     if isinstance(guess, np.ndarray | list) and np.ndim(guess[0]) == 0:
         raise InputError(
             "A guess that is an array needs its grid. Pass Grid.from_array(xi), or guess=(xi, values)."
         )
-    if like is not None:
-        like = like.resized()
-    else:
-        like = grid_of(guess) if isinstance(guess, xr.Dataset) else _usual_grid(lines[0].model)
-    tried = [like]
-    with np.errstate(all="ignore"):
-        needs = [wanted for line in lines for wanted in _scout(line, _Search(like, guess, state, tried))]
-    if not needs:
-        return tried[-1]  # the verb will fail there too, and say why
-    smooth = 0 if len(like.shape) > 1 else SMOOTH if like.directions else SMOOTH // 4
-    return grid_for(like, reduce(Need.also, needs), smooth)[0]
+    if like is None and isinstance(guess, xr.Dataset):
+        like = grid_of(guess)
+    if like is None:
+        like = _usual_grid(lines[0].model)
+        if like.dim > 1 and guess is None and not state and all(_is_round(line, like) for line in lines):
+            radial = RadialGrid(dim=like.dim).resized()
+            yield _Scout(radial, stands_for=like)
+            yield _Scout(radial)
+    yield _Scout(like.resized(), guess, state)
 
 
 def _usual_grid(model: Model) -> Grid:
@@ -109,165 +123,168 @@ def _usual_grid(model: Model) -> Grid:
     dim = 3 if names & {"z", "xi3", "k3"} else 2 if names & {"y", "xi2", "k2"} else 1
     if dim == 1 and "r" in names:
         raise InputError(
-            "F uses r, which does not tell the dimension. Pass a RadialGrid or a Grid, or use x, y and z."
+            "F uses r, which does not tell the dimension. Pass RadialGrid(dim=2) or RadialGrid(dim=3), whose "
+            "size is then chosen, or use x, y and z."
         )
-    return Grid([USUAL_BOX] * dim, TRIAL_POINTS[dim])
+    return Grid([20.0] * dim, {1: 256, 2: 64, 3: 32}[dim])
 
 
-def _scout(line: Line, search: _Search) -> Iterator[Need]:
-    values, first = np.unique(line.values, return_index=True)
-    left = np.ones(len(values), bool)
-    path = line.on(search.like)
-    with suppress(InputError):
-        if path.at(values[0])[0].F.uniform:  # otherwise a proof may be an artefact of this box
-            left = np.array([not path.excludes(value) for value in values])
-    for segment in range(SEGMENTS if search.guess is None else 1):
-        rows = np.flatnonzero(left)
-        order = rows[np.argsort(first[rows])]
-        attempts = [(row, True) for row in _spread(order, PROBES)]
-        attempts += [(row, False) for row in _spread(order, 0 if segment else 3)]
-        for row, quick in attempts:
-            if start := _start(line, values[row], search, quick):
-                break
+def _is_round(line: Line, like: BaseGrid) -> bool:
+    """Whether the model is radially symmetric about the origin, throughout the box that holds its wells."""
+    if not isinstance(line.model.response, Expression):  # a function takes other arguments on a radial grid
+        return False
+    try:
+        for value in np.unique(_spread(np.asarray(line.values), 3)):
+            point = line.at(value)
+            grid, _ = point.first_grid(like, None, False, True)
+            radius = float(np.linalg.norm(np.abs(grid.centres) + grid.half_widths))
+            system = point.on(RadialGrid(radius, 16, like.dim))
+            system.equation.symmetries(system.values({}))
+    except InputError:
+        return False
+    return True
+
+
+class _Scout:
+    """Finds solitons in one geometry. `stands_for` is the Cartesian geometry that a radial scout sizes."""
+
+    def __init__(
+        self, like: BaseGrid, guess: Any = None, state: int | None = None, stands_for: BaseGrid | None = None
+    ) -> None:
+        self.like, self.guess, self.state, self.stands_for = like, guess, state, stands_for
+        self.tail = None if stands_for is None else TAILS[like.dim]
+        self.grid = like
+        """That of the latest soliton. Failing one, the grid that best shows why there is none."""
+        self.wells: list[Need] = []
+        self.succeeded = False
+
+    def final_grid(self, wanted: Need) -> BaseGrid | None:
+        """None if a Cartesian grid would be too large, and the radial one should be kept."""
+        like = self.grid
+        if self.stands_for is not None:
+            like = self.stands_for
+            wanted = Need(*(np.repeat(side, like.dim) for side in wanted[:3]))
+        least = {1: SMOOTH if like.directions else SMOOTH // 4}.get(len(like.shape), 0)
+        grid = grid_for(like, wanted, least)
+        if self.stands_for is not None:
+            return grid if grid.size <= MOST_ROUND else None
+        wide = grid_for(like, reduce(Need.also, self.wells, wanted), least)
+        return wide if wanted.met_by(wide) and wide.size <= WELLS * grid.size else grid
+
+    def soliton(self, line: Line, quick: bool) -> tuple[System, State] | None:
+        """On a grid that suits it. `quick` leaves out the slow ways to look for it."""
+        wells = None
+        if isinstance(self.guess, xr.Dataset) and grid_of(self.guess) == self.like:
+            grid = self.like
         else:
+            sample = None if self.guess is None else lambda grid: guess_on(self.guess, line.model, grid)
+            grid, wells = line.first_grid(self.like, sample, bool(self.state), quick)
+        if not self.succeeded:
+            self.grid = grid
+        # A failure can be the grid's fault: too small for an excited state, too coarse for a narrow well.
+        larger = grid_for(
+            grid, self._offer(line, grid).times(box=4 if len(grid.shape) == 1 else 2, detail=1.5)
+        )
+        for trial in [grid] if quick else [grid, larger]:
+            if (found := self._search(line, trial, quick)) is not None:
+                system, state = fitted(
+                    *found, self.tail, correct=solver_for(found[0].equation, SCOUT).correct
+                )
+                if not solver_for(system.equation).flaw(system, state):
+                    self.grid, self.succeeded = system.equation.space.grid, True
+                    self.wells += [] if wells is None else [wells]
+                    return system, state
+        return None
+
+    def _offer(self, line: Line, grid: BaseGrid) -> Need:
+        with suppress(InputError):
+            return Need.of(grid)._replace(same_nodes=not is_spectral(line.on(grid).equation))
+        return Need.of(grid)
+
+    def _search(self, line: Line, grid: BaseGrid, quick: bool) -> tuple[System, State] | None:
+        """A solution that is the equation's own. One that misfits is no seed, but shows which grid to try."""
+        for _ in range(REGRIDS):
+            try:
+                system = line.on(grid)
+                solver = solver_for(system.equation, SCOUT)
+                state = solver.first(system, guess_on(self.guess, line.model, grid), self.state, quick).state
+            except InputError:
+                return None
+            except SolveError as error:
+                if error.status == "no_solution" and not self.succeeded:
+                    self.grid = grid
+                return None
+            if solver.flaw(system, state):
+                return None
+            if fits(system, state):
+                return system, state
+            wanted = need(system.equation, state, FITS / 30)
+            if not wanted.met_by(grid := grid_for(grid, wanted)) or grid == system.equation.space.grid:
+                return None
+            quick = False
+        return None
+
+    def family(self, line: Line) -> Iterator[Need]:
+        """What its solitons need. Where it ends, a new start is looked for among the values that are left."""
+        values, first = np.unique(line.values, return_index=True)
+        left = ~self._excluded(line, values)
+        for segment in range(SEGMENTS if self.guess is None else 1):
+            rows = np.flatnonzero(left)
+            order = rows[np.argsort(first[rows])]
+            attempts = [(row, True) for row in _spread(order, PROBES)]
+            attempts += [(row, False) for row in _spread(order, 0 if segment else 3)]
+            for row, quick in attempts:
+                if start := self.soliton(line.at(values[row]), quick):
+                    break
+            else:
+                return
+            yield need(start[0].equation, start[1], self.tail)
+            left[row] = False
+            for ahead in (rows[rows > row], rows[rows < row][::-1]):
+                for reached, wanted in self._follow(*start, str(line.name), values[ahead]):
+                    left[ahead[:reached]] = False
+                    yield wanted
+
+    def _excluded(self, line: Line, values: Array) -> Array:
+        """Where there is proof that no soliton exists. With a potential it could be an artefact of the box."""
+        excluded = np.zeros(len(values), bool)
+        with suppress(InputError):
+            system = line.at(values[0]).on(self.like)
+            if line.name is not None and getattr(system.equation, "homogeneous", False):
+                obstacle = solver_for(system.equation).obstacle
+                for row, value in enumerate(values):
+                    with suppress(InputError):
+                        excluded[row] = bool(obstacle(system.with_given(**{line.name: value})))
+        return excluded
+
+    def _follow(self, system: System, state: State, name: str, stops: Array) -> Iterator[tuple[int, Need]]:
+        """March through the stops. At each that a step lands on: how many are passed, and the need so far."""
+        if not len(stops):
             return
-        yield start.need
-        left[row] = False
-        for ahead in (rows[rows > row], rows[rows < row][::-1]):
-            for reached, wanted in _follow(line, start, values[row], values[ahead]):
-                left[ahead[:reached]] = False
-                yield wanted
+        solver = solver_for(system.equation, SCOUT)
+        wanted = here = need(system.equation, state, self.tail)
+        reached, regrids, march = 0, 0, None
+        while reached < len(stops) and regrids < REGRIDS:
+            if march is None:
+                roomy = grid_for(system.equation.space.grid, here.times(MARGIN, MARGIN))
+                if (moved := root_on(system, state, roomy, solver.correct)) is None or not moved[1].converged:
+                    return
+                march = March(solver, moved[0], name, moved[1], 1 if stops[-1] > system.given[name] else -1)
+            if (stepped := march.step(stops[reached:])) is None:
+                return
+            (_, root), stop = stepped
+            system, state = march.system, root.state
+            here = need(system.equation, state, self.tail, root.scale)
+            if not here.met_by(system.equation.space.grid):
+                system, state = fitted(system, state, self.tail, correct=solver.correct)
+                here, march, regrids = need(system.equation, state, self.tail), None, regrids + 1
+                if not here.met_by(system.equation.space.grid):
+                    return
+            wanted = wanted.also(here)
+            if stop >= 0:
+                reached, regrids = reached + stop + 1, 0
+                yield reached, wanted
 
 
 def _spread(rows: Array, count: int) -> Array:
     return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
-
-
-def _start(line: Line, value: float, search: _Search, quick: bool) -> _Point | None:
-    """A solution on a grid that suits it, or None."""
-    grid = _first_box(line, value, search, quick)
-    if grid is None:
-        return None
-    # A failure can be the grid's fault: too small for an excited state, too coarse for a narrow well.
-    larger = grid.resized(4, 8 if grid.dim == 1 else 2 if grid.directions else 4)
-    for trial in (grid,) if quick else (grid, larger):
-        if (solution := search.solve(line, value, trial, quick)) is not None:
-            return _adapted(line, value, trial, solution, search)
-    return None
-
-
-def _first_box(line: Line, value: float, search: _Search, quick: bool) -> BaseGrid | None:
-    """A box of about the soliton's size, in whatever units."""
-    like, guess = search.like, search.guess
-    if isinstance(guess, xr.Dataset):
-        return like
-    if search.state and (ground := _start(line, value, search._replace(state=None, tried=[]), quick)):
-        return ground.grid.resized(2, 2)
-
-    def ladder() -> Iterator[tuple[Problem, Target]]:
-        for rung in sorted(range(-RUNGS, RUNGS + 1), key=abs):
-            with suppress(InputError):
-                problem, target = line.on(like.resized(box=LADDER**rung)).at(value)
-                if not _too_steep(problem):
-                    yield problem, target
-
-    for problem, _ in ladder() if guess is not None else ():
-        with suppress(InputError):
-            U = guess_on(guess, problem.model, problem.grid)
-            if U is not None and max(strain(problem, U)) < FITS:
-                return problem.grid
-    for problem, target in ladder():
-        if problem.grid == like and problem.F.uniform and obstacle(problem, target):
-            return None
-        trial = first_guess(problem, target)
-        if trial.interior if trial else _holds_linear_mode(problem):  # none balances near the linear limit
-            return problem.grid
-    if quick:
-        return None
-    # Failing the soliton itself, the linear mode sets the scale. A soliton beyond collapse has none and is no
-    # maximum of E, so its norm is compared with those at a κ that suits each box.
-    misses = {}
-    for problem, target in ladder():
-        if _holds_linear_mode(problem):
-            return problem.grid
-        if target.N0 is not None and (trial := first_guess(problem, Target(kappa=middle_kappa(problem)))):
-            misses[problem.grid] = abs(np.log(problem.grid.inner(trial.U, trial.U) / target.N0))
-    return min(misses, key=lambda grid: misses[grid], default=like)
-
-
-def _holds_linear_mode(problem: Problem) -> bool:
-    trial = None if problem.F.uniform else first_guess(problem, Target(N0=1e-60))
-    return trial is not None and trial.interior
-
-
-def _too_steep(problem: Problem) -> bool:
-    """Whether the nonlinearity grows so much outwards that round-off there would rule the equation."""
-    if problem.F.uniform:
-        return False
-    growth, depth = abs(problem.F.growth(np.ones(problem.grid.shape))), problem.grid.depth
-    return bool(growth.max() > STEEPEST * growth[depth < 0.1].max() > 0)
-
-
-def _adapted(
-    line: Line, value: float, grid: BaseGrid, solution: Solution, search: _Search | None
-) -> _Point | None:
-    """Regrid until the solution has all it needs, or the grid is as large as allowed.
-
-    A solution that misfits cannot seed the next grid, which then needs a `search`.
-    """
-    problem, target = line.on(grid).at(value)
-    for _ in range(REGRIDS):
-        if in_continuum(problem, solution.kappa):
-            return None
-        wanted, enough = need(problem, solution)
-        grid, allowed = grid_for(problem.grid, wanted)
-        best = _Point(problem.grid, solution, wanted if enough else offer(problem.grid))
-        usable = fits(problem, solution)
-        if enough or not allowed:
-            return best if usable else None
-        try:
-            moved = line.on(grid).at(value)[0]
-            seed = problem.grid.resample(solution.U, grid)
-            found = refine(moved, seed, target, SCOUT) if search is None or usable else None
-        except InputError:
-            found = None
-        if search is not None and not (found and found.converged):
-            found = search.solve(line, value, grid, quick=False)
-        if not (found and found.converged):
-            return best if usable and search is not None else None
-        problem, solution = moved, found
-    return None
-
-
-def _follow(line: Line, point: _Point, value: float, stops: Array) -> Iterator[tuple[int, Need]]:
-    """March through the stops. At each one that a step lands on: how many are passed, and the need so far."""
-    reached, regrids, wanted = 0, 0, point.need
-    march = None
-    while reached < len(stops) and regrids < REGRIDS:
-        if march is None:
-            roomy = Need(point.need.reach * MARGIN, point.need.density * MARGIN)
-            grid = grid_for(point.grid, roomy)[0]
-            try:
-                problem, target = line.on(grid).at(value)
-            except InputError:
-                return
-            solution = refine(problem, point.grid.resample(point.solution.U, grid), target, SCOUT)
-            if not solution.converged:
-                return
-            system, way = (
-                system_of(problem, target).with_given(**{line.name: value}),
-                1 if stops[-1] > value else -1,
-            )
-            march = March(ScalarCorrector(SCOUT), system, line.name, as_root(system, solution), way)
-        if (stepped := march.step(stops[reached:])) is None:
-            return
-        (anchor, stop), value = stepped, march.value
-        here, enough = need(posed(march.system)[0], as_solution(anchor.root))
-        if not enough:
-            if (adapted := _adapted(line, value, grid, as_solution(anchor.root), None)) is None:
-                return
-            point, here, march, regrids = adapted, adapted.need, None, regrids + 1
-        wanted = wanted.also(here)
-        if stop >= 0:
-            reached, regrids = reached + stop + 1, 0
-            yield reached, wanted

@@ -9,7 +9,6 @@ import xarray as xr
 
 from ..errors import InputError
 from ..parallel.maps.plan import Layout
-from ..solvers.record import Target
 from ..space.grid import BaseGrid
 from .autogrid import Line, choose_grid
 
@@ -19,7 +18,7 @@ def common_grid(
 ) -> BaseGrid:
     """A grid that suits these families. One for which the model is meaningless has no say."""
     cases = [layout.case(layout.place(family)) for family in families]
-    lines = [Line(model, layout.along, layout.values, Target(**held)) for model, held in cases]
+    lines = [Line(model, held, layout.along, layout.values) for model, held in cases]
     try:
         return choose_grid(lines, guess, state, like)
     except InputError:

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..continuation.points import Points, finish
-from ..equations.scalar.start import first_solution
+from ..continuation.points import measured
+from ..equations.scalar.equation import ScalarEquation
+from ..equations.solving import solver_for
 from ..errors import SolveError
 from ..model.model import Model
 from ..results.context import attributes
 from ..results.dataset import to_dataset, warn_about
+from ..solvers.record import Settings
+from ..solvers.system import System
 from ..space.grid import Array, BaseGrid
-from .autogrid import Line, choose_grid
+from .autogrid import Line, choose_grid, fitted_solution
 from .guesses import guess_on
 from .inputs import (
     check_model_and_grid,
@@ -64,21 +67,23 @@ def solve(
     target, state = target_from(kappa, N0), state_from(state, guess)
     settings = settings_from(method, tol, maxiter, omega, accuracy)
     kind = problem_kind(settings)
-    if grid is None:
-        line = (
-            Line(model, "kappa", np.array([target.kappa]))
-            if N0 is None
-            else Line(model, "N0", np.array([target.N0]))
-        )
-        grid = choose_grid([line], guess, state)
-    problem = kind(model, grid)
+    given = {name: value for name, value in target._asdict().items() if value is not None}
+    if (grid is None or not grid.sized) and settings == Settings():
+        system, root = fitted_solution(model, given, guess, state, grid)
+        grid, solver = system.equation.space.grid, solver_for(system.equation, settings)
+    else:
+        if grid is None or not grid.sized:
+            grid = choose_grid([Line(model, given)], guess, state, grid)
+        system = System(ScalarEquation(model, grid, kind), given)
+        solver = solver_for(system.equation, settings)
+        with fft_threads(grid):
+            root = solver.first(system, guess_on(guess, model, grid), state)
     with fft_threads(grid):
-        solution = first_solution(problem, target, settings, guess_on(guess, model, grid), state)
-        points: Points = finish(problem, [solution], [target])
+        points = measured(solver, [system], [root])
     if np.isnan(points["N"][0]):
         raise SolveError(f"No soliton at {target}: {points['reason'][0]}.", str(points["status"][0]))
     attrs = attributes(model, grid, record_of("solve", settings, target, state), kind.discretisation)
     points |= {} if N0 is None else {"N0": np.array([target.N0])}
-    result = to_dataset(points, grid, {}, attrs, solution.history)
+    result = to_dataset(points, grid, {}, attrs, root.history)
     warn_about(result)
     return result

@@ -87,14 +87,15 @@ def sweep(
     folder = None if checkpoint is None else folder_from(checkpoint)
     limits.check_count(layout)
 
+    like, grid = grid, grid if grid is not None and grid.sized else None
     scouted = layout.sample() if grid is None else []
-    plan = Plan(layout, grid or common_grid(layout, scouted, guess, state), settings, guess, state)
+    plan = Plan(layout, grid or common_grid(layout, scouted, guess, state, like), settings, guess, state)
     result, faults = _compute(plan, folder, workers, progress, announce=True)
     for _ in range(REGRIDS if grid is None else 0):
         if not (unfit := [family for family in misfits(layout, result) if family not in scouted]):
             break
         scouted += dict.fromkeys(unfit)
-        if (larger := common_grid(layout, scouted, guess, state)) != plan.grid:
+        if (larger := common_grid(layout, scouted, guess, state, like)) != plan.grid:
             plan = replace(plan, grid=larger)
             result, faults = _compute(plan, folder, workers, progress, announce=False)
     _warn(layout, result, faults)

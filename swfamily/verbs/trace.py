@@ -96,9 +96,10 @@ def trace(
             curve, start = first_node(path, limits, ends, first, settings.tol)
             return grow(curve, start, plan, partial(_as_tasks, workers), advance)
 
-    chosen = grid is None
-    if grid is None:
-        grid = choose_grid([Line(model, name, np.array(ends[:1]), held)], guess, state)
+    chosen = grid is None or not grid.sized
+    if grid is None or chosen:
+        given = {key: value for key, value in held._asdict().items() if value is not None}
+        grid = choose_grid([Line(model, given, name, ends[:1])], guess, state, grid)
     try:
         diagram = on(grid, guess, state)
         while chosen and (larger := enlarged(diagram)) is not None:
