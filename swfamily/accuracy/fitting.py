@@ -1,14 +1,19 @@
 """A solution on the grid that suits it."""
 
+from typing import Any
+
+import numpy as np
+
 from ..equations.protocols import State
+from ..solvers.newton import Root
 from ..solvers.system import System
 from ..space.grid import BaseGrid
-from .judgement import BOX, RESOLUTION, judge
+from .judgement import BOX, RESOLUTION, amplification, judge
 from .moving import Corrector, root_on
-from .sizing import TAILS, Need, grid_for, need
+from .sizing import TAILS, WORTHWHILE, Need, grid_for, need
 
 REGRIDS = 24  # enough for a factor of a million in width
-WORTHWHILE = 0.75  # a smaller grid repays another solve if it has less than this share of the nodes
+SENSITIVE = 100  # the usual tails leave room for an error to be amplified this much
 
 
 def solved_on(
@@ -22,7 +27,7 @@ def solved_on(
 def fitted(
     system: System,
     state: State,
-    tail: float | None = None,
+    tail: Any = None,
     margin: float = 1,
     shrink_box: bool = True,
     correct: Corrector | None = None,
@@ -32,17 +37,21 @@ def fitted(
     With no `tail`, on the smallest where it is `ok`. `margin` multiplies the box and the wavenumbers needed.
     """
     system, state = _fitted(system, state, tail, margin, shrink_box, correct)
-    if tail is None and judge(system, state, correct=correct)[0] in (BOX, RESOLUTION):
-        # Next to a fold or a flat top, N feels the tails much more than usual.
-        tail = TAILS[len(system.equation.space.grid.shape)][0] / 1000
-        return _fitted(system, state, tail, margin, shrink_box, correct)
+    if tail is not None:
+        return system, state
+    # Next to a fold or a flat top, N feels the tails much more than usual.
+    root = Root(state, 0.0, True, 0, [], system.equation.linearise(*state).scale)
+    sensitive = amplification(system, root) > SENSITIVE
+    if sensitive and judge(system, state, correct=correct)[0] in (BOX, RESOLUTION):
+        tails = np.divide(TAILS[len(system.equation.space.grid.shape)], SENSITIVE)
+        return _fitted(system, state, tails, margin, shrink_box, correct)
     return system, state
 
 
 def _fitted(
     system: System,
     state: State,
-    tail: float | None,
+    tail: Any,
     margin: float,
     shrink_box: bool,
     correct: Corrector | None,

@@ -20,9 +20,7 @@ from .moving import Corrector, root_on
 from .sizing import Need, grid_for, need
 from .truncation import HOPELESS, PROMISE, aliasing, densities, enlarged, images, localised, misfit
 
-CLEAR = (
-    PROMISE / 10
-)  # an estimate below this needs no check: the estimates err high by ten or more
+CLEAR = PROMISE / 10  # an estimate below this needs no check: the estimates err high by ten or more
 SECOND_ORDER, FIRST_ORDER = 50, 30  # errors per squared tail, and per tail where it falls like a power
 FLAT_TAIL, FLAT_SPECTRUM = 0.5, 0.1  # ratios across the outskirts above which a fall is not exponential
 SLOWEST = 2 / 3  # the share of the error left on the better grid, if it falls as the first power of 1.5

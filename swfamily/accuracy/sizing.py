@@ -15,6 +15,8 @@ LEAST_POINTS = 24
 MOST_NODES = {1: 2**18, 2: 1024**2, 3: 160**3}
 MOST_RADIAL = 1536  # its transform is a dense matrix
 SPARE = 0.88  # the share of the box and of the wavenumbers that a soliton may use
+TOLERATED = 2  # a grid is enlarged only if it cuts off this many times the amplitude that it is sized for
+WORTHWHILE = 0.75  # a smaller grid repays another solve if it has less than this share of the nodes
 ROUND_SIZES = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])  # few, so that neighbours share a grid
 
 
@@ -52,6 +54,11 @@ class Need(NamedTuple):
         return inside and bool((self.wavenumber <= offer.wavenumber).all())
 
 
+def provided(equation: Equation) -> Need:
+    """What an equation's grid provides, and whether its nodes may change."""
+    return Need.of(equation.space.grid)._replace(same_nodes=not is_spectral(equation))
+
+
 def need(equation: Equation, state: State, tail: Any = None, scale: float | None = None) -> Need:
     """What keeps the amplitude that is cut off below `tail`: by default, what `ok` needs with a wide margin.
 
@@ -81,37 +88,42 @@ def need_of_field(grid: BaseGrid, U: Array, tail: float) -> Need:
 
 
 def _by_tails(grid: BaseGrid, field: Array, spectrum: Array, box_tail: float, spectral_tail: float) -> Need:
-    """Each fault leaves a weaker trace that looks like the other, so nothing below that trace is believed."""
-    edge, highest = np.sqrt(grid.edge(field)[0]), np.sqrt(grid.tail(spectrum, False)[0])
+    """From the marginal densities along each axis, in position and in wavenumber.
+
+    A cut in either spreads its share of the norm over all of the other, so nothing below that is believed.
+    """
     offer, axes = Need.of(grid), range(len(grid.shape))
     low, high, wavenumber = offer.low.copy(), offer.high.copy(), offer.wavenumber.copy()
+    most = 3 if len(axes) == 1 else 1.6
     for axis in axes:
         others = tuple(a for a in axes if a != axis)
-        profile, band = (np.sqrt(f.max(axis=others) / f.max()) for f in (field, spectrum))
-        k = grid.relative_wavenumber[tuple(slice(None) if a == axis else 0 for a in axes)]
-        wavenumber[axis] *= _extent(k, band, spectral_tail, edge / 3)
-        if grid.ring:
-            continue
+        profile, band = (field * grid.weights).sum(axis=others), spectrum.sum(axis=others)
         centre, half_width = grid.centres[axis], grid.half_widths[axis]
         x = (grid.axes[axis] - centre) / half_width
-        right = _extent(x, profile, box_tail, highest / 3)
-        left = _extent(-x, profile, box_tail, highest / 3) if grid.directions else right
-        low[axis], high[axis] = centre - left * half_width, centre + right * half_width
+        k = grid.relative_wavenumber[tuple(slice(None) if a == axis else 0 for a in axes)]
+        at_edge = 0 if grid.ring else profile[abs(x) > SPARE].sum() / profile.sum()
+        at_limit = band[k > SPARE].sum() / band.sum()
+        box_noise, spectral_noise = (0, np.sqrt(at_edge)) if at_edge > at_limit else (np.sqrt(at_limit), 0)
+        wavenumber[axis] *= _extent(k, band, spectral_tail, spectral_noise / 3, most)
+        if not grid.ring:
+            right = _extent(x, profile, box_tail, box_noise, most)
+            left = _extent(-x, profile, box_tail, box_noise, most) if grid.directions else right
+            low[axis], high[axis] = centre - left * half_width, centre + right * half_width
     return Need(low, high, wavenumber)
 
 
-def _extent(position: Array, amplitude: Array, tail: float, noise: float) -> float:
+def _extent(position: Array, density: Array, tail: float, noise: float, most: float) -> float:
     """The position, where 1 is the grid's limit, by which an amplitude has fallen from 1 to `tail`."""
-    cell = 2 / position.size
-    left = float(amplitude[position >= SPARE - cell].max())
+    amplitude, cell = np.sqrt(density / density.max()), np.ptp(position) / position.size
+    left = float(amplitude[position >= min(SPARE, position.max())].max())
     level = min(max(tail, noise, left), 0.3)
     higher = min(30 * level, 0.9)
     last, before = (float(position[amplitude >= a].max()) + cell for a in (level, higher))
     # Beyond what can be seen, the fall is taken to go on exponentially.
     end = last + max(last - before, cell) * np.log(level / tail) / np.log(higher / level)
     end += abs(end) * (1 / SPARE - 1)
-    if left > max(tail, noise):
-        return 3 if left > 0.3 else float(np.clip(end, 1.25, 3))
+    if left > max(TOLERATED * tail, noise):
+        return most if left > 0.3 else float(np.clip(end, 1.15, most))
     return min(end, 1)
 
 
@@ -119,17 +131,19 @@ def _by_residual(equation: Equation, state: State, wanted: Need, allowed: float)
     """The need, raised if a potential or a kernel asks for more than the tails show."""
     grid = equation.space.grid
     offer, step = Need.of(grid), 2 if len(grid.shape) == 1 else 1.4
+    # Give up only as much of this grid as leaves the residual as it is.
+    reached = wanted._replace(wavenumber=offer.wavenumber) if getattr(equation, "local", False) else offer
+    for share in (0, 0.2, 0.5):
+        low, high, wavenumber = (1 - share) * np.array(wanted[:3]) + share * np.array(reached[:3])
+        smaller = grid_for(grid, trial := Need(low, high, wavenumber))
+        if smaller.size > WORTHWHILE * grid.size:
+            break
+        if residual_change(equation, state, smaller) <= allowed:
+            return trial
     if aliasing(equation, state) > allowed:
         return wanted._replace(wavenumber=step * offer.wavenumber)
     if images(equation, state) > allowed:
         return offer.times(box=step)._replace(wavenumber=wanted.wavenumber)
-    # Give up only as much of this grid as leaves the residual as it is.
-    reached = offer if not getattr(equation, "local", False) else wanted._replace(wavenumber=offer.wavenumber)
-    for share in (0, 0.2, 0.5):
-        low, high, wavenumber = (1 - share) * np.array(wanted[:3]) + share * np.array(reached[:3])
-        trial = Need(low, high, wavenumber)
-        if residual_change(equation, state, grid_for(grid, trial)) <= allowed:
-            return trial
     return reached
 
 

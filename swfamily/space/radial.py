@@ -31,6 +31,10 @@ SAMPLES = 2**13  # points of the ball at which that is checked
 UNSIZED = (20.0, 96)  # the radius and points that stand in until a size is chosen
 
 
+class NotRadial(InputError):
+    """The model is not radially symmetric."""
+
+
 class RadialGrid(BaseGrid):
     """0 < r < radius in `dim` = 2 or 3 dimensions, for fields U(r) exp(i·charge·θ).
 
@@ -130,7 +134,7 @@ class RadialGrid(BaseGrid):
             round_off = ROUND * size + 1e-13 * np.maximum(np.maximum.accumulate(size), np.median(size))
             anisotropic = (abs(turned - along) > round_off).any()
         if anisotropic:
-            raise InputError(
+            raise NotRadial(
                 f"{what} depends on the direction, so the model is not radially symmetric about the origin. "
                 "Use a Cartesian Grid, or leave out the grid to have one chosen."
             )

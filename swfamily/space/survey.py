@@ -239,7 +239,8 @@ def _around(V: Function, summit: Array) -> Survey:
             detail = np.minimum(detail, length / abs(direction))
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     highest = highest or [summit]
-    starts = [summit, (np.min(highest, axis=0) + np.max(highest, axis=0)) / 2, (low + high) / 2]
+    origin = np.where((low < 0) & (high > 0), 0, summit)  # of a lattice's many centres, the user's own
+    starts = [origin, summit, (np.min(highest, axis=0) + np.max(highest, axis=0)) / 2, (low + high) / 2]
     size = np.where(high > low, high - low, abs(summit))
     centre = [_mirror_point(V, summit, axis, [x[axis] for x in starts], size[axis]) for axis in range(dim)]
     return Survey(summit, np.array(centre), low, high, detail)
@@ -259,6 +260,8 @@ def _mirror_point(V: Function, summit: Array, axis: int, starts: list[float], si
     for start in dict.fromkeys(starts):
         c = start
         typical = np.linalg.norm(odd(c + 0.01 * size))
+        if not odd(c).any():
+            return float(c) + 0.0
         for _ in range(12):
             slope = (odd(c + nudge) - odd(c - nudge)) / (2 * nudge)
             step = np.nan_to_num(slope @ odd(c) / (slope @ slope))

@@ -14,8 +14,8 @@ import xarray as xr
 
 from ..accuracy.fitting import REGRIDS, fitted
 from ..accuracy.moving import root_on
-from ..accuracy.sizing import TAILS, Need, grid_for, need
-from ..accuracy.truncation import FITS, is_spectral
+from ..accuracy.sizing import TAILS, Need, grid_for, need, provided
+from ..accuracy.truncation import FITS
 from ..continuation.march import March, fits
 from ..equations.protocols import State, Values
 from ..equations.scalar.equation import ScalarEquation
@@ -30,7 +30,7 @@ from ..solvers.record import Settings, Target
 from ..solvers.system import System
 from ..space.cartesian import Grid
 from ..space.grid import Array, BaseGrid
-from ..space.radial import RadialGrid
+from ..space.radial import NotRadial, RadialGrid
 from .guesses import guess_on
 
 SCOUT = Settings(tol=1e-10)  # its errors must stay below the tails that are measured
@@ -90,11 +90,18 @@ def fitted_solution(
             if (found := scout.soliton(line, quick=False)) is None:
                 continue
             correct = solver_for(found[0].equation).correct
-            grid = scout.final_grid(need(found[0].equation, found[1], scout.tail))
+            wanted = (
+                need(found[0].equation, found[1], scout.tail)
+                if scout.stands_for
+                else provided(found[0].equation)
+            )
+            grid = scout.final_grid(wanted)
             if (moved := root_on(*found, grid, correct)) is not None and moved[1].converged:
                 return moved
             if scout.stands_for is None:
                 return found[0], correct(*found)
+    if scout.error is not None:
+        raise scout.error
     system = line.on(scout.grid)
     return system, solver_for(system.equation).first(system, guess_on(guess, model, scout.grid), state)
 
@@ -133,13 +140,21 @@ def _is_round(line: Line, like: BaseGrid) -> bool:
     """Whether the model is radially symmetric about the origin, throughout the box that holds its wells."""
     if not isinstance(line.model.response, Expression):  # a function takes other arguments on a radial grid
         return False
+
+    def check(point: Line, radius: float) -> None:
+        system = point.on(RadialGrid(radius, 16, like.dim))
+        system.equation.residual(np.ones(system.equation.space.shape), system.values({}))
+
     try:
-        for value in np.unique(_spread(np.asarray(line.values), 3)):
-            point = line.at(value)
+        for point in map(line.at, np.unique(_spread(np.asarray(line.values), 3))):
+            try:
+                check(point, like.extent)  # this tells most models, and spares the survey
+            except NotRadial:
+                return False
+            except InputError:
+                pass
             grid, _ = point.first_grid(like, None, False, True)
-            radius = float(np.linalg.norm(np.abs(grid.centres) + grid.half_widths))
-            system = point.on(RadialGrid(radius, 16, like.dim))
-            system.equation.symmetries(system.values({}))
+            check(point, float(np.linalg.norm(np.abs(grid.centres) + grid.half_widths)))
     except InputError:
         return False
     return True
@@ -157,6 +172,8 @@ class _Scout:
         """That of the latest soliton. Failing one, the grid that best shows why there is none."""
         self.wells: list[Need] = []
         self.succeeded = False
+        self.error: SolveError | None = None
+        """Why the latest search found nothing."""
 
     def final_grid(self, wanted: Need) -> BaseGrid | None:
         """None if a Cartesian grid would be too large, and the radial one should be kept."""
@@ -181,11 +198,7 @@ class _Scout:
             grid, wells = line.first_grid(self.like, sample, bool(self.state), quick)
         if not self.succeeded:
             self.grid = grid
-        # A failure can be the grid's fault: too small for an excited state, too coarse for a narrow well.
-        larger = grid_for(
-            grid, self._offer(line, grid).times(box=4 if len(grid.shape) == 1 else 2, detail=1.5)
-        )
-        for trial in [grid] if quick else [grid, larger]:
+        for trial in [grid] if quick else _retries(line, grid):
             if (found := self._search(line, trial, quick)) is not None:
                 system, state = fitted(
                     *found, self.tail, correct=solver_for(found[0].equation, SCOUT).correct
@@ -195,11 +208,6 @@ class _Scout:
                     self.wells += [] if wells is None else [wells]
                     return system, state
         return None
-
-    def _offer(self, line: Line, grid: BaseGrid) -> Need:
-        with suppress(InputError):
-            return Need.of(grid)._replace(same_nodes=not is_spectral(line.on(grid).equation))
-        return Need.of(grid)
 
     def _search(self, line: Line, grid: BaseGrid, quick: bool) -> tuple[System, State] | None:
         """A solution that is the equation's own. One that misfits is no seed, but shows which grid to try."""
@@ -211,9 +219,11 @@ class _Scout:
             except InputError:
                 return None
             except SolveError as error:
+                self.error = error
                 if error.status == "no_solution" and not self.succeeded:
                     self.grid = grid
                 return None
+            self.error = None
             if solver.flaw(system, state):
                 return None
             if fits(system, state):
@@ -246,7 +256,7 @@ class _Scout:
                     yield wanted
 
     def _excluded(self, line: Line, values: Array) -> Array:
-        """Where there is proof that no soliton exists. With a potential it could be an artefact of the box."""
+        """Where there is proof that no soliton exists. With a potential it could be due to the box."""
         excluded = np.zeros(len(values), bool)
         with suppress(InputError):
             system = line.at(values[0]).on(self.like)
@@ -284,6 +294,15 @@ class _Scout:
             if stop >= 0:
                 reached, regrids = reached + stop + 1, 0
                 yield reached, wanted
+
+
+def _retries(line: Line, grid: BaseGrid) -> Iterator[BaseGrid]:
+    """A failure can be the grid's fault: too small for an excited state, too coarse for a steep front."""
+    yield grid
+    with suppress(InputError):
+        offer = provided(line.on(grid).equation)
+        for box, detail in [(4, 1), (2, 6)] if len(grid.shape) == 1 else [(1.5, 1.5)]:
+            yield grid_for(grid, offer.times(box, detail))
 
 
 def _spread(rows: Array, count: int) -> Array:
