@@ -93,7 +93,7 @@ def compose(
     columns = most if sheet and lead else ceil(len(others) / rows)
     heights = [min(height * (inches / columns - LABELS) + LABELS, TALLEST_PANEL)] * rows
     if lead:
-        heights.insert(0, TALLEST_PANEL if sheet else heights[0])
+        heights.insert(0, 1.3 * TALLEST_PANEL if sheet else heights[0])
     _start_backend()
     with styled():
         figure = _new_figure(inches, min(sum(heights), PAGE))
@@ -109,11 +109,30 @@ def compose(
         except BaseException:
             _release(figure)
             raise
+        if sheet:
+            _share(figure.axes[len(first) :], columns)
         if key:
             legend_above(figure, key)
         figure.key = None
     _show_once(figure)
     return figure
+
+
+def _share(panels: list[Axes], columns: int) -> None:
+    """The panels of a sheet have one horizontal scale, and only the outer ones have labels."""
+    xlims, ylims = np.array([(ax.get_xlim(), ax.get_ylim()) for ax in panels]).transpose(1, 0, 2)
+    for index, ax in enumerate(panels):
+        ax.set_xlim(xlims.min(), xlims.max())
+        if ax.images:
+            ax.set(
+                ylim=(ylims.min(), ylims.max()), box_aspect=np.clip(np.ptp(ylims) / np.ptp(xlims), 1 / 3, 3)
+            )
+        ax.locator_params(nbins=3)
+        if index % columns:
+            ax.set_ylabel("")
+        if index + columns < len(panels):
+            ax.set_xlabel("")
+            ax.tick_params(labelbottom=False)
 
 
 def _letter(ax: Axes, index: int) -> None:

@@ -15,7 +15,8 @@ from ..space.grid import Array
 from .canvas import colour_bar
 from .legends import Key
 from .limits import fit_axes
-from .marks import copies, mark_points, number_branches, show_short
+from .marks import copies, mark_points, show_short
+from .numbering import colour_of, has_branches, write_numbers
 from .quantities import quantity
 from .reading import Member, numbers, words
 from .style import BRANCHES, ORDERED, is_logarithmic, look
@@ -39,7 +40,7 @@ def curves(
     fit_axes(ax, families, np.concatenate(xs), np.concatenate(ys), y)
     show_short(ax, drawn)
     if numbered:
-        number_branches(ax, families[0].data, np.column_stack([xs[0], ys[0]]))
+        write_numbers(ax, families[0], np.column_stack([xs[0], ys[0]]))
 
 
 def colour_scale(values: Array) -> ScalarMappable:
@@ -99,12 +100,12 @@ def _lines(
     ax: Axes, key: Key, member: Member, points: Array, colour: Any, growth: bool, numbered: bool
 ) -> list[tuple[str, Line2D]]:
     data, drawn = member.data, []
-    by_branch = "branch" in data and "stability" not in data and numbers(data, "branch").any()
+    by_branch = has_branches(member) and (numbered or "stability" not in data)
     for start, verdict, line, own in pieces(member, points, growth):
         tint, (own_colour, dashes) = colour, look(verdict)
         if by_branch:
             branches = numbers(data, "branch")
-            tint = BRANCHES[int(branches[start]) % len(BRANCHES)]
+            tint = colour_of(branches[start])
             if np.nanmax(branches) < len(BRANCHES) and not numbered:
                 key[f"branch {branches[start]:.0f}"] = Line2D([], [], color=tint)
         (curve,) = ax.plot(*line.T, color=tint or own_colour, linestyle=dashes)

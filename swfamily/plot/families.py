@@ -10,12 +10,24 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..errors import InputError
+from . import sheets
 from .canvas import Panel, Where, Width, compose, note
 from .curves import curves, family_colours, shown, stretches
-from .cuts import SHEET_HEIGHT, profile_panels, sheet_panels
+from .cuts import profile_panels
 from .legends import Key
 from .quantities import quantity
-from .reading import Member, field_names, has_profiles, has_values, members, numbers, require, table_of
+from .reading import (
+    Member,
+    field_names,
+    has_profiles,
+    has_values,
+    is_explored,
+    main_quantity,
+    members,
+    numbers,
+    require,
+    table_of,
+)
 from .sampling import is_ring
 from .style import BLUE, PALE, is_logarithmic
 
@@ -60,6 +72,8 @@ def family(
     >>> [ax.get_ylabel() for ax in figure.axes]
     ['$N$', 'FWHM']
     """
+    if is_explored(result) and not table_of(result).count:
+        return compose([sheets.no_solution], ax, width)
     families = members(result)
     x = x or families[0].along
     if y is None:
@@ -72,7 +86,7 @@ def family(
     numbered = "sheet" in names or _is_crowded(families)
     panels = [panel for j, name in enumerate(names) for panel in _panels(name, families, j == 0, numbered)]
     if names[-1] == "sheet" and len(names) <= 2:
-        return compose(panels, ax, width, height=SHEET_HEIGHT, lead=len(names) == 2, sheet=True)
+        return compose(panels, ax, width, height=sheets.HEIGHT, lead=len(names) == 2, sheet=True)
     return compose(panels, ax, width)
 
 
@@ -135,20 +149,7 @@ def _is_crowded(families: list[Member]) -> bool:
     if len(families) > 1:
         return False
     branches = np.unique(numbers(data, "branch")) if "branch" in data else ()
-    return len(branches) > FEW_BRANCHES or _is_explored(data)
-
-
-def _is_explored(result: xr.Dataset) -> bool:
-    return table_of(result).settings.get("verb") == "explore"
-
-
-def main_quantity(result: xr.Dataset, x: str) -> str:
-    """What a diagram over x is best drawn in: κ where the norm was given, and otherwise N."""
-    given_norm = x != "kappa" and any(name.startswith("N0") for name in table_of(result).given)
-    choices = ("kappa", "E", "peak") if given_norm or x == "N" else ("N", "peak")
-    if _is_explored(result) and "branch" not in result:
-        choices = ("E", "peak")
-    return next((name for name in choices if name != x and has_values(result, name)), "N")
+    return len(branches) > FEW_BRANCHES or (is_explored(data) and len(branches) != 1)
 
 
 def _default_panels(result: xr.Dataset, families: list[Member], x: str) -> list[str]:
@@ -182,7 +183,7 @@ def _panels(name: str, families: list[Member], bar: bool, numbered: bool) -> lis
     if name == "comb":
         return profile_panels(families, "comb", 1)
     if name == "sheet":
-        return sheet_panels(families)
+        return sheets.sheet_panels(families)
     if name == "modes":
         return [partial(_modes, families=families, x=x, bar=bar)]
     x, y = ("N", "E") if name == "energy" else (x, name)

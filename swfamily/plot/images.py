@@ -126,12 +126,19 @@ def view_of(cuts: list[Plane]) -> View:
 
 
 def draw_intensity(
-    ax: Axes, key: Key, plane: Plane, shown: Quantity, view: View | None = None, title: str = ""
+    ax: Axes,
+    key: Key,
+    plane: Plane,
+    shown: Quantity,
+    view: View | None = None,
+    title: str = "",
+    bar: bool = True,
 ) -> None:
     I = shown(abs(plane.values) ** 2)
     scale = ScalarMappable(Normalize(min(I.min(), shown(0)), I.max() or 1), INTENSITY)
     _show(ax, plane, I.T, view, norm=scale.norm, cmap=INTENSITY, interpolation="spline36")
-    colour_bar(ax, scale, shown.label)
+    if bar:
+        colour_bar(ax, scale, shown.label)
     ax.set_title(title)
 
 

@@ -1,4 +1,4 @@
-"""What is marked on a family's lines: special and failed points, short stretches, and branch numbers."""
+"""What is marked on a family's lines: special and failed points, and short stretches."""
 
 from typing import Any
 
@@ -27,10 +27,8 @@ DOUBTS = {"box_too_small": ("box too small", "o"), "under_resolved": ("under-res
 FAILURES = {"no_solution": ("no solution", "x"), "not_converged": ("not converged", "+")}
 
 MOST_MARKERS = 25  # of doubt or failure on one curve: more would merge
-SHORT = 0.1  # of the panel: a shorter stretch has no room for dashes between its markers
+SHORT = 16  # points: a shorter stretch has no room for dashes between its markers
 HALO = 9  # points: twice the size of a marker
-TAG_DISTANCE = 7  # points from a line to its number
-PLACES = 200  # the most along a branch that are tried for its number
 
 
 def copies(data: xr.Dataset) -> Array:
@@ -91,43 +89,15 @@ def on_panel(ax: Axes, points: Array) -> Array:
 
 def show_short(ax: Axes, lines: list[tuple[str, Line2D]]) -> None:
     """Give each short stable or unstable stretch a halo in its colour, which its markers cannot hide."""
+    size = 72 * np.array(ax.bbox.size) / ax.figure.dpi
     for verdict, line in lines:
-        if verdict in TINTS and np.ptp(on_panel(ax, np.asarray(line.get_xydata())), axis=0).max() < SHORT:
+        if (
+            verdict in TINTS
+            and np.ptp(on_panel(ax, np.asarray(line.get_xydata())) * size, axis=0).max() < SHORT
+        ):
             solid = {"dash_offset": 0, "dash_list": None}
             halo = Stroke(linewidth=HALO, foreground=TINTS[verdict], capstyle="round", dashes=solid)
             line.set(path_effects=[halo, Normal()], zorder=1.9 if verdict == "unstable" else 1.8)
-
-
-def number_branches(ax: Axes, data: xr.Dataset, points: Array) -> None:
-    """Write each branch's number, or each soliton's, beside it where all else is farthest away."""
-    tags, drawn = numbers(data, "branch" if "branch" in data else "point"), np.isfinite(points).all(axis=1)
-    size = 72 * np.array(ax.bbox.size) / ax.figure.dpi
-    places = {
-        tag: spread(on_panel(ax, points[drawn & (tags == tag)]) * size, 2, PLACES)
-        for tag in np.unique(tags[drawn])
-    }
-    taken: list[Array] = []
-    for tag, own in places.items():
-        others = np.concatenate(
-            [*(line for other, line in places.items() if other != tag), *taken, [[1e9, 1e9]]]
-        )
-        steps = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.4), (0, -1.4), (1.4, 0), (-1.4, 0)])
-        anchors = np.repeat(own[len(own) // 8 : len(own) - len(own) // 8], len(steps), axis=0)
-        shifts = np.resize(steps * TAG_DISTANCE / 1.4, anchors.shape)
-        tried = anchors + shifts
-        room = np.minimum(_distance(tried, others), 3 * TAG_DISTANCE) + 2 * _distance(tried, own)
-        room -= 100 * (np.minimum(tried, size - tried).min(axis=1) < TAG_DISTANCE)  # over the frame
-        best = int(room.argmax())
-        taken.append(tried[best : best + 1])
-        anchor = (ax.transAxes - ax.transData).transform(anchors[best] / size)
-        text: Any = {
-            "textcoords": "offset points",
-            "ha": "center",
-            "va": "center",
-            "fontsize": 8,
-            "gid": "tag",
-        }
-        ax.annotate(f"{tag:.0f}", tuple(anchor), tuple(shifts[best]), **text)
 
 
 def spread(line: Array, step: float, most: int) -> Array:
@@ -135,7 +105,3 @@ def spread(line: Array, step: float, most: int) -> Array:
     length = np.r_[0, np.cumsum(np.hypot(*np.diff(line, axis=0).T))]
     wanted = np.linspace(0, length[-1], int(np.clip(length[-1] / step + 1, 1, most)))
     return np.column_stack([np.interp(wanted, length, column) for column in line.T])
-
-
-def _distance(points: Array, others: Array) -> Array:
-    return np.asarray(np.linalg.norm(points[:, None] - others, axis=-1).min(axis=1))

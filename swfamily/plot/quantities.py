@@ -73,11 +73,11 @@ class Quantity(NamedTuple):
     def limits(self, ends: tuple[float, float]) -> list[float]:
         return sorted(self(end) for end in ends)
 
-    def equals(self, value: Any) -> str:
+    def equals(self, value: Any, digits: int = 4) -> str:
         """As in "κ = 0.5". The value may be a label, as after `xr.concat`."""
         if not isinstance(value, int | float):
             return f"{self.name} = {typesetting.text(value)}"
-        return f"{self.name} = {number(self(value))} {typesetting.unit(self.unit)}".rstrip()
+        return f"{self.name} = {number(self(value), digits)} {typesetting.unit(self.unit)}".rstrip()
 
 
 def set_units(units: Mapping[str, Any] | None = None, /, **quantities: Any) -> AbstractContextManager[None]:

@@ -142,3 +142,23 @@ def _abscissa(table: Table) -> str:
         return table.along
     choices = ("kappa", "N") if any(name.startswith("N0") for name in table.given) else ("N", "kappa")
     return next((name for name in choices if has_values(table.result, name)), "N")
+
+
+def is_explored(result: xr.Dataset) -> bool:
+    return table_of(result).settings.get("verb") == "explore"
+
+
+def main_quantity(result: xr.Dataset, x: str) -> str:
+    """What a diagram over x is best drawn in: κ where the norm was given, and otherwise N."""
+    given_norm = x != "kappa" and any(name.startswith("N0") for name in table_of(result).given)
+    choices = ("kappa", "E", "peak") if given_norm or x == "N" else ("N", "peak")
+    if is_explored(result) and "branch" not in result:
+        choices = ("E", "peak")
+    return next((name for name in choices if name != x and has_values(result, name)), "N")
+
+
+def solved(data: xr.Dataset) -> Array:
+    """Which points of a family have a profile."""
+    if has_values(data, "N"):
+        return np.asarray(np.isfinite(numbers(data, "N")))
+    return np.isin(words(data, "status", "ok"), ["ok", "box_too_small", "under_resolved"])

@@ -43,7 +43,20 @@ RC: dict[str, Any] = {
 # Okabe and Ito's colours, which stay apart under colour blindness. No meaning rests on colour alone.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 GREY, PALE = "#777777", "#DDDDDD"
-BRANCHES = (BLUE, ORANGE, GREEN, PURPLE, SKY, "black")
+BRANCHES = (
+    BLUE,
+    ORANGE,
+    GREEN,
+    PURPLE,
+    SKY,
+    "#664422",
+    "#882255",
+    "#999933",
+    "#332288",
+    RED,
+    "#44AA99",
+    GREY,
+)
 FIELDS = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"), (SKY, "-"), ("black", "--"))
 TINTS = {"stable": "#CFE6F5", "unstable": "#F8CFAE"}  # opaque, since EPS has no transparency
 NEUTRAL = ("#E2E2E2", "#F1EBD5", "#DDEBDD", "#EADFEA")  # for regions of which no verdict is known

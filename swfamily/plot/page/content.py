@@ -17,10 +17,9 @@ from ...space.grid import Array
 from ..borders import Borders, border_lines, border_members, is_border, over_map, plane_of
 from ..charts import LEFT_OUT, Chart, chart_of, is_map
 from ..curves import pieces, shown
-from ..families import main_quantity
 from ..marks import DOUBTS, EVENTS, event_name
 from ..quantities import quantity
-from ..reading import Member, evenly, members, numbers, table_of
+from ..reading import Member, evenly, main_quantity, members, numbers, table_of
 from ..style import BRANCHES, GREEN, GROWTH, PALE, TINTS, VERDICTS, is_logarithmic
 from ..typesetting import plain
 from .shapes import packed, profiles

@@ -1,0 +1,143 @@
+"""The curves of profiles in one panel: linear, logarithmic or spectral, overlaid or stacked."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from ..space.grid import Array
+from . import sampling
+from .canvas import colour_bar
+from .curves import colour_scale
+from .legends import Key
+from .quantities import Quantity, amplitude, intensity, modulus, quantity
+from .reading import field_names, field_of, numbers, words
+from .style import BLUE, FIELDS, GREEN, GREY, ORANGE, look
+from .typesetting import number, symbol
+
+DEPTH = 1e-12  # of the peak: a logarithmic axis stops above round-off
+COMB_DEPTH = 100  # dB below the strongest line
+WATERFALL_HEIGHT = 3  # of the tallest profile, in spacings between baselines
+
+
+class Lines(NamedTuple):
+    """Rows of values over `at`, in the user's units, and the limits within which they are worth seeing."""
+
+    at: Array
+    rows: Array
+    limits: list[float]
+    xlabel: str
+    shown: Quantity
+
+
+def _lines(data: xr.Dataset, stack: xr.DataArray, kind: str) -> Lines:
+    U, x = amplitude(data, stack), quantity(data, str(stack.dims[1]))
+    if kind == "comb":
+        at, rows = sampling.comb(data, stack)
+        rows = 20 * np.log10(np.maximum(rows / (rows.max() or 1), DEPTH))
+        reach = 1.1 * abs(at[(rows > -COMB_DEPTH).any(axis=0)]).max(initial=0) + 1
+        name = f"power of {U.name}" if "field" in stack.coords else "power"
+        return Lines(at, rows, [-reach, reach], "mode number", Quantity(name, "dB"))
+    if kind == "spectral":
+        at, rows = sampling.spectra(data, stack)
+        x = quantity(data, "k1" if stack.ndim > 2 else "k")
+        name = "$∣u∣$" if U.name in (symbol("U"), symbol("psi")) else f"spectrum of {U.name}"
+        shown, rows = Quantity(name), abs(rows)
+    else:
+        at, rows = sampling.cuts(stack)
+        shown = U._replace(name=modulus(U.name))
+    ends = sampling.window(at, abs(rows), 100 * DEPTH if kind in ("log", "spectral") else sampling.VISIBLE)
+    if kind in ("linear", "intensity", "waterfall"):
+        at, rows = sampling.smoothed(at, rows)
+    wants_intensity = quantity(data, "I").chosen and not U.chosen and kind != "spectral"
+    if kind == "intensity" or wants_intensity:
+        shown, rows = intensity(data, stack), abs(rows) ** 2
+    elif kind == "log":
+        rows = abs(rows)
+    elif kind != "spectral" and (rows.dtype.kind == "f" or (kind == "linear" and len(rows) == 1)):
+        shown = U
+    else:
+        rows = abs(rows)
+    return Lines(x(at), shown(rows), x.limits(ends), x.label, shown)
+
+
+def draw_profiles(
+    ax: Axes, key: Key, data: xr.Dataset, along: str, kind: str, title: str = "", colour: str = BLUE
+) -> None:
+    """The points of `data`, or the fields of its one point."""
+    stack = field_of(data).load()
+    several_fields = "field" in stack.dims
+    lines = _lines(data, stack.isel(point=0) if several_fields else stack, kind)
+    ax.set(xlabel=lines.xlabel, ylabel=lines.shown.label, title=title)
+    if several_fields:
+        _fields(ax, key, lines, field_names(data), kind)
+    elif kind == "waterfall":
+        _waterfall(ax, lines, _styles(key, data), data, along)
+    elif len(lines.rows) > 1:
+        _overlay(ax, lines, _styles(key, data), data, along)
+    elif kind == "comb":
+        ax.vlines(lines.at, -2 * COMB_DEPTH, lines.rows[0], color=BLUE, linewidth=0.7)
+    else:
+        _with_parts(ax, key, lines, colour)
+    if kind in ("log", "spectral"):
+        peak = lines.rows.max() or 1
+        ax.set(yscale="log", ylim=(max(DEPTH * peak, lines.rows.min() / 2), 3 * peak))
+    elif kind == "comb":
+        ax.set_ylim(-COMB_DEPTH, 0.05 * COMB_DEPTH)
+    else:
+        ax.update_datalim([(lines.at[0], 0)])  # a dip in a background is seen against zero
+    ax.set_xlim(*lines.limits)
+
+
+def _styles(key: Key, data: xr.Dataset) -> list[dict[str, Any]]:
+    styles = []
+    for verdict in words(data, "stability"):
+        styles.append({"linestyle": look(verdict)[1]})
+        if verdict:
+            key.setdefault(verdict, Line2D([], [], color=GREY, **styles[-1]))
+    return styles
+
+
+def _fields(ax: Axes, key: Key, lines: Lines, names: list[str], kind: str) -> None:
+    for index, (name, row) in enumerate(zip(names, lines.rows, strict=True)):
+        colour, dashes = FIELDS[index % len(FIELDS)]
+        (key[symbol(name)],) = ax.plot(lines.at, row, color=colour, linestyle=dashes)
+
+
+def _with_parts(ax: Axes, key: Key, lines: Lines, colour: str) -> None:
+    """One profile: if it is complex, its modulus, with its real and imaginary parts."""
+    (row,), name = lines.rows, lines.shown.name
+    if row.dtype.kind != "c":
+        ax.plot(lines.at, row, color=colour)
+        return
+    (key[modulus(name)],) = ax.plot(lines.at, abs(row), color=BLUE)
+    for part, values, tint, dashes in (("Re", row.real, ORANGE, "--"), ("Im", row.imag, GREEN, ":")):
+        (key[f"{part} {name}"],) = ax.plot(lines.at, values, color=tint, linestyle=dashes, linewidth=1)
+
+
+def _overlay(ax: Axes, lines: Lines, styles: list[dict[str, Any]], data: xr.Dataset, along: str) -> None:
+    x = quantity(data, along)
+    colours: Any = [BLUE] * len(lines.rows)
+    if np.ptp(values := x(numbers(data, along))):
+        scale = colour_scale(values)
+        colours = scale.to_rgba(values)
+        colour_bar(ax, scale, x.label)
+    for row, colour, style in zip(lines.rows, colours, styles, strict=True):
+        ax.plot(lines.at, row, color=colour, linewidth=1.0, **style)
+
+
+def _waterfall(ax: Axes, lines: Lines, styles: list[dict[str, Any]], data: xr.Dataset, along: str) -> None:
+    """All profiles share one vertical scale, and each stands on the tick of its own stepped value."""
+    x = quantity(data, along)
+    values = x(numbers(data, along))
+    rows = lines.rows * (WATERFALL_HEIGHT / (abs(lines.rows).max() or 1))
+    colours = colour_scale(values).to_rgba(values)
+    for level, (row, style) in enumerate(zip(rows, styles, strict=True)):
+        front = 2 - level / len(rows)
+        ax.fill_between(lines.at, level, level + row, color="white", alpha=0.8, linewidth=0, zorder=front)
+        ax.plot(lines.at, level + row, color=colours[level], linewidth=1.0, zorder=front, **style)
+    levels = np.arange(len(rows))[:: -(-len(rows) // 6)]
+    ax.set_yticks(levels, [number(value, 3) for value in values[levels]])
+    ax.set_ylabel(f"{lines.shown.name}, stacked by {x.label}")
