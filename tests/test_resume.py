@@ -16,7 +16,7 @@ import swfamily as sw
 from swfamily.cli import commands, main
 from swfamily.parallel.maps.plan import Plan
 from swfamily.results.checkpoint import discard
-from swfamily.stability.points import Screener
+from swfamily.verbs.screening import Screener
 
 GRID = sw.Grid(24, 256)
 BLOCKS = 8  # in each of two families, 32 points make four blocks

@@ -66,7 +66,8 @@ ADDED_LATER = (*_FAMILIES, *_VERDICTS)  # to the variables that describe one sol
 _OF_VERB = {
     "spectrum": {
         "eigenvalue": "eigenvalue: a perturbation goes as exp(eigenvalue eta)",
-        "kind": "unstable, symmetry, marginal, internal or embedded",
+        "kind": "unstable, symmetry, marginal, internal, embedded or damped",
+        "complete": "false if a mode may be missing",
         "krein_sign": "sign of the mode's energy, 0 unless the eigenvalue is imaginary",
         "mode_u": "the real part of the perturbation is Re(mode_u exp(eigenvalue eta))",
         "mode_v": "the imaginary part of the perturbation is Re(mode_v exp(eigenvalue eta))",

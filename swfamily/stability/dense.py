@@ -1,19 +1,22 @@
 """Indices and eigenvalues of one sector, from its dense matrices.
 
-The symmetry modes φ and their partners Jφ span a space that J maps to itself. On its orthogonal complement
-J S has every eigenvalue of the full problem except the defective zeros, so round-off cannot split them.
+A symmetry's mode g has J S g = 0, and in a family of solitons a partner h with J S h = g. Round-off would
+split such a Jordan block into ±√ε and fake an instability. With an energy, the flow on the complement of g
+and J g has every eigenvalue but these zeros. Without one, only g is taken out, which leaves a simple zero.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from ..equations.scalar.sectors import Sector, plus_diagonal
-from ..space.grid import Array, intensity
-from .records import Count, Index, Mode, commuting, index_of, tidy, turn, within
-from .soliton import Soliton
+from ..linalg.hamiltonian import tidy
+from ..linalg.inertia import Count, count_matrix
+from ..space.grid import Array
+from .perturbations import Perturbations
+from .records import Index, Mode
+from .sectors import Sector, Sectors
 
 # λ² from the product of the two blocks costs an eighth of λ, but its round-off goes as ‖S‖². These are
 # the largest ‖S‖ / scale that leave it under 1e-8, with and without a Rayleigh quotient to refine it.
@@ -21,91 +24,136 @@ STIFFEST_SYMMETRIC = 1e5
 STIFFEST_PRODUCT = 1e4
 
 
+def dense_parts(of: Perturbations, sectors: Sectors, reach: float) -> "list[Dense]":
+    """One for each sector, with the waves up to the radius `reach`."""
+    if sectors.split:
+        blocks = [np.hsplit(rows, 2) for rows in sectors.matrices(of.energy, reach, 1 + 1j)]
+    elif of.real:
+        blocks = [[np.hsplit(rows, 2)[0].T] for rows in sectors.matrices(of.flow, reach)]
+    else:
+        images = (
+            sectors.matrices(of.energy if of.hamiltonian else of.flow, reach, phase) for phase in (1, 1j)
+        )
+        blocks = [[np.vstack(rows).T] for rows in zip(*images, strict=True)]
+    symmetries = sectors.each[0].waves.coordinates(np.concatenate([of.kernel, of.commuting]))
+    pairs = zip(sectors.each, blocks, strict=True)
+    return [Dense(of, sector, matrices, symmetries) for sector, matrices in pairs if matrices[0].size]
+
+
 class Dense:
-    """A `Linearisation` of one sector. Its matrices are in units of the soliton's scale."""
+    """A `Part` for one sector. `blocks` are L₊ and L₋, or S, or the flow itself if that has no energy."""
 
     complete = True
 
-    def __init__(self, soliton: Soliton, sector: Sector) -> None:
-        self.soliton, self.sector = soliton, sector
-        self.order, self.multiplicity = sector.order, sector.multiplicity
-        self.symmetric = soliton.hessian.symmetric
-        self._kernel = commuting(sector.symmetries)
-        size = sector.size
-        self._spans = [slice(size), slice(size, None)] if sector.split else [slice(None)]
-        self._kernels = [within(self._kernel, span) for span in self._spans]
-        self._neutral = np.concatenate(self._kernels if sector.split else [self._kernel, turn(self._kernel)])
-
-    @cached_property
-    def _blocks(self) -> list[Array]:
-        return [block * (1 / self.soliton.scale) for block in self.sector.blocks]
-
-    def response(self) -> Array:
-        soliton, kernel, span = self.soliton, self._kernels[0], self._spans[0]
-        assert self.sector.soliton is not None
-        z = self.sector.soliton.copy()
-        z[span] = lapack.dgesv(self._blocks[0] + kernel.T @ kernel, z[span] / soliton.scale)[2]
-        u, v, _ = self.sector.fields(z)
-        return u if self.sector.split else u + 1j * v
+    def __init__(self, of: Perturbations, sector: Sector, blocks: list[Array], symmetries: Array) -> None:
+        self.of, self.sector, self.blocks = of, sector, blocks
+        length = sum(map(len, blocks))
+        self.size = length if of.real else length // 2
+        rows = sector.project(symmetries, self.size)[:, :length]
+        self._kernel, commuting = (_span(part) for part in np.split(rows, [len(of.kernel)]))
+        if of.soliton.structure.hamiltonian:
+            self._removed = np.concatenate([commuting, _turn(commuting)])
+            self._zeros = len(self._kernel) - len(commuting)
+        else:
+            self._removed = self._kernel
+            self._zeros = len(commuting) if of.soliton.equation.conservative else 0
 
     def index(self, margin: float) -> Index | None:
-        if not self.symmetric:
+        if not self.of.soliton.definite:
             return None
-        return index_of(
-            lambda block, rows: _count(_without(self._blocks[block], rows), margin),
-            self._kernels,
-            self._neutral,
-        )
+        counts, neutral = [], np.concatenate([self._kernel, self._removed])
+        parts = (np.hsplit(rows, len(self.blocks)) for rows in (self._kernel, neutral))
+        for S, kernel, removed in zip(self.blocks, *parts, strict=True):
+            morse = count_matrix(S, margin, _span(kernel))
+            constrained = any(morse) and len(self._removed)
+            counts.append([morse, count_matrix(S, margin, _span(removed)) if constrained else morse])
+        return Index(*(Count(*total) for total in np.sum(counts, axis=0).tolist()))
+
+    @cached_property
+    def flow(self) -> Array:
+        """The matrix of d(u, v)/dη."""
+        return _turn(linalg.block_diag(*self.blocks).T).T if self.of.hamiltonian else self.blocks[0]
+
+    @cached_property
+    def values(self) -> Array:
+        """Every eigenvalue but the zeros of the symmetries, in units of the scale."""
+        basis = _complement(self._removed)
+        values = linalg.eigvals(basis.T @ self.flow @ basis, check_finite=False)
+        return np.asarray(values[self._without_zeros(values)])
 
     def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:
-        if not self.symmetric:
-            return self._chosen(*self._without_energy(), positive, below)
-        if self.sector.split and (found := self._from_squares(positive)):
-            return self._chosen(*found, positive, below)
-        return self._chosen(*self._from_whole(0.0), positive, below)
+        if not (self.of.hamiltonian or positive):  # few of the vectors will be asked for
+            upper = self.values[self.values.imag >= 0]
+            pairs = enumerate(zip(tidy(upper), upper, strict=True))
+            return [self._mode(value, 0, partial(self.vector, raw, j)) for j, (value, raw) in pairs]
+        values, z = (len(self.blocks) == 2 and self._from_squares(positive > 0)) or self._from_flow()
+        kept = self._without_zeros(values)
+        values, z = tidy(values[kept]), z[kept]
+        upper = np.flatnonzero(values.imag >= 0)
+        values, z, signs = values[upper], z[upper], np.zeros(len(upper), int)
+        if self.of.hamiltonian:
+            halves = zip(np.hsplit(z, len(self.blocks)), self.blocks, strict=True)
+            energy = sum(np.vecdot(half, _times(half, S)).real for half, S in halves)
+            signs = np.where(values.real == 0, np.sign(energy), 0).astype(int)
+        wanted = np.flatnonzero((signs <= 0) | (positive > 0))
+        return [self._mode(values[j], signs[j], partial(self._completed, values[j], z[j])) for j in wanted]
 
-    def absorbed(self, damping: Array) -> list[Mode]:
-        """The growing modes when the field is damped at this rate, which is zero near the soliton."""
-        rates = np.tile(self.sector.nodal(damping), 2) / self.soliton.scale
-        if self.symmetric:  # mostly nothing grows, and the eigenvalues alone cost half
-            basis = _complement(np.r_[self._kernel, turn(self._kernel)])
-            if not (tidy(linalg.eigvals(basis.T @ self._flow(rates) @ basis), 1.0).real > 0).any():
-                return []
-        values, z = self._from_whole(rates) if self.symmetric else self._without_energy(rates)
-        return [mode for mode in self._chosen(values, z, 0, np.inf, signed=False) if mode.value.real > 0]
+    def levels(self) -> tuple[Array, Array]:
+        """The eigenvalues of S, or of L₊ if it is split, and their fields."""
+        levels, states = np.linalg.eigh(self.blocks[0])
+        return levels, self.fields(np.pad(states.T, ((0, 0), (0, 2 * self.size - len(states)))))
 
-    def _apply(self, z: Array) -> Array:
-        """S on each row."""
-        return np.concatenate(
-            [_times(z[:, span], S.T) for S, span in zip(self._blocks, self._spans, strict=True)], 1
-        )
+    def vector(self, value: complex, seed: int = 0) -> Array:
+        """An eigenvector, by inverse iteration. Equal eigenvalues get different ones from different seeds."""
+        shift = (value if value.imag else value.real) + 1e-14 * abs(self.flow).max()
+        factors = linalg.lu_factor(self.flow - shift * np.eye(len(self.flow)), check_finite=False)
+        z = np.random.default_rng(seed).standard_normal(len(self.flow))
+        for _ in range(2):
+            z = linalg.lu_solve(factors, z, check_finite=False)
+            z /= np.linalg.norm(z)
+        return z
 
-    def _flow(self, rates: Array | float) -> Array:
-        """The matrix of the linearised equation, with damping."""
-        S = linalg.block_diag(*self._blocks)
-        return plus_diagonal(self.soliton.problem.sign * turn(S.T).T, -rates)
+    def fields(self, z: Array) -> Array:
+        """For real rows (u, v)."""
+        return self.sector.waves.fields(self.sector.expand(np.hstack([z, 0 * z]) if self.of.real else z))
 
-    def _from_whole(self, rates: Array | float) -> tuple[Array, Array]:
-        return _eig_without(self._flow(rates), np.concatenate([self._kernel, turn(self._kernel)]))
+    def _mode(self, value: complex, sign: int, vector: "partial[Array]") -> Mode:
+        def fields() -> Array:
+            z = vector()
+            return self.fields(np.array([z.real, z.imag]))
 
-    def _without_energy(self, rates: Array | float = 0.0) -> tuple[Array, Array]:
-        """With no energy Jφ is not special. Taking out φ leaves a simple zero in the place of each pair."""
-        values, z = _eig_without(self._flow(rates), self._kernel)
-        keep = np.argsort(abs(values))[len(self._kernel) :]
-        return values[keep], z[keep]
+        return Mode(complex(value * self.of.soliton.scale), int(sign), self.of, fields)
 
-    def _from_squares(self, positive: int) -> tuple[Array, Array] | None:
-        """For a split sector: λ u = S₋ v and λ v = −S₊ u, so λ² is an eigenvalue of −S₋ S₊."""
-        stiffness = max(abs(np.diagonal(block)).max() for block in self._blocks)
+    def _completed(self, value: complex, z: Array) -> Array:
+        """An eigenvector with its part along the symmetry modes, which follows from λ z = J S z."""
+        if not (value and len(self._removed)):
+            return z
+        missing = _times(z[None], (self._removed @ self.flow).T)[0]
+        return np.asarray(z + missing @ self._removed / value)
+
+    def _without_zeros(self, values: Array) -> Array:
+        """The indices of the eigenvalues by rising size, without the zeros that the symmetries leave."""
+        order = np.argsort(abs(values), kind="stable")
+        small = abs(values[order[: self._zeros]]) < self.of.soliton.resolution
+        return order[small.sum() :]
+
+    def _from_flow(self) -> tuple[Array, Array]:
+        basis = _complement(self._removed)
+        values, vectors = linalg.eig(basis.T @ self.flow @ basis, check_finite=False)
+        return values, _times(vectors.T, basis.T)
+
+    def _from_squares(self, every: bool) -> tuple[Array, Array] | None:
+        """As λ u = L₋ v and λ v = −L₊ u, λ² is an eigenvalue of −L₋ L₊."""
+        stiffness = max(abs(np.diagonal(block)).max() for block in self.blocks)
         if stiffness > STIFFEST_SYMMETRIC:
             return None
-        basis = _complement(self._neutral)
-        plus, minus = (basis.T @ block @ basis for block in self._blocks)
+        basis = _complement(_span(self._removed[:, : self.size]))
+        plus, minus = (basis.T @ block @ basis for block in self.blocks)
         root, indefinite = lapack.dpotrf(minus, lower=True)
-        if not indefinite:
-            # With S₋ = R Rᵀ and u = R y, the problem for y is symmetric.
+        if not (indefinite or self._zeros):
+            # With L₋ = R Rᵀ and u = R y, the problem for y is symmetric.
             _, y, count, _, failed = lapack.dsyevr(
-                root.T @ plus @ root, range="A" if positive else "V", vl=-np.inf, vu=0, lower=True
+                root.T @ plus @ root, range="A" if every else "V", vl=-np.inf, vu=0, lower=True
             )
             if failed:
                 return None
@@ -115,37 +163,26 @@ class Dense:
         elif stiffness <= STIFFEST_PRODUCT:
             squares, vectors = linalg.eig(minus @ plus, check_finite=False)
             values = np.sqrt(-squares + 0j)
-            u, v = vectors.T * values[:, None], -vectors.T @ plus
+            u, v = vectors.T * values[:, None], -_times(vectors.T, plus)
         else:
             return None
-        u, v = _times(u, basis.T), self.soliton.problem.sign * _times(v, basis.T)
+        u, v = _times(u, basis.T), _times(v, basis.T)
         return np.concatenate([values, -values]), np.hstack([np.vstack([u, u]), np.vstack([v, -v])])
 
-    def _chosen(
-        self, values: Array, z: Array, positive: int, below: float, signed: bool = True
-    ) -> list[Mode]:
-        soliton, sector = self.soliton, self.sector
-        values = tidy(values, 1.0)
-        upper = np.flatnonzero(values.imag >= 0)
-        upper = upper[np.argsort(abs(values[upper]), kind="stable")]
-        values, z = values[upper], z[upper]
-        image = self._apply(z)
-        signs = (
-            np.sign((z.conj() * image).sum(axis=1).real) * (values.real == 0) * (signed and self.symmetric)
-        )
-        harmless = (values.real == 0) & (signs >= 0)
-        wanted = ~harmless | (np.cumsum(harmless) <= positive) & (values.imag * soliton.scale < below)
-        power, modes = intensity(z).reshape(len(z), 2, sector.size).sum(axis=1), []
-        shares = power @ sector.nodal(soliton.outer) / power.sum(axis=1)
-        for j in np.flatnonzero(wanted):
-            # The part along the symmetry modes follows from the equation: λ z = sign J S z.
-            drive = soliton.problem.sign * self._kernel @ turn(image[j])
-            whole = values[j] * z[j] + drive @ self._kernel if values[j] else z[j]
-            u, v, sense = sector.fields(whole)
-            value, home = complex(values[j] * soliton.scale), sector.soliton is not None
-            where = home, self.order, sense, self.multiplicity
-            modes.append(Mode(value, int(signs[j]), u, v, soliton.grid, float(shares[j]), *where))
-        return modes
+
+def _turn(z: Array) -> Array:
+    """J z, for rows z = (u, v)."""
+    half = z.shape[-1] // 2
+    return np.concatenate([z[..., half:], -z[..., :half]], axis=-1)
+
+
+def _span(rows: Array) -> Array:
+    """An orthonormal basis from the projections of unit rows, leaving out what is mostly projected away."""
+    if not len(rows):
+        return rows
+    squares, mixtures = np.linalg.eigh(rows @ rows.T)
+    inside = squares > 0.25
+    return np.asarray((mixtures[:, inside] / np.sqrt(squares[inside])).T @ rows)
 
 
 def _complement(rows: Array) -> Array:
@@ -154,40 +191,10 @@ def _complement(rows: Array) -> Array:
     if not count:
         return np.eye(size)
     factors, tau, _, _ = lapack.dgeqrf(rows.T)
-    return np.asarray(lapack.dormqr("L", "N", factors, tau, np.eye(size, size - count, -count), size)[0])
-
-
-def _eig_without(matrix: Array, rows: Array) -> tuple[Array, Array]:
-    basis = _complement(rows)
-    values, vectors = linalg.eig(basis.T @ matrix @ basis, check_finite=False)
-    return values, _times(vectors.T, basis.T)
+    return np.asarray(lapack.dormqr("L", "N", factors, tau, np.eye(size, size - count, -count), 64 * size)[0])
 
 
 def _times(rows: Array, matrix: Array) -> Array:
     """rows @ matrix, without a complex copy of the matrix."""
     both = np.concatenate([rows.real, rows.imag]) @ matrix
     return np.asarray(both[: len(rows)] + 1j * both[len(rows) :])
-
-
-def _without(matrix: Array, rows: Array) -> Array:
-    """A symmetric matrix on the complement of some orthonormal rows, and the identity on them."""
-    if not len(rows):
-        return matrix
-    image = rows @ matrix
-    image -= 0.5 * (image @ rows.T + np.eye(len(rows))) @ rows
-    return np.asarray(matrix - np.concatenate([rows, image]).T @ np.concatenate([image, rows]))
-
-
-def _count(matrix: Array, margin: float) -> Count:
-    """By Sylvester's law of inertia, from factorisations alone."""
-    lowered = plus_diagonal(matrix, -margin).T
-    if not lapack.dpotrf(lowered, lower=True, clean=False)[1]:
-        return Count(0, 0)
-    negative = _negative_pivots(plus_diagonal(matrix, margin).T)
-    return Count(negative, _negative_pivots(lowered) - negative)
-
-
-def _negative_pivots(matrix: Array) -> int:
-    factors, pivots, _ = lapack.dsytrf(matrix, lower=True, overwrite_a=True, lwork=32 * len(matrix))
-    single = pivots > 0  # each 2 × 2 pivot has one eigenvalue of either sign
-    return int(np.count_nonzero(np.diagonal(factors)[single] < 0) + np.count_nonzero(~single) // 2)

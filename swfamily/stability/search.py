@@ -1,23 +1,36 @@
-"""The search for growing modes: where the index says to look, and whether all have been found."""
+"""The search for growing modes, and whether one can have been missed.
 
-from collections.abc import Sequence
+With an energy that is bounded below, the index of Kapitula, Kevrekidis and Sandstede (Physica D 195, 263,
+2004) counts the directions of negative energy that the conserved charges allow:
+
+    krein = (real pairs ±λ) + 2 (complex quartets) + 2 (imaginary pairs of negative energy)
+
+So 0 proves stability, and an odd index instability. For one negative direction and one charge this is the
+Vakhitov–Kolokolov criterion. Any other index says how many eigenvalues a complete search must find.
+Without an index, only the whole spectrum can show that nothing grows.
+"""
+
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from .background import constrained
+from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box
 from .compact import COARSE, FINE, compact
-from .continuum import LOCALISED, Continuum, continuum_of, radiating
-from .parts import LAST_RESORT, QUICK, SEARCH, linearise
-from .records import Index, Linearisation, Mode
-from .soliton import Soliton
+from .medium import SLOWEST, Medium
+from .radiation import EXTENT, followed, radiating
+from .records import LOCALISED, Index, Mode, Part
+from .soliton import ROUND_OFF, Soliton
 
+CLEAR = 3e-3  # of the scale: thirty times the error that a first look can leave in an eigenvalue
+SMALL = 2048  # nodes: a coarser grid for the first look would save nothing
+TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
+IMPROVEMENTS = 2  # of the grid, for a sign that is in doubt: an algebraic tail would ask for them without end
+ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
 BOUND = 1e-4  # of the norm in the outer part of the box: the box then leaves a growth rate good to 1e-5
 STRONG = 0.05  # of the scale: a resonance that grew this fast would show in the box as it is
-ALIKE = 0.01  # relative: more than a box moves a localised mode
-ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
 SCOUTED = 4  # low modes that an iterative search follows where no index guides it: a growing one joins them
-RELIEFS = 2  # enlargements of the grid: an algebraic tail would ask for them without end
-NEAR_ZERO = 10  # an eigenvalue of S within the margin gives a λ within this many times the margin's root
+MOST_FOLLOWED = 12  # into open space, one at a time
 
 
 @dataclass
@@ -25,66 +38,115 @@ class Findings:
     morse: int = -1
     krein: int = -1
     modes: list[Mode] = field(default_factory=list)
-    """Those that grow, decay or have negative energy."""
+    """Those that grow or have negative energy, and without loss the partners that decay."""
     zeros: int = 0
-    """The pairs of eigenvalues that cannot be told from zero, and are not due to a symmetry."""
+    """The pairs of eigenvalues that are on the edge of growth, with no symmetry to put them there."""
     complete: bool = True
     """Whether there can be no growing mode but those in `modes`."""
+    background: complex | None = None
+    """The eigenvalue of the fastest plane wave, if that grows."""
 
     @property
     def growing(self) -> list[Mode]:
-        return [mode for mode in self.modes if mode.value.real > 0]
+        """The fastest first."""
+        return sorted((mode for mode in self.modes if mode.value.real > 0), key=lambda mode: -mode.value.real)
 
 
-def tally(parts: list[Linearisation], indices: Sequence[Index | None], covered: bool) -> Findings:
+def search(soliton: Soliton, fine: Soliton | None = None) -> Findings:
+    """A first look settles most solitons. The rest get a close one, on a better grid if need be.
+
+    `fine` is the soliton's compact form, if the caller has it.
+    """
+    fine = fine or compact(soliton, FINE)
+    if (findings := _first_look(soliton, fine)) is not None:
+        return findings
+    better = soliton.improved(TIGHT)
+    findings = _close_look(soliton, fine) if better is None else _close_look(better, compact(better, FINE))
+    for _ in range(IMPROVEMENTS):
+        better = (better or soliton).improved(ROUND_OFF) if findings.zeros and not findings.growing else None
+        if better is None:
+            break
+        findings = _close_look(better, compact(better, FINE))
+    return findings
+
+
+def _first_look(whole: Soliton, fine: Soliton) -> Findings | None:
+    """The findings if the soliton is clearly stable: by an index of 0, or because all its modes decay."""
+    if getattr(whole.jacobian, "minimum", False):
+        return Findings(0, 0)
+    soliton = fine if fine.grid.size <= SMALL else compact(whole, COARSE)
+    if soliton.definite and soliton.far_field != "background":
+        box = Box(soliton, ROUGH, QUICK)
+        indices = []
+        for part in box.parts:
+            index = part.index(CLEAR + box.error)
+            if index is None or index.morse.zero or any(index.krein):
+                return None
+            indices.append(index)
+        return _tally(box, [*indices]) if box.covered else None
+    medium = Medium(soliton)
+    if medium.lossless or medium.grows or not (soliton.grid.ring or medium.hidden < 0):
+        return None
+    box = Box(soliton, ROUGH, SEARCH)
+    if not (box.dense and box.covered) or box.values[0].real > -CLEAR * soliton.scale:
+        return None
+    return None if _near_the_rim(box, medium) else Findings()
+
+
+def _close_look(whole: Soliton, soliton: Soliton) -> Findings:
+    margin = whole.margin + ROUNDING * soliton.stiffness + soliton.grid_errors[1] * (soliton is not whole)
+    if soliton.far_field == "background" and soliton.definite and soliton.grid.directions:
+        # A short box is stiff enough to hide a direction of negative energy.
+        factor = 2 * soliton.extent(EXTENT)
+        soliton = (factor > 1 and soliton.widened(factor)) or soliton
+    medium, findings, tried = Medium(soliton), Findings(complete=False), set()
+    for largest in (QUICK, SEARCH, LAST_RESORT):
+        box = Box(soliton, SHARP, largest)
+        if not box.dense and largest > QUICK:
+            box = Box(soliton, ROUGH, largest)
+        if box.dense in tried:
+            continue
+        tried.add(box.dense)
+        findings = _in_the_box(box, medium, margin + box.error * box.dense)
+        if box.dense or findings.complete:
+            break
+    settled = findings.krein >= 0 and soliton.far_field == "vacuum"
+    if settled and not any(mode.value.imag for mode in findings.modes):
+        return findings
+    if medium.grows:
+        findings.background = medium.fastest
+        findings.modes = [mode for mode in findings.growing if mode.outer < BOUND]
+    elif findings.krein and medium.edge != np.inf:
+        _in_open_space(findings, box, medium)
+    return findings
+
+
+def _tally(box: Box, indices: list[Index | None]) -> Findings:
     """What the indices alone show."""
-    known = [(part.multiplicity, index) for part, index in zip(parts, indices, strict=True) if index]
-    findings = Findings(zeros=sum(times * index.krein.zero for times, index in known), complete=covered)
-    if covered and len(known) == len(parts):
+    known = [(part.of.multiplicity, index) for part, index in zip(box.parts, indices, strict=True) if index]
+    findings = Findings(zeros=sum(times * index.krein.zero for times, index in known), complete=box.covered)
+    if box.covered and len(known) == len(indices):
         findings.morse = sum(times * index.morse.negative for times, index in known)
         findings.krein = sum(times * index.krein.negative for times, index in known)
     return findings
 
 
-def search(soliton: Soliton) -> Findings:
-    """Count, then solve for what the count leaves open. A sign that the grid hides gets a better grid."""
-    soliton = soliton.eased
-    findings = _search(soliton)
-    for _ in range(RELIEFS):
-        better = soliton.relieved() if findings.zeros and not findings.growing else None
-        if better is None:
-            break
-        soliton, findings = better, _search(better)
-    return findings
-
-
-def _search(whole: Soliton) -> Findings:
-    soliton, findings, methods = compact(whole, FINE), Findings(complete=False), set()
-    margin = whole.margin + ROUNDING * soliton.stiffness + soliton.strain[1] * (soliton is not whole)
-    # Without an energy the two blocks of a real soliton are solved together.
-    for largest in (QUICK, SEARCH, LAST_RESORT if whole.hessian.symmetric else LAST_RESORT // 2):
-        parts, covered = linearise(soliton, largest)
-        if type(parts[0]) in methods:
-            continue
-        methods.add(type(parts[0]))
-        findings = _in_the_box(soliton, parts, covered, margin)
-        if findings.complete:
-            break
-    if any(mode.value.imag for mode in findings.modes) or not soliton.hessian.symmetric:
-        _in_open_space(findings, whole, continuum_of(soliton), {part.order for part in parts})
-    return findings
-
-
-def _in_the_box(soliton: Soliton, parts: list[Linearisation], covered: bool, margin: float) -> Findings:
-    indices = [part.index(margin) for part in parts]
-    findings = tally(parts, indices, covered)
-    tiny = NEAR_ZERO * np.sqrt(margin) * soliton.scale
-    for part, index in zip(parts, indices, strict=True):
+def _in_the_box(box: Box, medium: Medium, margin: float) -> Findings:
+    soliton = box.soliton
+    indices = [part.index(margin) for part in box.parts]
+    findings = _tally(box, indices)
+    tiny = 10 * np.sqrt(margin) * soliton.scale
+    if findings.morse >= 0 and soliton.far_field == "background" and soliton.grid.directions:
+        forbidden = constrained(soliton, 10 * np.sqrt(margin))
+        if forbidden is not None and forbidden.negative <= findings.morse:
+            findings.krein = findings.morse - forbidden.negative - forbidden.zero
+            findings.zeros = sum(index.morse.zero for index in indices if index) + forbidden.zero
+            if findings.krein <= 0:
+                findings.krein = 0
+                return findings
+    for part, index in zip(box.parts, indices, strict=True):
         if index is None:
-            modes = part.modes(positive=1 if part.complete else SCOUTED)
-            findings.zeros += any(abs(mode.value) < tiny for mode in modes)
-            findings.modes += [mode for mode in modes if abs(mode.value) >= tiny and mode.value.real]
-            findings.complete &= part.complete
+            _without_an_index(findings, part, medium, margin)
         elif index.krein.negative:
             negative, zero = index.krein
             modes = [mode for mode in part.modes() if not zero or abs(mode.value) >= tiny]
@@ -93,41 +155,78 @@ def _in_the_box(soliton: Soliton, parts: list[Linearisation], covered: bool, mar
     return findings
 
 
-def _in_open_space(findings: Findings, soliton: Soliton, continuum: Continuum, orders: set[int]) -> None:
-    """Replace what the box has made of the modes that lie in the continuum."""
-    if continuum.edge == np.inf:
-        return
+def _without_an_index(findings: Findings, part: Part, medium: Medium, margin: float) -> None:
+    soliton = part.of.soliton
+    modes = part.modes(0 if part.complete else SCOUTED)
+    findings.complete &= part.complete
+    if medium.lossless:
+        tiny = 10 * np.sqrt(margin) * soliton.scale
+        findings.zeros += any(abs(mode.value) < tiny for mode in modes)
+        modes = [mode for mode in modes if abs(mode.value) >= tiny]
+        findings.modes += [mode for mode in modes if abs(mode.value.real) > SLOWEST * soliton.scale]
+    else:
+        error = max(margin, SLOWEST) * soliton.scale
+        findings.zeros += any(abs(mode.value.real) <= error for mode in modes)
+        findings.modes += [mode for mode in modes if mode.value.real > error]
+
+
+def _near_the_rim(box: Box, medium: Medium) -> bool:
+    """With loss: whether the edge of the box could move a slowly decaying mode across the imaginary axis."""
+    if box.soliton.grid.ring:
+        return False
+    slow = (box.values.real > np.nan_to_num(medium.fastest.real) / 2) & (box.values.imag >= 0)
+    modes = (box.mode(int(index)) for index in np.flatnonzero(slow & (box.values.real < 0)))
+    return any(mode.outer * box.soliton.scale > -mode.value.real for mode in modes)
+
+
+def _in_open_space(findings: Findings, box: Box, medium: Medium) -> None:
+    """Replace what the box has made of the modes that reach the continuum."""
+    soliton = box.soliton
 
     def bound(mode: Mode) -> bool:
-        if not mode.value.imag or (mode.value.imag < continuum.edge and mode.outer < LOCALISED):
+        if not mode.value.imag and soliton.far_field == "vacuum":
             return True
-        return bool(mode.value.real) and mode.outer < BOUND
+        if not mode.value.real:
+            return not medium.resonates(mode.value.imag, -1)
+        return mode.outer < (BOUND if medium.resonates(mode.value.imag, 0) else LOCALISED)
 
-    doubtful = [mode for mode in findings.modes if not bound(mode)]
-    symmetric = soliton.hessian.symmetric
-    if symmetric and not doubtful:
-        return
     sure = [mode for mode in findings.modes if bound(mode)]
+    doubtful = [mode for mode in findings.modes if not bound(mode) and mode.value.real >= 0]
+    if findings.krein < 0:
+        blind = medium.hidden > 0 or (box.dense and _near_the_rim(box, medium))
+    elif medium.positive:
+        blind = False
+    else:  # in a band gap, a mode of positive energy can feed a band of negative energy
+        modes = (mode for part in box.parts for mode in part.modes(1))
+        blind = not box.dense or any(m.krein_sign > 0 and medium.resonates(m.value.imag, 1) for m in modes)
+    if not (doubtful or blind):
+        return
     # What fills the box belongs to the box.
     findings.modes = sure + [mode for mode in doubtful if mode.outer < LOCALISED]
     fastest = max((mode.value.real for mode in sure), default=0.0)
     if fastest > max([STRONG * soliton.scale, *(mode.value.real for mode in doubtful)]):
         return
-    highest = max((mode.value.imag for mode in doubtful), default=0.0) - np.nan_to_num(continuum.edge)
-    if symmetric and not continuum.gap:
-        orders = {mode.order for mode in doubtful}
-    else:
-        highest = soliton.scale
-    growing = radiating(compact(soliton, COARSE), highest, orders, continuum.overlap)
+    if not blind and medium.positive and len(doubtful) <= MOST_FOLLOWED:
+        true = [followed(soliton, medium, mode) for mode in doubtful]
+        kept = _distinct([mode for mode in true if mode is not None and mode.value.real >= 0])
+        if len(kept) == len(doubtful) or any(mode.value.real for mode in kept):
+            findings.modes = sure + kept
+            return
+    orders = {mode.of.order for mode in doubtful} if not blind else {part.of.order for part in box.parts}
+    growing = radiating(soliton, medium, orders)
     # A negative energy in a continuum of positive energy almost always leaks, however slowly.
-    findings.complete &= growing is not None and (continuum.gap or not symmetric)
-    if growing:
-        leaky = [mode for mode in growing if not any(_same(mode, other) for other in sure)]
-        neutral = [mode for mode in findings.modes if not mode.value.real and not bound(mode)]
-        findings.modes = sure + leaky + [m for m in neutral if not any(_same(m, other) for other in leaky)]
+    findings.complete &= growing is not None and (findings.krein < 0 or not medium.positive)
+    if growing is not None:
+        findings.modes = _distinct(sure + growing)
 
 
-def _same(mode: Mode, other: Mode) -> bool:
-    """Whether two boxes have found one mode."""
-    alike = (mode.order, mode.home) == (other.order, other.home)
-    return alike and abs(mode.value - other.value) <= ALIKE * abs(mode.value)
+def _distinct(modes: list[Mode]) -> list[Mode]:
+    """Without the repeats of a mode that several boxes have found."""
+    kept: list[Mode] = []
+    for mode in modes:
+        others = (other for other in kept if other.of is not mode.of and other.of.order == mode.of.order)
+        if not any(
+            abs(mode.value - o.value) < abs(mode.value.real) / 10 and mode.overlap(o) > 0.7 for o in others
+        ):
+            kept.append(mode)
+    return kept

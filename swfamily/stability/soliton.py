@@ -1,19 +1,20 @@
 """A solution that is ready to be linearised, and copies of it on larger grids."""
 
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.scalar.hessian import Hessian
-from ..equations.scalar.newton import newton
-from ..equations.scalar.problem import Problem
-from ..equations.scalar.symmetry import Parity
-from ..solvers.record import Settings, Target
+from ..accuracy.fitting import solved_on
+from ..accuracy.truncation import densities, enlarged, is_spectral, localised
+from ..equations.protocols import State
+from ..solvers.newton import newton
+from ..solvers.system import System
 from ..space.grid import Array, intensity
 
 SOLVED = 1e-9  # a residual that shifts no eigenvalue visibly; a larger one is polished away
 MOVED = 0.1  # a polish that changes U by more than this has found another soliton
-REAL = 1e-10  # an imaginary part below this, once the phase is taken out, is the solver's error
 ROUND_OFF = 1e-9  # of the scale: ten times what the solver and a compact grid leave of a zero
 PER_RESIDUAL = 30  # an eigenvalue of S moves by less than this many times the residual of U
 # It also moves with the squared amplitude that the grid cuts off. These factors are ten times the largest
@@ -23,116 +24,219 @@ PER_TAIL = 2e3  # times the `stiffness`, which is the energy of what is cut off
 ALGEBRAIC = 0.03  # a tail that keeps this much over twice the distance is a power, as under a fractional L
 PER_ALGEBRAIC = 30  # its periodic images reach the soliton, so the error is linear in its amplitude
 WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the status ok
-STRAINED = 1e-9  # less `strain` than this hides no growth rate above about 1e-4 of the scale
-TIGHT = 1e-6  # more can move an eigenvalue λ by 1e-5 of the scale
-ENLARGED = 1.5  # twice, it takes an exponential tail from the most strain that ok allows to under that
+ENLARGED = 1.5  # twice, it takes an exponential tail from the most that ok allows to below round-off
 MOST_NODES = 2**17  # a larger grid is used as it is: enlarging it would cost more than the whole screening
-MAX_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
-OUTER = 0.75  # the depth at which the outer part of the box begins
-NOISE_FLOOR = 1e-7  # of the peak: below it the logarithm of U is too rough to act as a potential
+MOST_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
+HEADROOM = 4  # a wave that is left out is detuned by this many times what the potential can repay
+
+
+class Structure(NamedTuple):
+    """What is the same on every grid."""
+
+    factors: Array
+    """The flow is −i c_j (J V)_j in the field j. These are the c_j, or ones if it is not of that form."""
+    hamiltonian: bool
+    """Whether it is of that form with a symmetric J."""
+    scale: float
+    """A typical low eigenvalue λ, to which every tolerance is relative."""
 
 
 class Soliton:
-    """U and κ on a problem. `scale` is a typical eigenvalue, to which every tolerance is relative."""
+    """A solution of a System. `like` is the same soliton on another grid."""
 
-    def __init__(self, problem: Problem, U: Array, kappa: float, scale: float | None = None) -> None:
-        self.problem, self.grid, self.U, self.kappa = problem, problem.grid, U, kappa
-        self.hessian = Hessian(problem, U, kappa)
-        self.scale = scale or self.hessian.preconditioner.scale
+    def __init__(self, system: System, state: State, like: "Soliton | None" = None) -> None:
+        self.system, self.state, self.equation = system, state, system.equation
+        self.space, self.grid = system.equation.space, system.equation.space.grid
+        self.jacobian = self.equation.linearise(*state)
+        self.structure: Structure = self._structure() if like is None else like.structure
+        self.scale = self.structure.scale
+        self.definite = self.structure.hamiltonian and self.jacobian.definite
+        """Whether there is an energy that is bounded below, and so an index."""
+        self.homogeneous: bool = getattr(self.equation, "homogeneous", False)
+        self.far_field = self.equation.far_field.kind
 
-    @cached_property
-    def transform(self) -> Array:
-        return self.grid.forward(self.U)
-
-    @cached_property
-    def parity(self) -> Parity:
-        return Parity(self.problem, self.U)
+    def _structure(self) -> Structure:
+        J, space = self.jacobian, self.space
+        ones = np.ones(len(space.fields))
+        if space.real:
+            return Structure(ones, False, J.scale)
+        probe = self.state.U + (1 + 1j) * abs(self.state.U).max() * self.grid.bump(self.grid.extent / 9)
+        force, flow = (self.grid.flat(space.split(f(probe))) for f in (J.apply, J.flow))
+        factors = np.vecdot(force, 1j * flow).real / np.vecdot(force, force).real
+        if not abs(1j * flow - factors[:, None] * force).max() <= 1e-9 * abs(flow).max():
+            return Structure(ones, False, J.scale)
+        factors = np.where(abs(abs(factors) - 1) < 1e-12, np.sign(factors), factors)
+        return Structure(factors, J.symmetric, J.scale * abs(factors[0]))
 
     @cached_property
     def residual(self) -> float:
-        """‖(scale + T)⁻¹ (LU + FU − κU)‖ / ‖U‖, where T is the problem's `kinetic` symbol."""
-        grid, real = self.grid, self.U.dtype.kind == "f"
-        left = grid.forward((self.hessian.F - self.kappa) * self.U)
-        left += grid.layout(self.problem.symbol, real) * self.transform
-        left /= self.scale + grid.layout(self.problem.kinetic, real)
-        return float(np.sqrt(grid.spectral_norm(left, real) / grid.inner(self.U, self.U)))
+        """‖P⁻¹R‖ / ‖U‖, with the preconditioner P."""
+        R = self.equation.residual(*self.state)
+        return self.space.norm(self.jacobian.precondition(R)) / self.space.norm(self.state.U)
 
     @cached_property
-    def strain(self) -> tuple[float, float]:
+    def by_rates(self) -> System:
+        """The System in which rates are given in place of charges: κ for N0."""
+        system, space, (U, p) = self.system, self.space, self.state
+        if not system.charges:
+            return system
+        given = {name: value for name, value in system.given.items() if name not in system.charges}
+        forces = {name: self.equation.derivative(U, p, name) for name in system.unknowns}
+        forces = {name: force / space.norm(force) for name, force in forces.items() if force.any()}
+        for charge in system.charges.values():
+            gradient = charge.gradient(U, p)
+            overlaps = {
+                name: abs(space.inner(f, gradient)) for name, f in forces.items() if name not in given
+            }
+            if overlaps:
+                rate = max(overlaps, key=overlaps.__getitem__)
+                given[rate] = p[rate]
+        return replace(system, given=given)
+
+    # What the grid holds
+
+    @cached_property
+    def densities(self) -> tuple[Array, Array]:
+        """The intensity of the soliton's localised part, and its power spectrum."""
+        return densities(self.equation, localised(self.equation, self.state) + 0j)[:2]
+
+    def extent(self, amplitude: float) -> float:
+        """The share of the half-width beyond which the soliton is below this share of its peak."""
+        I = self.densities[0]
+        return float(self.grid.depth[amplitude**2 * I.max() <= I].max())
+
+    @cached_property
+    def symbol(self) -> Array:
+        """The linear part of the flow for each field by itself, of the shape (fields, *grid)."""
+        symbol = self.equation.evolution(self.state.p).symbol
+        if symbol.ndim > len(self.grid.shape):
+            return np.einsum("jj...->j...", symbol)
+        return np.broadcast_to(symbol, (len(self.space.fields), *self.grid.shape))
+
+    @cached_property
+    def carrier(self) -> Array:
+        """The symbol at each field's strongest wave."""
+        grid, symbol = self.grid, self.grid.flat(self.symbol)
+        if len(symbol) == 1 and self.far_field == "vacuum":
+            power = self.densities[1][None]
+        else:
+            power = intensity(grid.forward(self.space.split(self.state.U + 0j)))
+        return grid.spread(symbol[range(len(symbol)), grid.flat(power).argmax(axis=-1)])
+
+    @cached_property
+    def kinetic(self) -> Array:
+        """The energy of each wave above that of the carrier. Without a least energy, its distance from it."""
+        if not self.definite:
+            return np.asarray(abs(self.symbol - self.carrier))
+        return np.asarray(
+            (self.carrier - self.symbol).imag * self.grid.spread(np.sign(self.structure.factors))
+        )
+
+    @cached_property
+    def potential(self) -> Array:
+        """A lower bound on the rest of a perturbation's energy, at each place and in each field.
+
+        Apart from the symbol, i · flow maps V to a V + b V* with matrices a(ξ) and b(ξ). They show in the
+        images of constant fields, and Gershgorin's theorem bounds their eigenvalues.
+        """
+        space, grid, count = self.space, self.grid, len(self.space.fields)
+        ones = np.multiply.outer(np.eye(count), np.ones(grid.shape)).reshape(count, *space.shape)
+        probes = np.array([ones, ones] if space.real else [ones, 1j * ones])
+        of_one, of_i = self.jacobian.flow(probes).reshape(2, count, count, *grid.shape)
+        a, b = (1j * of_one + of_i) / 2, (1j * of_one - of_i) / 2
+        own = np.einsum("jj...->j...", a)
+        coupling = (abs(a) + abs(b)).sum(axis=0) - abs(own)
+        own = own - 1j * grid.filter(np.ones(own.shape, complex), self.symbol - self.carrier)
+        return np.asarray(own.real * grid.spread(np.sign(self.structure.factors)) - coupling)
+
+    @cached_property
+    def depth(self) -> float:
+        """The most kinetic energy that the potential can repay."""
+        return max(-float(self.potential.min()), self.scale)
+
+    def waves_needed(self, tail: float) -> Array:
+        """Those that the soliton has down to the amplitude `tail`, and those that can bind to it or grow."""
+        power = self.densities[1]
+        needed = (power > tail**2 * power.max()) | (self.kinetic <= HEADROOM * self.depth).any(axis=0)
+        if self.far_field != "vacuum" and self.grid.directions:
+            needed |= self._phase_matched()
+        if not self.structure.hamiltonian:
+            gain = self.symbol.real.max(axis=0)
+            needed |= gain > gain[needed].max() + tail * self.scale
+        return np.asarray(needed)
+
+    def _phase_matched(self) -> Array:
+        """The waves k₀ + q that four-wave mixing feeds together with k₀ − q, however fast they are."""
+        grid, matched = self.grid, np.zeros(self.grid.size, bool)
+        indices = np.unravel_index(np.arange(grid.size), grid.shape)
+        for offset in grid.flat(self.symbol - self.carrier):
+            opposite = tuple(2 * index[abs(offset).argmin()] - index for index in indices)
+            partner = np.ravel_multi_index(opposite, grid.shape, mode="wrap")
+            matched |= abs(offset - offset[partner].conj()) <= HEADROOM * self.depth
+        return matched.reshape(grid.shape)
+
+    # How far eigenvalues can be trusted
+
+    @cached_property
+    def stiffness(self) -> float:
+        """The range of the linear part on the grid, relative to the scale."""
+        return float(abs(self.kinetic).max()) / self.scale
+
+    @cached_property
+    def grid_errors(self) -> tuple[float, float]:
         """How far the box and the resolution can each move an eigenvalue of S, relative to the scale."""
-        grid, I = self.grid, intensity(self.U)
+        grid, (I, power) = self.grid, self.densities
         edge, rim = grid.edge(I)
         box = edge * (PER_EDGE if grid.directions else PER_WALL)
         if rim * I.max() > ALGEBRAIC**2 * I[grid.depth > 0.4].max():
             box += PER_ALGEBRAIC * np.sqrt(rim)
-        tail = grid.tail(intensity(self.transform), self.U.dtype.kind == "f")[0]
-        return box, PER_TAIL * self.stiffness * tail
-
-    @property
-    def stiffness(self) -> float:
-        """The range of L on the grid, relative to the scale."""
-        return float(self.problem.kinetic.max()) / self.scale
+        if not is_spectral(self.equation):
+            return box, 0.0
+        return box, PER_TAIL * self.stiffness * grid.tail(power, False)[0]
 
     @property
     def margin(self) -> float:
         """How near zero an eigenvalue of S can be, relative to the scale, before its sign is in doubt."""
-        return float(min(ROUND_OFF + PER_RESIDUAL * self.residual + sum(self.strain), WIDEST))
+        return float(min(ROUND_OFF + PER_RESIDUAL * self.residual + sum(self.grid_errors), WIDEST))
 
-    @cached_property
-    def outer(self) -> Array:
-        """Where a mode that belongs to the soliton, and not to the box, has died out."""
-        outer: Array = self.grid.depth > OUTER
-        if np.isinf(self.problem.F.background).any():
-            return outer | (abs(self.U) < NOISE_FLOOR * abs(self.U).max())
-        return outer
+    @property
+    def resolution(self) -> float:
+        """The same for a pair ±λ, whose square is an eigenvalue of S times a number of order 1."""
+        return 10 * float(np.sqrt(self.margin))
 
-    def lifted(self, field: Array) -> Array:
-        """Fields of this grid on that of the soliton from which this one was cut."""
-        return field
+    # Other grids
 
-    def polished(self, hold_norm: bool = False) -> "Soliton | None":
-        """The solution that Newton's method finds next to this field, at the same N or κ."""
+    def polished(self, hold_charges: bool = False) -> "Soliton | None":
+        """The solution that Newton's method finds next to this field, at the same rates or charges."""
         if self.residual <= SOLVED:
             return self
-        targets = [Target(kappa=self.kappa), Target(N0=self.grid.inner(self.U, self.U))]
-        for target in targets[::-1] if hold_norm else targets:
-            solution = newton(self.problem, self.U, target, Settings())
-            if solution.converged and self.grid.norm(solution.U - self.U) < MOVED * self.grid.norm(self.U):
-                return Soliton(self.problem, solution.U, solution.kappa)
+        U, p = self.state
+        for system in (self.system, self.by_rates) if hold_charges else (self.by_rates, self._by_charges()):
+            root = newton(system, self.state)
+            if root.converged and self.space.norm(root.state.U - U) < MOVED * self.space.norm(U):
+                return Soliton(self.system, State(root.state.U, p | root.state.p))
         return None
 
-    def widened(self, factor: float, detail: float = 1) -> "Soliton | None":
+    def _by_charges(self) -> System:
+        """For a fold, where κ does not fix the soliton."""
+        if (
+            set(self.system.given) - set(self.equation.params) != {"kappa"}
+            or "N0" not in self.equation.charges
+        ):
+            return self.system
+        given = {name: value for name, value in self.system.given.items() if name != "kappa"}
+        return replace(self.system, given=given | {"N0": self.equation.charges["N0"].value(*self.state)})
+
+    def widened(self, box: float, detail: float = 1) -> "Soliton | None":
         """This soliton in a larger box, or None if the model does not reach there."""
-        points = factor * detail
-        if not self.grid.directions and self.grid.size * points > MAX_RADIAL:
+        grid = enlarged(self.grid, box, detail)
+        if grid is None or (not grid.directions and grid.size > MOST_RADIAL):
             return None
-        problem = _on(self.problem, self.grid.resized(box=factor, points=points))
-        if problem is None:
-            return None
-        other = Soliton(problem, self.grid.resample(self.U, problem.grid), self.kappa, self.scale)
-        return other.polished()
+        found = solved_on(self.by_rates, self.state, grid) or solved_on(self._by_charges(), self.state, grid)
+        return None if found is None else Soliton(*found, like=self)
 
-    @cached_property
-    def eased(self) -> "Soliton":
-        """This soliton on a grid that is good enough for eigenvalues, which need more than N does."""
-        return self.relieved(TIGHT) or self
-
-    def relieved(self, allowed: float = STRAINED) -> "Soliton | None":
-        """This soliton on a better grid, if its own has more `strain` than allowed and can be enlarged."""
-        box, detail = (ENLARGED if cut > allowed else 1 for cut in self.strain)
+    def improved(self, allowed: float) -> "Soliton | None":
+        """This soliton on a better grid, if its own has larger `grid_errors` and can be enlarged."""
+        box, detail = (ENLARGED if error > allowed else 1 for error in self.grid_errors)
         affordable = self.grid.size * (box * detail) ** len(self.grid.shape) <= MOST_NODES
         return self.widened(box, detail) if box * detail > 1 and affordable else None
-
-
-def without_phase(problem: Problem, U: Array) -> tuple[Array, complex]:
-    """U as a real field if a constant phase makes it one, and that phase."""
-    if U.dtype.kind != "c" or not problem.real:
-        return problem.cast(U), 1
-    phase = np.exp(0.5j * np.angle((U * U).sum()))
-    turned = U / phase
-    if abs(turned.imag).max() > REAL * abs(turned).max():
-        return problem.cast(U), 1
-    return problem.cast(turned.real), phase
-
-
-_on = lru_cache(maxsize=4)(Problem.on)

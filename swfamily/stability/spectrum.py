@@ -1,14 +1,17 @@
-"""The discrete spectrum of one soliton: symmetry modes, growing modes and internal modes."""
+"""The discrete spectrum of one soliton: growing modes, symmetry modes, and internal or damped ones."""
+
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.scalar.symmetry import generators
 from ..space.grid import intensity
-from .compact import FINE, compact
-from .continuum import LOCALISED, continuum_of
-from .parts import MOST_ORDERS, SEARCH, linearise, sectors_of
-from .records import Mode
-from .search import NEAR_ZERO, search
+from .box import MOST_ORDERS, SEARCH, SHARP, Box, highest_order
+from .compact import COARSE, FINE, compact
+from .medium import SLOWEST, Medium
+from .perturbations import Perturbations
+from .records import LOCALISED, OUTER, Mode
+from .search import TIGHT, search
 from .soliton import Soliton
 
 BINDING = 1e-6  # relative to the edge: a level closer to it is the threshold state that a box always has
@@ -19,97 +22,171 @@ TRAP_DETAIL = 2  # the higher modes of a trap have shorter waves than the solito
 CUT_OFF = 1e-5  # the squared amplitude that a trap's mode may have at the grid's limits
 
 
-def internal_modes(soliton: Soliton, count: int) -> tuple[list[Mode], float]:
-    """The lowest `count` pairs of imaginary eigenvalues below the continuum, and the continuum's edge."""
-    soliton = soliton.eased
-    current = compact(soliton, FINE)
-    edge = continuum_of(current).edge
-    if edge == np.inf:
-        current = compact(soliton, FINE, TRAP_DETAIL)
-    tiny = NEAR_ZERO * np.sqrt(soliton.margin) * soliton.scale
-    below = edge * (1 - BINDING) if edge > 0 else soliton.scale
-    modes = _oscillations(current, count, below)
-    I = intensity(soliton.U)
-    own = soliton.grid.integrate(I * soliton.outer) / soliton.grid.integrate(I)
-    contained = np.clip(BROADER * own, *CONTAINED)
-    for _ in range(DOUBLINGS):
-        if edge == np.inf or all(mode.outer < contained for mode in modes) or not _can_double(current):
-            break
-        wider = current.widened(2)
-        if wider is None:
-            break
-        current, modes = wider, _oscillations(wider, count, below)
-    logarithmic = np.isinf(soliton.problem.F.background).any()
-    modes = [mode for mode in modes if (edge == np.inf and not logarithmic) or mode.outer < LOCALISED]
-    modes = [mode for mode in modes if edge < np.inf or _resolved(mode)]
-    if modes and modes[0].value.imag < tiny:
-        zeros = search(soliton).zeros
-        while zeros > 0 and modes and modes[0].value.imag < tiny:
-            zeros -= modes.pop(0).multiplicity
-    return modes[:count], edge
+class Bound(NamedTuple):
+    """The slowest localised modes that do not grow."""
+
+    modes: list[Mode]
+    edge: float
+    """The least frequency of the continuum."""
+    complete: bool
+    """False if there is a sign of another mode, which no affordable grid holds."""
 
 
-def discrete_modes(soliton: Soliton, count: int) -> tuple[list[tuple[str, Mode]], float, bool]:
-    """Each mode with its kind, the edge of the continuum, and whether no growing mode can be missing."""
-    findings = search(soliton)
-    internal, edge = internal_modes(soliton, count)
-    highest = internal[-1].value.imag * (1 + BINDING) if len(internal) == count else edge
-    listed = [("unstable", mode) for mode in sorted(findings.growing, key=lambda mode: -mode.value.real)]
+class Spectrum(NamedTuple):
+    modes: list[tuple[str, Mode]]
+    """Each with its kind."""
+    bound: Bound
+    decided: bool
+    """Whether a mode grows, or none can."""
+    background: complex | None
+    """The eigenvalue of the fastest plane wave, if that grows."""
+
+
+def discrete_spectrum(soliton: Soliton, count: int) -> Spectrum:
+    """Every growing mode, the symmetries, and the `count` slowest others."""
+    findings, bound = search(soliton), bound_modes(soliton, count)
+    listed = [("unstable", mode) for mode in findings.growing]
     listed += [("symmetry", mode) for mode in _symmetry_modes(soliton)]
-    blank = np.full(soliton.grid.shape, np.nan + 0j)
-    listed += [("marginal", Mode(0j, 0, blank, blank, soliton.grid, 0.0))] * findings.zeros
-    listed += [("internal", mode) for mode in internal]
+    slow = bound.modes
+    if Medium(soliton).lossless:
+        of = Perturbations(soliton)
+        listed += [
+            ("marginal", Mode(0j, 0, of, lambda: np.full((2, *of.shape), np.nan + 0j)))
+        ] * findings.zeros
+        listed += [("internal", mode) for mode in slow]
+    else:
+        listed += [("damped" if m.value.real < -SLOWEST * soliton.scale else "marginal", m) for m in slow]
+    highest = slow[-1].value.imag * (1 + BINDING) if len(slow) == count else bound.edge
     for mode in findings.modes:
         if mode.value.real < 0:
             listed.append(("unstable", mode))
-        elif mode.krein_sign < 0 and not mode.value.imag < highest:
-            listed.append(("internal" if mode.value.imag < edge else "embedded", mode))
-    return listed, edge, findings.complete or bool(findings.growing)
+        elif mode.krein_sign < 0 and not mode.value.imag < highest and mode.outer < LOCALISED:
+            listed.append(("internal" if mode.value.imag < bound.edge else "embedded", mode))
+    decided = findings.complete or bool(findings.growing) or findings.background is not None
+    return Spectrum(listed, bound, decided, findings.background)
 
 
-def _oscillations(soliton: Soliton, count: int, below: float) -> list[Mode]:
-    extra = 1
-    while True:
-        parts, _ = linearise(soliton, SEARCH, extra)
-        if not parts[0].complete:
-            parts[0].index(soliton.margin)  # its search starts from the directions that this finds
-        modes = [mode for part in parts for mode in part.modes(count, below)]
-        modes = [mode for mode in modes if not mode.value.real and mode.value.imag < below]
-        modes = sorted(modes, key=lambda mode: mode.value.imag)
-        last = parts[-1].order
-        if last in (0, MOST_ORDERS) or all(mode.order < last for mode in modes[:count]):
-            return modes
-        extra = 2 * extra + 1
+def bound_modes(soliton: Soliton, count: int) -> Bound:
+    """Without loss the lowest imaginary pairs below the continuum, and with loss the least damped modes."""
+    soliton = soliton.improved(TIGHT) or soliton
+    fine = compact(soliton, FINE)
+    medium = Medium(fine)
+    find = _in_a_trap if medium.edge == np.inf else _below_the_continuum
+    modes, complete = find(soliton if medium.edge == np.inf else fine, medium, count)
+    tiny = soliton.resolution * soliton.scale
+    if medium.lossless and modes and modes[0].value.imag < tiny:
+        zeros = search(soliton).zeros
+        while zeros > 0 and modes and modes[0].value.imag < tiny:
+            zeros -= modes.pop(0).of.multiplicity
+    return Bound(modes[:count], medium.edge, complete)
 
 
-def _can_double(soliton: Soliton) -> bool:
-    grid = soliton.grid
-    if grid.size > SEARCH * 2**grid.dim:
-        return False
-    return sectors_of(soliton)[0][0].block_size * 2 ** len(grid.shape) <= SEARCH
+def _in_a_trap(soliton: Soliton, medium: Medium, count: int) -> tuple[list[Mode], bool]:
+    """Or on a ring. A mode that the grid cuts off ends the list."""
+    for current in dict.fromkeys([compact(soliton, FINE, TRAP_DETAIL), soliton]):
+        modes = _slowest(current, medium, count, np.inf, tail=0)[:count]
+        held = next((j for j, mode in enumerate(modes) if not _resolved(mode)), len(modes))
+        if held == len(modes):
+            break
+    return modes[:held], held == count
+
+
+def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[list[Mode], bool]:
+    """The box is doubled, for the azimuthal orders that need it, until it holds each mode."""
+    grid, I = soliton.grid, soliton.densities[0]
+    contained = np.clip(BROADER * grid.integrate(I * (grid.depth > OUTER)) / grid.integrate(I), *CONTAINED)
+    if not medium.lossless or not medium.edge > 0:
+        below = soliton.scale if medium.lossless else np.inf
+        modes = (mode for mode in _slowest(soliton, medium, count, below) if mode.outer < LOCALISED / 10)
+        return [mode for _, mode in zip(range(count), modes, strict=False)], True
+    modes = _slowest(soliton, medium, count, _threshold(soliton, medium))[:count]
+    for doubling in range(DOUBLINGS):
+        loose = {mode.of.order: mode.value.imag for mode in modes[::-1] if mode.outer >= contained}
+        if doubling and soliton.grid.size > SEARCH // 2:
+            soliton = compact(soliton, COARSE, shrink=False)
+        affordable = soliton.grid.size * 2 ** len(grid.shape) <= SEARCH * 2 ** len(grid.directions)
+        wider = soliton.widened(2) if loose and affordable else None
+        if wider is None:
+            break
+        soliton, modes = wider, [mode for mode in modes if mode.value.imag < loose.get(mode.of.order, np.inf)]
+        found = _slowest(soliton, medium, count, _threshold(soliton, medium), loose)
+        for order in loose:  # the lowest are those that the last box held
+            known = sum(mode.of.order == order for mode in modes)
+            modes += [mode for mode in found if mode.of.order == order][known:]
+        modes = sorted(modes, key=lambda mode: mode.value.imag)[:count]
+    held = [mode for mode in modes if mode.outer < LOCALISED and mode.value.imag < medium.edge]
+    # Beyond 1D a periodic box pulls its flattest level below the edge, whether a mode is bound or not.
+    flat = 0.9 * (1 - OUTER**grid.dim) if len(grid.shape) > 1 else np.inf
+    return held, not any(mode not in held and mode.outer < flat for mode in modes)
+
+
+def _threshold(soliton: Soliton, medium: Medium) -> float:
+    """The frequency below which a level of the box may be a bound mode.
+
+    The wall of a radial box lifts a wide mode above the edge, but not half as far as the first free wave.
+    """
+    grid, uniform = soliton.grid, np.isfinite(medium.fastest)
+    if grid.directions or not uniform:
+        return medium.edge * (1 - BINDING)
+    k = np.array([(grid.dim + 1) * np.pi / 4 / grid.extent])
+    free = abs(np.imag(soliton.equation.far_field.essential(*soliton.state, k))).min()  # type: ignore[arg-type]
+    return float(
+        medium.edge
+        + min(free - medium.edge, medium.edge * k[0] ** 2 / medium.wavenumber(medium.edge) ** 2) / 2
+    )
+
+
+def _slowest(
+    soliton: Soliton,
+    medium: Medium,
+    count: int,
+    below: float,
+    orders: Collection[int] | None = None,
+    tail: float = SHARP,
+) -> list[Mode]:
+    """The modes of the box that do not grow, by their decay rates and then by their frequencies."""
+    least = SLOWEST * soliton.scale
+
+    def of_orders(orders: Collection[int]) -> list[Mode]:
+        parts = Box(soliton, tail, SEARCH if medium.lossless else 2 * SEARCH, orders).parts
+        for part in parts:
+            if not part.complete:
+                part.index(soliton.margin)  # its search starts from the directions that this finds
+        modes = [mode for part in parts for mode in part.modes(count, below) if mode.value.imag < below]
+        if medium.lossless:
+            modes = [mode for mode in modes if abs(mode.value.real) <= least * (mode.krein_sign == 0)]
+            for mode in modes:
+                mode.value = 1j * mode.value.imag
+        return [mode for mode in modes if mode.value.real <= least]
+
+    def rank(mode: Mode) -> tuple[float, float]:
+        return round(-mode.value.real / (10 * least)), mode.value.imag
+
+    last = min(highest_order(soliton) or 0, MOST_ORDERS)
+    modes = sorted(of_orders(range(last + 1) if orders is None else orders), key=rank)
+    # Orders that cannot grow can still oscillate.
+    while orders is None and medium.lossless and 0 < last < MOST_ORDERS:
+        last += 1
+        modes = sorted(modes + of_orders([last]), key=rank)
+        if all(mode.of.order < last for mode in modes[:count]):
+            break
+    return modes
 
 
 def _resolved(mode: Mode) -> bool:
     """Whether a mode stays clear of the edge of the box and of the highest wavenumbers."""
-    grid = mode.grid
-    parts = np.array([mode.u, mode.v], complex)
-    if grid.edge(intensity(parts).sum(axis=0))[0] > CUT_OFF:
+    grid = mode.of.grid
+    if grid.edge(mode.density)[0] > CUT_OFF:
         return False
     if not grid.directions:
         return True
-    power = intensity(grid.forward(parts)).sum(axis=0)
+    power = intensity(grid.forward(mode.fields)).reshape(-1, *grid.shape).sum(axis=0)
     return bool(grid.tail(power, False)[0] <= CUT_OFF)
 
 
 def _symmetry_modes(soliton: Soliton) -> list[Mode]:
-    grid = soliton.grid
-    if grid.directions:
-        fields = generators(soliton.problem, soliton.U).values()
-        return [Mode(0j, 0, field.real, field.imag, grid, 0.0) for field in fields]
     modes = []
-    for sector in sectors_of(soliton)[0][:2]:
-        for z in sector.symmetries[:1]:
-            u, v, sense = sector.fields(z)
-            times = sector.multiplicity * len(sector.symmetries)
-            modes.append(Mode(0j, 0, u, v, grid, 0.0, not sector.order, sector.order, sense, times))
+    for order in range(2 if highest_order(soliton) else 1):
+        of = Perturbations(soliton, order)
+        modes += [Mode(0j, 0, of, lambda W=W: np.array([W, 0 * W])) for W in of.kernel]  # type: ignore[misc]
     return modes

@@ -21,10 +21,6 @@ CHUNK = 2**16  # values of U in one task: 64 profiles of 1024 points, which take
 MOST_IN_CHUNK = 64
 RADIAL_CHUNK = 4  # a radial point has a dense matrix for each azimuthal order
 
-Chunk = tuple[Array, Array, Array, Array, dict[str, Array]]
-"""U, κ, whether the status is ok, the recorded residual, and the parameters that vary."""
-
-
 Rows = Mapping[str, Array]
 """U, the status and the numbers of some points, each with a first axis that runs over the points."""
 
@@ -114,12 +110,6 @@ class Stored(Table):
         self._one = self._U.shape[len(self.dims) :]
         fitting = min(max(CHUNK // prod(self._one), 1), MOST_IN_CHUNK)
         self.chunk_size = fitting if self.grid.directions else min(fitting, RADIAL_CHUNK)
-
-    def chunks(self) -> Iterator[Chunk]:
-        for rows in self.records():
-            params = {name: rows[GIVEN + name] for name in self.model.params if GIVEN + name in rows}
-            residual = rows.get("residual", np.zeros(len(rows["U"])))
-            yield rows["U"], rows["kappa"], rows["status"] == "ok", residual, params
 
     def records(self) -> Iterator[dict[str, Array]]:
         """Chunks of rows: U, the status, and the variables of `Table.numbers`."""

@@ -15,29 +15,18 @@ from ..parallel.maps.fingerprint import fingerprint
 from ..parallel.maps.remembering import remembered
 from ..progress import progress_bar
 from ..results.checkpoint import Checkpoint, folder_from
-from ..results.context import recorded
+from ..results.table import with_verdict_changes
+from ..results.variables import described
 from ..space.grid import Array, whole
-from ..stability.points import Screener
-from .onsets import CHANGE, mark_onsets
-from .reading import Stored
+from ..stability.verdict import Verdict
+from .onsets import CHANGE, onsets
+from .reading import PointReader, Stored
+from .screening import Screener
 
 MOST_MODES = 1000  # more than any grid that the dense search takes can resolve
 SECONDS_PER_VALUE = 1e-6  # the least that a value of U costs: it tells a large grid's job from a small one
 
-LONG_NAMES = {
-    "dN_dkappa": "exact derivative of N with respect to kappa",
-    "morse_index": "negative eigenvalues of the Hessian, -1 if unknown",
-    "krein_index": "real pairs + 2 complex quartets + 2 imaginary pairs of negative energy, -1 if unknown",
-    "growth_rate": "largest real part of an eigenvalue",
-    "stability": "stable, unstable, marginal or unknown",
-    "instability": "what grows fastest: slope, drift, symmetry_breaking or oscillatory",
-    "frequency": "imaginary part of the eigenvalue that grows fastest",
-    "azimuthal_order": "azimuthal order of the mode that grows fastest, -1 if there is none",
-    "internal_frequency": "frequency of an internal mode",
-    "continuum_edge": "least frequency of the continuous spectrum",
-    "onset_low": "lower end of the interval in which the stability changes",
-    "onset_high": "upper end of the interval in which the stability changes",
-}
+ADDED = (*Verdict._fields, "internal_frequency", "continuum_edge", "onset_low", "onset_high", "internal_mode")
 
 
 def screen(
@@ -49,11 +38,16 @@ def screen(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
 ) -> xr.Dataset:
-    """The result with `dN_dkappa`, the indices, `growth_rate` and `stability` added at every point.
+    """Say which solitons of a result are linearly stable.
 
     `stable` is given only where the Krein index proves it, or where a search has accounted for every
-    eigenvalue that could grow. A point that cannot be decided, or whose status is not `ok`, is `unknown`.
+    eigenvalue that could grow, those of the background too. A point that cannot be decided, or whose status
+    is not `ok`, is `unknown`.
 
+    Parameters
+    ----------
+    result
+        A soliton, a family, a map or a loaded file.
     model
         The result's own model, if that is made of functions.
     workers
@@ -62,15 +56,31 @@ def screen(
         Add `dN_dkappa` alone. Its sign is no verdict.
     modes
         Also add the frequencies of this many internal modes, and the edge of the continuum.
+    progress
+        Whether to show a progress bar. By default a long run in a terminal or a notebook has one.
     checkpoint
         A folder in which verdicts are saved as they arrive. It may be that of the sweep.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result with `stability`, `instability`, `growth_rate`, `frequency`, `morse_index`, `krein_index`
+        and `dN_dkappa` at every point. Where the verdict changes along a family, `event` is
+        `stability_change`, between `onset_low` and `onset_high`.
+
+    Examples
+    --------
+    >>> import swfamily as sw
+    >>> one = sw.screen(sw.solve(sw.Model("-k^2", "I^3"), kappa=1))
+    >>> one.stability.item(), one.instability.item(), round(float(one.growth_rate), 5)
+    ('unstable', 'slope', 2.90509)
     """
     stored, workers, modes = Stored(result, model), check_workers(workers), whole(modes, "modes", 0)
     if not isinstance(slope_only, bool | np.bool_):
         raise InputError(f"slope_only must be True or False, not {slope_only!r:.40}.")
     if modes > MOST_MODES or (modes and slope_only):
         raise InputError(f"modes must be at most {MOST_MODES}, and cannot be combined with slope_only.")
-    screener = Screener(stored.model, stored.grid, stored.spectral, bool(slope_only), modes)
+    screener = Screener(PointReader(stored.model, stored.grid), stored.spectral, bool(slope_only), modes)
     disk = None
     if checkpoint is not None:
         study = fingerprint((__version__, stored.spectral, slope_only, modes), [stored.model], stored.grid)
@@ -79,15 +89,20 @@ def screen(
     if faults:
         count = f"{len(faults):,} of {stored.count:,} points could not be screened. " * (stored.count > 1)
         warnings.warn(count + faults[0], SolitonWarning, stacklevel=2)
-    screened = _unscreened(result)
-    if not slope_only:
-        columns |= _onsets(screened, stored, columns)
+    screened = _with_columns(_unscreened(stored.result), stored, columns)
+    if slope_only:
+        return screened
+    screened = with_verdict_changes(screened)
+    return _with_columns(screened, stored, onsets(screened))
+
+
+def _with_columns(result: xr.Dataset, stored: Stored, columns: dict[str, Array]) -> xr.Dataset:
     added: dict[str, Any] = {}
     for name, column in columns.items():
         dims = (*stored.dims, "internal_mode")[: len(stored.dims) + column.ndim - 1]
-        attrs = {"long_name": LONG_NAMES[name]} if name in LONG_NAMES else _event_attrs(result)
+        attrs = result[name].attrs if name in result else described(name)
         added[name] = dims, column.reshape(stored.shape + column.shape[1:]), attrs
-    return screened.assign(added)
+    return result.assign(added)
 
 
 def _run(
@@ -96,7 +111,7 @@ def _run(
     pieces = {}
     tasks = remembered(
         screener,
-        stored.chunks(),
+        ((rows,) for rows in stored.records()),
         disk,
         workers,
         count=-(-stored.count // stored.chunk_size),
@@ -107,40 +122,14 @@ def _run(
         for index, piece in tasks:
             pieces[index] = piece
             advance(len(piece[0]["dN_dkappa"]))
-    ordered = [pieces[index] for index in sorted(pieces)] or [screener.lost(np.empty(0))]
+    ordered = [pieces[index] for index in sorted(pieces)] or [screener.lost({"U": []})]
     columns = {name: np.concatenate([piece[name] for piece, _ in ordered]) for name in ordered[0][0]}
     return columns, [fault for _, faults in ordered for fault in faults]
 
 
 def _unscreened(result: xr.Dataset) -> xr.Dataset:
     """Without what an earlier call added, which may no longer hold."""
-    result = result.drop_vars([*LONG_NAMES, "internal_mode"], errors="ignore")
+    result = result.drop_vars(ADDED, errors="ignore")
     if "event" in result and (result["event"] == CHANGE).any():
         return result.assign(event=result["event"].where(result["event"] != CHANGE, ""))
     return result
-
-
-def _event_attrs(result: xr.Dataset) -> dict[str, Any]:
-    return dict(result["event"].attrs) if "event" in result else {"long_name": "what happens at this point"}
-
-
-def _onsets(result: xr.Dataset, stored: Stored, columns: dict[str, Array]) -> dict[str, Array]:
-    """`event` and the brackets, if the result is made of families."""
-    along = recorded(result, "settings").get("along")
-    traced = "branch" in result and "point" in stored.dims
-    if not isinstance(along, str) or along not in result.variables or not (traced or along in stored.dims):
-        return {}
-    axis = stored.dims.index("point" if traced else along)
-    rows = np.moveaxis(np.arange(stored.count).reshape(stored.shape), axis, -1)
-    order = (rows if traced else rows[..., np.argsort(result[along].values, kind="stable")]).ravel()
-    label = "branch" if traced else "segment"
-    family = (stored.column(label) if label in result else np.zeros(stored.count, int))[order]
-    row = np.arange(stored.count) // max(stored.shape[axis], 1)
-    family = np.where(family < 0, -1, family + row * (family.max(initial=0) + 1))
-    events = stored.column("event").astype(str) if "event" in result else np.full(stored.count, "")
-    others = events, columns["stability"], columns["instability"]
-    marked = mark_onsets(stored.column(along)[order], family, *(column[order] for column in others))
-    back = np.argsort(order)
-    return {
-        name: column[back] for name, column in zip(("event", "onset_low", "onset_high"), marked, strict=True)
-    }

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..space.grid import Array
-from .records import tidy
 
 Operator = Callable[[Array], Array]
 
+ROUND_OFF = 1e-7  # a part of an eigenvalue of order 1 that two equal ones can split into by round-off
 CONVERGED = 1e-6  # the residual, relative to the scale. An eigenvalue's error is about its square
 SETTLED = 0.02  # a residual this small, relative to the edge, shows that a value will stay in the continuum
 # The steps, and the eigenvalues of zero or negative energy that are followed. With no index to meet, the
@@ -35,7 +35,7 @@ class Ritz(NamedTuple):
     dangerous: int
 
 
-class Space:
+class SearchSpace:
     """The span of orthonormal fields w and of Jw = −iw, with their images under S and the matrix of S.
 
     Coefficients are real, and those of w and Jw alternate. Around a real soliton S keeps real and imaginary
@@ -108,7 +108,7 @@ class Space:
 
 
 def davidson(
-    space: Space, precondition: Operator, positive: int, below: float, signed: bool, guided: bool
+    space: SearchSpace, precondition: Operator, positive: int, below: float, signed: bool, guided: bool
 ) -> list[tuple[complex, int, Array]]:
     """(λ, Krein sign, z) with Im λ ≥ 0, where z is the real and the imaginary part of the eigenvector.
 
@@ -143,13 +143,22 @@ def davidson(
     return [(values[j], int(signs[j]), z[j]) for j in np.flatnonzero(~active & ~beyond)]
 
 
+def tidy(values: Array) -> Array:
+    """Eigenvalues with the smaller of their two parts set to zero, where it is round-off."""
+    real, imag = values.real, values.imag
+    noise = np.minimum(ROUND_OFF, np.maximum(abs(real), abs(imag)))
+    return np.asarray(real * (abs(real) >= noise) + 1j * imag * (abs(imag) >= noise)) + 0.0
+
+
 def _ritz(energy: Array, signed: bool, most: int) -> Ritz:
     values, vectors = np.linalg.eig(np.kron(np.eye(len(energy) // 2), [[0, -1], [1, 0]]) @ energy)
-    values, y = tidy(values, 1.0), vectors.T.astype(complex)
+    values, y = tidy(values), vectors.T.astype(complex)
     signs = np.sign(((y.conj() @ energy) * y).sum(axis=1).real) * (values.real == 0) * signed
     harmless, upper = (values.real == 0) & (signs >= 0), values.imag >= 0
     dangerous, others = np.flatnonzero(upper & ~harmless), np.flatnonzero(upper & harmless)
-    dangerous = dangerous[np.argsort(-abs(values[dangerous].real), kind="stable")][:most]
+    dangerous = dangerous[
+        np.argsort(-(abs(values.real) if signed else values.real)[dangerous], kind="stable")
+    ][:most]
     order = np.r_[dangerous, others[np.argsort(values[others].imag)]]
     return Ritz(values[order], signs[order], y[order], len(dangerous))
 

@@ -1,9 +1,14 @@
-"""Counting the low eigenvalues of a symmetric operator, by a preconditioned Lanczos iteration."""
+"""Counting the negative eigenvalues of a symmetric operator A.
+
+By Sylvester's law of inertia they are as many as those of D in A = L D Lᵀ, and as those of P⁻¹ A for any
+positive P. So a matrix is factorised, and an operator goes to a preconditioned Lanczos iteration.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import eigh_tridiagonal, lapack
 
 from ..space.grid import Array
 
@@ -17,11 +22,63 @@ Pencil = Callable[[Array], tuple[Array, Array]]
 """r → (z, A z), where z = P⁻¹ r. A is symmetric, P positive, and P⁻¹ A has a norm of about 1."""
 
 
-def lowest(pencil: Pencil, size: int, limit: float) -> tuple[Array, Array] | None:
-    """The eigenvalues of A z = θ P z below `limit`, with their z as rows. None if they cannot be counted.
+class Count(NamedTuple):
+    """The eigenvalues below −margin, and those within the margin of zero."""
 
-    They have the signs of A's own. They are found one at a time, each from a new random start, so that
-    equal eigenvalues are all counted.
+    negative: int
+    zero: int
+
+
+def count_matrix(A: Array, margin: float, removed: Array) -> Count:
+    """On the complement of the orthonormal rows `removed`."""
+    if len(removed):
+        images = _deflating(removed, removed @ A)
+        A = A - np.concatenate([removed, images]).T @ np.concatenate([images, removed])
+    lowered = _shifted(A, -margin)
+    if not lapack.dpotrf(lowered, lower=True, clean=False)[1]:
+        return Count(0, 0)
+    negative = _negative_pivots(_shifted(A, margin))
+    return Count(negative, _negative_pivots(lowered) - negative)
+
+
+def count_operator(
+    pencil: Pencil, margin: float, removed: Array, images: Array
+) -> tuple[Count, Array] | None:
+    """The same, given A on the rows `removed`, with the directions that were counted. None if it fails."""
+    images = _deflating(removed, images)
+
+    def on_complement(r: Array) -> tuple[Array, Array]:
+        z, image = pencil(r)
+        return z, image - (images @ z) @ removed - (removed @ z) @ images
+
+    found = _below(on_complement, removed.shape[1], margin)
+    if found is None:
+        return None
+    values, directions = found
+    return Count(int((values < -margin).sum()), int((values >= -margin).sum())), directions
+
+
+def _deflating(rows: Array, images: Array) -> Array:
+    """Rows B for which A − Bᵀ rows − rowsᵀ B is the identity on the rows, and A on their complement."""
+    return np.asarray(images - 0.5 * (images @ rows.T + np.eye(len(rows))) @ rows)
+
+
+def _shifted(A: Array, shift: float) -> Array:
+    shifted = A.copy()
+    shifted.flat[:: len(A) + 1] += shift
+    return shifted.T
+
+
+def _negative_pivots(A: Array) -> int:
+    factors, pivots, _ = lapack.dsytrf(A, lower=True, overwrite_a=True, lwork=32 * len(A))
+    single = pivots > 0  # each 2 × 2 pivot has one eigenvalue of either sign
+    return int(np.count_nonzero(np.diagonal(factors)[single] < 0) + np.count_nonzero(~single) // 2)
+
+
+def _below(pencil: Pencil, size: int, limit: float) -> tuple[Array, Array] | None:
+    """The eigenvalues of A z = θ P z below `limit`, with their z as rows.
+
+    They are found one at a time, each from a new random start, so that equal eigenvalues are all counted.
     """
     rng = np.random.default_rng(0)
     values, duals = np.empty(0), np.empty((0, size))

@@ -1,0 +1,118 @@
+"""All the perturbations of a soliton on one grid, in parts, each with the algebra that suits its size."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from ..space.grid import Array
+from .dense import Dense, dense_parts
+from .iterative import Iterative
+from .perturbations import Perturbations
+from .records import Mode, Part
+from .sectors import radius_of, sectors_of
+from .soliton import PER_TAIL, Soliton
+
+# The amplitudes of the waves that are left out. An eigenvalue's error goes as their square.
+ROUGH, SHARP = 1e-4, 1e-10
+# The most rows for which dense matrices are used.
+QUICK = 520  # for an index: Lanczos' method is faster above this
+SEARCH = 1100  # for eigenvalues: about a second a sector
+LAST_RESORT = 2600  # when nothing else settles the matter: 50 MB a matrix
+MOST_ORDERS = 100  # azimuthal orders: a ring that needs more is not searched completely
+ACTIVE = 1e-2  # of the soliton's peak: where it is weaker, its gain or loss binds no mode
+
+
+class Box:
+    """The flow about a soliton in its own box.
+
+    tail
+        The relative amplitude of the waves that dense matrices leave out.
+    largest
+        The most rows of a dense matrix. A radial grid has such matrices at any size.
+    orders
+        The azimuthal orders to look at. By default, all in which a mode can grow.
+    damping
+        A loss rate σ(ξ) that is added to the flow.
+    """
+
+    def __init__(
+        self,
+        soliton: Soliton,
+        tail: float = ROUGH,
+        largest: int = LAST_RESORT,
+        orders: Iterable[int] | None = None,
+        damping: Array | None = None,
+    ) -> None:
+        self.soliton = soliton
+        highest = highest_order(soliton)
+        self.covered = highest is not None and highest <= MOST_ORDERS
+        """Whether the default orders hold every perturbation that matters."""
+        if orders is None or highest is None:
+            orders = range(min(highest or 0, MOST_ORDERS) + 1)
+        reach = float(radius_of(soliton.grid)[soliton.waves_needed(tail)].max())
+        kept = radius_of(soliton.grid) <= reach
+        stiffness = float(abs(soliton.kinetic[:, kept]).max()) / soliton.scale
+        self.error = 0.0 if kept.all() else PER_TAIL * stiffness * tail**2
+        """How far the waves that are left out can move an eigenvalue of S, relative to the scale."""
+        classes = (Perturbations(soliton, order, damping) for order in sorted(orders))
+        self.parts = [part for of in classes for part in _parts(of, reach, largest)]
+        self.dense = all(part.complete for part in self.parts)
+
+    @cached_property
+    def values(self) -> Array:
+        """Every eigenvalue of a `dense` box but the zeros of the symmetries, by falling real part."""
+        return np.array([value for value, _ in self._ranked], complex) * self.soliton.scale
+
+    def mode(self, index: int) -> Mode:
+        """The mode of one of the `values`."""
+        value, part = self._ranked[index]
+        z = part.vector(value, index)
+        return Mode(self.values[index], 0, part.of, lambda: part.fields(np.array([z.real, z.imag])))
+
+    @cached_property
+    def _ranked(self) -> list[tuple[complex, Dense]]:
+        pairs = [(value, part) for part in self.parts if isinstance(part, Dense) for value in part.values]
+        return sorted(pairs, key=lambda pair: (-pair[0].real, -pair[0].imag))
+
+
+def _parts(of: Perturbations, reach: float, largest: int) -> list[Part]:
+    grid = of.grid
+    if not grid.directions:
+        return [*dense_parts(of, sectors_of(of), reach)]
+    fields = len(of.soliton.space.fields)
+    if np.count_nonzero(radius_of(grid) <= reach) <= largest * 2**grid.dim * fields:
+        sectors = sectors_of(of)
+        rows = max(sector.size(reach) for sector in sectors.each) * (1 if sectors.split or of.real else 2)
+        if rows <= largest:
+            return [*dense_parts(of, sectors, reach)]
+    return [Iterative(of)]
+
+
+def highest_order(soliton: Soliton) -> int | None:
+    """The azimuthal order above which no mode can grow. None if the equation defines no order but 0.
+
+    A wave of order j has wavenumbers above j/r at the radius r. It can lower the energy only where that
+    costs less than the potential repays. For a Laplacian and local terms this is a strict bound.
+    """
+    grid, harmonic = soliton.grid, getattr(soliton.jacobian, "harmonic", None)
+    if grid.directions:
+        return 0
+    if harmonic is None or harmonic(1) is None:
+        return None
+    (r,), repaid = grid.axes, -soliton.potential
+    if not soliton.definite:
+        repaid = np.where(
+            grid.depth <= soliton.extent(ACTIVE), np.maximum(repaid, 0) + soliton.scale, -np.inf
+        )
+    elif not getattr(
+        soliton.equation, "local", False
+    ):  # a kernel may attract short waves more than long ones
+        repaid = repaid + soliton.scale * soliton.densities[0] / soliton.densities[0].max()
+    k, reach = np.r_[0, grid.wavenumbers["k"][1:], np.inf], 1.0
+    for kinetic, attraction in zip(soliton.kinetic, repaid, strict=True):
+        cheapest_beyond = np.minimum.accumulate(kinetic[::-1])[::-1]
+        reach = max(reach, (k[np.searchsorted(cheapest_beyond, attraction)] * r).max())
+    # A harmonic of the first field has a multiple of its charge.
+    charge = abs(getattr(grid, "charge", 0)) * (1 if len(repaid) == 1 else 3)
+    return charge + int(min(reach, grid.size))

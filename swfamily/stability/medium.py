@@ -1,0 +1,202 @@
+"""The medium far from the soliton: uniform, a trap or a lattice. Where its continuum lies, and its energy."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..accuracy.truncation import is_spectral
+from ..equations.protocols import State
+from ..linalg.lowest import Pencil, lowest
+from ..space.grid import Array, BaseGrid, intensity
+from .box import ROUGH, SEARCH, Box
+from .compact import COARSE, compact
+from .dense import Dense
+from .essential import ZOOMS, fastest_wave, least_frequency
+from .perturbations import Perturbations
+from .records import LOCALISED, OUTER
+from .soliton import Soliton
+
+SLOWEST = 1e-6  # of the scale: the least rate of a plane wave that is told from none
+LEVEL = 1e-3  # a potential that varies by less of its range in the outer part has reached its far value
+RISING = 0.7  # of its rise over the shell before: a logarithm keeps 0.75, and −1/r, no trap, only 0.56
+CONFINING = 0.05  # of its range: a lattice's minima differ by less, however the nodes fall on them
+WALLED = 10  # a potential that stays this many times higher than it is deep holds every mode that matters
+BAND_GAP = 4  # levels are in different bands if they are this many times farther apart than their neighbours
+ABSORPTION = 20  # rate × thickness / speed of a layer: a wave that crosses it and returns keeps exp(−12)
+
+
+class Band(NamedTuple):
+    """An interval of frequencies in the continuum, and the sign of its energy: 0 if it may have either."""
+
+    low: float
+    high: float
+    sign: int
+
+
+class Continuum(NamedTuple):
+    edge: float
+    """The least frequency. Infinite in a trap and on a ring, and NaN if it could not be found."""
+    bands: list[Band]
+
+
+class Medium:
+    def __init__(self, soliton: Soliton) -> None:
+        self._soliton = soliton
+
+    @cached_property
+    def fastest(self) -> complex:
+        """The point of the essential spectrum with the largest real part. NaN without a uniform medium."""
+        return fastest_wave(self._soliton.equation, self._soliton.state, ZOOMS)
+
+    @property
+    def grows(self) -> bool:
+        return self.fastest.real > SLOWEST * self._soliton.scale
+
+    @cached_property
+    def lossless(self) -> bool:
+        """Whether an imaginary eigenvalue is the rule. Otherwise it is a Hopf point."""
+        soliton = self._soliton
+        if soliton.structure.hamiltonian or soliton.equation.conservative:
+            return True
+        return abs(self.fastest.real) <= SLOWEST * soliton.scale
+
+    @property
+    def edge(self) -> float:
+        return self._continuum.edge
+
+    @property
+    def positive(self) -> bool:
+        """Whether every wave has a positive energy. In a band gap of a lattice it has not."""
+        return all(band.sign > 0 for band in self._continuum.bands)
+
+    def resonates(self, frequency: float, sign: int) -> bool:
+        """Whether a mode whose energy has this sign meets waves of the other sign, and so can feed them."""
+        return any(b.low <= frequency <= b.high and b.sign * sign <= 0 for b in self._continuum.bands)
+
+    @cached_property
+    def _continuum(self) -> Continuum:
+        soliton = self._soliton
+        if soliton.grid.ring:
+            return Continuum(np.inf, [])
+        edge = least_frequency(soliton.equation, soliton.state)
+        if edge is None:
+            return self._in_a_potential()
+        if edge < SLOWEST * soliton.scale:
+            edge = 0.0
+        # The bands of a definite energy rise without bound, so a negative one would have to cross zero.
+        positive = soliton.definite and (edge > 0 or soliton.far_field == "background")
+        if not is_spectral(soliton.equation):  # a chain's band is bounded
+            positive = positive and self._far_level > 0
+        return Continuum(edge, [Band(edge, np.inf, 1 if positive else 0)])
+
+    @cached_property
+    def _far_level(self) -> float:
+        """A lower bound on the energy of a wave at the edge of the box."""
+        soliton, grid = self._soliton, self._soliton.grid
+        levels = soliton.potential[:, grid.depth == grid.depth.max()].min(axis=1)
+        return float((levels + grid.flat(soliton.kinetic).min(axis=1)).min())
+
+    def _in_a_potential(self) -> Continuum:
+        soliton, depth = self._soliton, self._soliton.grid.depth
+        if all(self._confines(potential) for potential in soliton.potential):
+            return Continuum(np.inf, [])
+        if not soliton.definite:
+            return Continuum(np.nan, [Band(0, np.inf, 0)])
+        level = all(np.ptp(V[depth > OUTER]) <= LEVEL * np.ptp(V) for V in soliton.potential)
+        if level and (edge := self._far_level) > 0:
+            return Continuum(edge, [Band(edge, np.inf, 1)])
+        return _of_a_lattice(compact(soliton, COARSE))
+
+    def _confines(self, potential: Array) -> bool:
+        soliton, depth = self._soliton, self._soliton.grid.depth
+        inner, middle, rim = (potential[abs(depth - centre) <= 0.1].min() for centre in (0.5, 0.7, 0.9))
+        steep = rim - inner > min(CONFINING * np.ptp(potential), 2 * soliton.scale)
+        return bool(rim > WALLED * soliton.depth or (steep and rim - middle > RISING * (middle - inner) > 0))
+
+    def wavenumber(self, energy: float) -> float:
+        """Half the width of the band of waves up to this kinetic energy."""
+        grid = self._soliton.grid
+        slow = (self._soliton.kinetic <= energy).any(axis=0)
+        if not grid.directions:
+            return float(grid.wavenumbers["k"][slow].max())
+        ks = (np.broadcast_to(grid.wavenumbers[f"k{axis + 1}"], grid.shape)[slow] for axis in grid.directions)
+        return float(min(np.ptp(k) for k in ks) / 2 + np.pi / grid.extent / 2)
+
+    def speed(self, energy: float) -> float:
+        """The group velocity of those waves, were the dispersion parabolic."""
+        return 2 * energy / self.wavenumber(energy)
+
+    @property
+    def hidden(self) -> float:
+        """The largest growth rate that the periodic box can hide.
+
+        The box turns the continuum into a ladder of levels, Δ = π · speed / half-width apart. A mode that
+        feeds radiation at a rate below about Δ/5 does not grow while it lies between two of them.
+        """
+        soliton = self._soliton
+        return float(
+            np.pi * self.speed(soliton.scale) / soliton.grid.extent / 5 + np.nan_to_num(self.fastest.real)
+        )
+
+    def layer(self, grid: BaseGrid, start: float, energy: float) -> Array:
+        """A loss rate σ(ξ) that rises smoothly from the depth `start`, and absorbs waves of this energy."""
+        share = np.maximum(grid.depth - start, 0) / (1 - start)
+        ramp: Array = np.sin(np.pi / 2 * share**2) ** 2  # its mean is 0.31
+        return ramp * (ABSORPTION * self.speed(energy) / ((1 - start) * grid.extent))
+
+
+def _of_a_lattice(soliton: Soliton) -> Continuum:
+    """From the eigenvalues of S in the empty lattice whose states fill the box."""
+    empty = Soliton(soliton.system, State(1e-30 * soliton.state.U, soliton.state.p), soliton)
+    box = Box(empty, ROUGH, SEARCH, orders=[0])
+    if box.dense:
+        found = [_extended(part.of, *part.levels()) for part in box.parts if isinstance(part, Dense)]
+        levels = np.concatenate(found)
+        bands = [band for sign in (1, -1) for band in _bands(np.sort(sign * levels[sign * levels > 0]), sign)]
+    else:
+        levels = _extended(box.parts[0].of, *_lowest_levels(box.parts[0].of))
+        levels = levels if (levels > 0).all() else levels[:0]
+        bands = [Band(0.9 * levels.min(), np.inf, 1)] if levels.size else []
+    if not levels.size:
+        return Continuum(np.nan, [Band(0, np.inf, 0)])
+    return Continuum(float(abs(levels).min()), bands)
+
+
+def _extended(of: Perturbations, levels: Array, states: Array) -> Array:
+    density = intensity(states).reshape(len(states), -1, *of.grid.shape).sum(axis=1)
+    outer = of.grid.integrate(density * (of.grid.depth > OUTER)) / of.grid.integrate(density)
+    return np.asarray(levels[outer > LOCALISED] * of.soliton.scale)
+
+
+def _lowest_levels(of: Perturbations) -> tuple[Array, Array]:
+    """Those that have converged."""
+
+    def S(rows: Array) -> Array:
+        return of.pack(of.energy(of.unpack(rows)))
+
+    def precondition(rows: Array) -> Array:
+        return of.pack(of.precondition(of.unpack(rows)))
+
+    start = of.pack(np.ones((4, *of.shape), complex)) * np.random.default_rng(0).random(
+        (4, 2 * np.prod(of.shape))
+    )
+    levels, states, _ = lowest(Pencil(S, lambda rows: rows, precondition, [], True), precondition(start), 30)
+    converged = np.linalg.norm(S(states) - levels[:, None] * states, axis=1) < 0.1 * abs(levels)
+    return levels[converged], of.unpack(states[converged])
+
+
+def _bands(frequencies: Array, sign: int) -> list[Band]:
+    """The clusters of some rising levels, each widened by its spacing at either end."""
+    if not frequencies.size:
+        return []
+    steps = np.diff(frequencies)
+    padded = np.pad(steps, 3)
+    around = np.max([padded[shift : shift + len(steps)] for shift in (0, 1, 2, 4, 5, 6)], axis=0, initial=0)
+    bands = []
+    for levels in np.split(frequencies, np.flatnonzero(steps > BAND_GAP * around) + 1):
+        below, above = np.ptp(levels[:3]), np.ptp(levels[-3:])
+        bands.append(Band(levels[0] - below, levels[-1] + above, sign))
+    if sign > 0:
+        bands[-1] = bands[-1]._replace(high=np.inf)
+    return bands

@@ -1,0 +1,230 @@
+"""Sectors: the classes of perturbation that a soliton's reflections keep apart, in a basis of waves.
+
+The flow is a Fourier multiplier plus terms whose coefficients depend on the soliton. Waves beyond the
+bandwidth of those are nearly free, so dropping them (Galerkin's method) moves an eigenvalue by the square of
+what is dropped, and keeps the flow's structure.
+
+A reflection that commutes with the flow halves each matrix. One that reverses the flow, as conjugation does
+about a real soliton, splits S into the blocks L₊ on u and L₋ on v. A reflection is used only if it permutes
+the waves up to signs, and if it is seen to commute with S.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..equations.protocols import FieldMap
+from ..space.grid import Array, BaseGrid
+from .perturbations import Perturbations
+
+SYMMETRIC = 1e-7  # of the scale: a coupling between two sectors that is left out
+ROUNDING = 1e-13  # of the flow's largest terms
+BATCH = 2**15  # values that go through the flow at once, and stay in the cache
+
+
+class Waves:
+    """Real orthonormal coordinates for complex fields of one shape: the parts of each wave's amplitude."""
+
+    def __init__(self, grid: BaseGrid, shape: tuple[int, ...]) -> None:
+        self.grid, self.shape, self.size = grid, shape, 2 * int(np.prod(shape))
+        # Amplitudes refer to the centre, where a mirror only permutes them.
+        angle = sum(
+            grid.wavenumbers[f"k{axis + 1}"] * (grid.axes[axis][0] - grid.centres[axis])
+            for axis in grid.directions
+        )
+        self._factors = np.sqrt(grid.parseval(False)) * np.exp(1j * angle)
+        self.radius = np.broadcast_to(radius_of(grid), shape).ravel().repeat(2)
+
+    def coordinates(self, W: Array) -> Array:
+        return (self.grid.forward(W) * self._factors).reshape(len(W), self.size // 2).view(float)
+
+    def fields(self, x: Array) -> Array:
+        amplitudes = np.ascontiguousarray(x).view(complex).reshape(len(x), *self.shape)
+        return self.grid.backward(amplitudes / self._factors, False)
+
+
+@lru_cache(maxsize=8)
+def radius_of(grid: BaseGrid) -> Array:
+    """|k| for each wave, in units of each axis's highest wavenumber.
+
+    It is 0 on a radial grid, since the waves of one azimuthal order suit another only if all are kept.
+    """
+    if not grid.directions:
+        return np.zeros(grid.shape)
+    shares = np.meshgrid(*(2 * np.fft.fftfreq(n) for n in grid.shape), indexing="ij", sparse=True)
+    return np.round(np.sqrt(sum(share**2 for share in shares)), 12)
+
+
+@dataclass(frozen=True, eq=False)
+class Reflection:
+    """(T x)ⱼ = signⱼ · x[sourceⱼ]."""
+
+    source: Array
+    sign: Array
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(self.sign * x[..., self.source])
+
+    def after(self, other: "Reflection") -> "Reflection":
+        return Reflection(other.source[self.source], self.sign * other.sign[self.source])
+
+    @cached_property
+    def key(self) -> bytes:
+        """The same for T and −T."""
+        return bytes((self.sign * self.sign[0] * (self.source + 1)).tobytes())
+
+    def commutes(self, other: "Reflection") -> bool:
+        one, two = self.after(other), other.after(self)
+        return one.key == two.key and bool(one.sign[0] == two.sign[0])
+
+    @cached_property
+    def conjugates(self) -> bool:
+        """Whether T(iW) = −i T(W)."""
+        return bool((self.sign[0] == self.sign[1]) == self.source[0] % 2)
+
+
+class Sector:
+    """An orthonormal basis e_j by rising wavenumber, in which W = Σ (u_j + i v_j) e_j.
+
+    Each e_j is Σ_g weights[g, j] · (the coordinate slots[g, j]), summed over a group of reflections.
+    """
+
+    def __init__(self, waves: Waves, slots: Array, weights: Array) -> None:
+        order = np.argsort(waves.radius[slots[0]], kind="stable")
+        slots, weights = slots[:, order], weights[:, order]
+        self.waves, self.radius = waves, waves.radius[slots[0]]
+        self._halves = (slots, weights), (slots ^ 1, weights * (1 - 2 * (slots % 2)))
+
+    def size(self, reach: float) -> int:
+        """The number of basis fields up to a radius."""
+        return int(np.searchsorted(self.radius, reach, side="right"))
+
+    def project(self, x: Array, size: int) -> Array:
+        """(u, v) for rows of coordinates."""
+        halves = [np.einsum("rgj,gj->rj", x[:, slots[:, :size]], w[:, :size]) for slots, w in self._halves]
+        return np.concatenate(halves, axis=1)
+
+    def expand(self, z: Array) -> Array:
+        """Coordinates for rows (u, v)."""
+        x, size = np.zeros((len(z), self.waves.size)), z.shape[1] // 2
+        for half, (slots, weights) in zip((z[:, :size], z[:, size:]), self._halves, strict=True):
+            for slot, weight in zip(slots[:, :size], weights[:, :size], strict=True):
+                x[:, slot] += weight * half
+        return x
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors:
+    each: list[Sector]
+    split: bool
+    """Whether S keeps u and v apart."""
+
+    def matrices(self, operator: FieldMap, reach: float, phase: complex = 1) -> list[Array]:
+        """For each sector, the (u, v) of the operator's image of each phase · e_j, as rows.
+
+        As sectors do not couple, one field carries a basis field of each.
+        """
+        waves, sizes = self.each[0].waves, [sector.size(reach) for sector in self.each]
+        count, batch = max(sizes), max(2 * BATCH // waves.size, 4)
+        images = [np.empty((count, 2 * size)) for size in sizes]
+        for start in range(0, count, batch):
+            x = waves.coordinates(operator(phase * _basis_fields(self, start, batch)[: count - start]))
+            for rows, sector, size in zip(images, self.each, sizes, strict=True):
+                rows[start : start + batch] = sector.project(x, size)
+        return [rows[:size] for rows, size in zip(images, sizes, strict=True)]
+
+
+def sectors_of(perturbations: Perturbations) -> Sectors:
+    """The sectors under those products of the equation's reflections that the soliton has."""
+    soliton, shape = perturbations.soliton, perturbations.shape
+    waves = _waves(perturbations.grid, shape)
+    U = perturbations.canonical(np.broadcast_to(soliton.state.U + 0j, (1, *shape)))
+    (x,) = waves.coordinates(U)
+    conjugation, products = _reflections(perturbations, waves)
+    candidates = [T for T in products if abs(T(x) @ x) >= (1 - SYMMETRIC) * (x @ x)]
+    if not perturbations.hamiltonian:
+        candidates = [T for T in candidates if not T.conjugates]
+    noise = _noise(waves.size)
+    images = waves.coordinates(
+        perturbations.energy(waves.fields(np.array([noise, *(T(noise) for T in candidates)])))
+    )
+    allowed = SYMMETRIC * np.linalg.norm(noise) + ROUNDING * np.linalg.norm(images[0])
+    kept = (
+        T
+        for T, image in zip(candidates, images[1:], strict=True)
+        if np.linalg.norm(T(images[0]) - image) <= allowed
+    )
+    return _sectors(waves, tuple(kept), conjugation if perturbations.real else None)
+
+
+_waves = lru_cache(maxsize=8)(Waves)
+
+
+@lru_cache(maxsize=8)
+def _noise(size: int) -> Array:
+    return np.random.default_rng(0).standard_normal(size)
+
+
+@lru_cache(maxsize=8)
+def _basis_fields(sectors: Sectors, start: int, count: int) -> Array:
+    """The sums of the e_j of all sectors, for some j."""
+    sizes = [len(sector.radius) for sector in sectors.each]
+    count = min(count, max(sizes) - start)
+    units = [np.eye(count, min(size, start + count), start) for size in sizes]
+    x = sum(sector.expand(np.hstack([u, 0 * u])) for sector, u in zip(sectors.each, units, strict=True))
+    return sectors.each[0].waves.fields(np.asarray(x))
+
+
+def _reflections(perturbations: Perturbations, waves: Waves) -> tuple[Reflection, list[Reflection]]:
+    """Conjugation, and all products of the equation's reflections whose square is 1."""
+    equation, p = perturbations.soliton.equation, perturbations.soliton.state.p
+    # A signed permutation shows itself in what it makes of the vector (1, 2, 3, ...).
+    numbered = perturbations.physical(waves.fields(np.arange(1.0, waves.size + 1)[None]))
+    images = np.concatenate([T(numbered) for T in (np.conj, *equation.reflections(p))])
+    images = waves.coordinates(perturbations.canonical(images))
+    whole = np.rint(images)
+    return _products(waves, whole[abs(images - whole).max(axis=1) < 1e-3].astype(np.int32).tobytes())
+
+
+@lru_cache(maxsize=8)
+def _products(waves: Waves, images: bytes) -> tuple[Reflection, list[Reflection]]:
+    rows = np.frombuffer(images, np.int32).reshape(-1, waves.size)
+    identity, *factors = (
+        Reflection(abs(row) - 1, np.sign(row))
+        for row in (np.arange(1, waves.size + 1, dtype=np.int32), *rows)
+        if np.array_equal(np.sort(abs(row)), np.arange(1, waves.size + 1))
+    )
+    group = {identity.key: identity}
+    for T in factors:
+        group = {product.key: product for S in group.values() for product in (S, T.after(S))} | group
+    involutions = [
+        T for T in group.values() if (square := T.after(T)).key == identity.key and square.sign[0] > 0
+    ]
+    return factors[0], [T for T in involutions if T.key != identity.key]
+
+
+@lru_cache(maxsize=8)
+def _sectors(waves: Waves, symmetries: tuple[Reflection, ...], reality: Reflection | None) -> Sectors:
+    """`reality` is conjugation, where the fields are real by nature and a perturbation has no v."""
+    reversals = [T for T in symmetries if T.conjugates]
+    # With no reversal, any conjugation will do to tell u from v.
+    identity = Reflection(np.arange(waves.size, dtype=np.int32), np.ones(waves.size, np.int32))
+    reversal = reality or (reversals or [Reflection(identity.source, 1 - 2 * (identity.source % 2))])[0]
+    group = [identity, reversal]
+    for T in symmetries:
+        if not T.conjugates and all(T.key != S.key and T.commutes(S) for S in group):
+            group += [T.after(S) for S in group]
+    return Sectors(list(_characters(waves, group)), bool(reversals))
+
+
+def _characters(waves: Waves, group: Sequence[Reflection]) -> Iterator[Sector]:
+    """One sector for each choice of parities. Bit j of an element's index says if generator j is in it."""
+    slots = np.array([T.source for T in group], int)
+    for odd in range(0, len(group), 2):
+        weights = np.array([T.sign * (-1) ** (index & odd).bit_count() for index, T in enumerate(group)])
+        own = np.sum(weights, axis=0, where=slots == slots[0])  # 0 where the sector has no such field
+        first = (slots.min(axis=0) == slots[0]) & (own > 0)
+        if first.any():
+            yield Sector(waves, slots[:, first], weights[:, first] / np.sqrt(len(group) * own[first]))

@@ -1,0 +1,81 @@
+"""From stored profiles to verdicts: the work of one of `screen`'s tasks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..solvers.system import System
+from ..space.grid import Array
+from ..stability.compact import FINE, compact
+from ..stability.soliton import Soliton
+from ..stability.spectrum import bound_modes
+from ..stability.verdict import Verdict, slope_of, verdict
+from .reading import Point, PointReader, Rows
+
+SOLUTION = 1e-6  # a residual above this, and above what was recorded, belongs to another equation or field
+RECORDED = 30  # times the recorded residual, which the solver measured in a slightly different norm
+FIVE_POINT = 0.05  # the residual that finite differences can leave on a grid that resolves the soliton
+
+
+def soliton_from(point: Point, spectral: bool) -> Soliton:
+    """A stored field as a solution of the spectral equation. Raises InputError if it is none."""
+    with np.errstate(all="ignore"):
+        soliton = Soliton(System(point.equation, point.given), point.state)
+        allowed = max(SOLUTION if spectral else FIVE_POINT, RECORDED * np.nan_to_num(point.residual))
+        polished = soliton.polished(hold_charges=not spectral) if soliton.residual <= allowed else None
+    if polished is None:
+        raise InputError(
+            f"U does not solve this equation: its residual is {soliton.residual:.1g}. "
+            "Pass the model that the result was computed with, or solve again with this result as the guess."
+        )
+    return polished
+
+
+@dataclass
+class Screener:
+    """What the tasks of one call share. Each point is judged by itself, so chunks cannot change a result."""
+
+    reader: PointReader
+    spectral: bool
+    slope_only: bool
+    modes: int
+
+    def __call__(self, rows: Rows) -> tuple[dict[str, Array], list[str]]:
+        """A column for each variable, and the reason for each solved point that could not be judged."""
+        count, faults = len(rows["U"]), []
+        verdicts, (frequencies, edges) = [Verdict()] * count, self._blank(count)
+        for j in np.flatnonzero(np.isfinite(rows["U"]).reshape(count, -1).all(axis=1)):
+            ok = rows["status"][j] == "ok"
+            try:
+                soliton = soliton_from(self.reader.point(rows, int(j)), self.spectral)
+                if ok and not self.slope_only:
+                    verdicts[j] = verdict(soliton)
+                else:
+                    verdicts[j] = Verdict(slope_of(compact(soliton, FINE)))
+                if ok and self.modes:
+                    found, edges[j], _ = bound_modes(soliton, self.modes)
+                    frequencies[j, : len(found)] = [mode.value.imag for mode in found]
+            except (InputError, np.linalg.LinAlgError) as error:
+                if ok:
+                    faults.append(str(error))
+        return self._columns(verdicts, frequencies, edges), faults
+
+    def lost(self, rows: Any) -> tuple[dict[str, Array], list[str]]:
+        """The result of a chunk that ended every worker that tried it."""
+        count, fault = len(rows["U"]), "A worker ran out of memory or crashed. Try fewer workers."
+        return self._columns([Verdict()] * count, *self._blank(count)), [fault] * count
+
+    def _blank(self, count: int) -> tuple[Array, Array]:
+        return np.full((count, self.modes), np.nan), np.full(count, np.nan)
+
+    def _columns(self, verdicts: list[Verdict], frequencies: Array, edges: Array) -> dict[str, Array]:
+        names = list(Verdict._fields[: 1 if self.slope_only else None])
+        if self.reader.grid.directions and not self.slope_only:
+            names.remove("azimuthal_order")
+        columns = {
+            name: np.array([getattr(verdict, name) for verdict in verdicts], Verdict.__annotations__[name])
+            for name in names
+        }
+        return columns | ({"internal_frequency": frequencies, "continuum_edge": edges} if self.modes else {})
