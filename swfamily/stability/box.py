@@ -70,6 +70,11 @@ class Box:
         z = part.vector(value, index)
         return Mode(self.values[index], 0, part.of, lambda: part.fields(np.array([z.real, z.imag])))
 
+    def part_of(self, mode: Mode) -> Dense:
+        """The part of a `dense` box that holds a mode of this soliton, or of a neighbour on the same grid."""
+        parts = (part for part in self.parts if isinstance(part, Dense) and part.of.order == mode.of.order)
+        return max(parts, key=lambda part: part.share(mode))
+
     @cached_property
     def _ranked(self) -> list[tuple[complex, Dense]]:
         pairs = [(value, part) for part in self.parts if isinstance(part, Dense) for value in part.values]

@@ -98,6 +98,22 @@ class Dense:
         wanted = np.flatnonzero((signs <= 0) | (positive > 0))
         return [self._mode(values[j], signs[j], partial(self._completed, values[j], z[j])) for j in wanted]
 
+    def near(self, shift: complex, count: int) -> list[Mode]:
+        """The modes closest to a shift, the nearest first, by Arnoldi's method. Im λ has either sign."""
+        from scipy.sparse.linalg import eigs
+
+        basis, shift = _complement(self._removed), shift / self.of.soliton.scale
+        start = np.random.default_rng(0).standard_normal(basis.shape[1]) + 0j
+        values, vectors = eigs(basis.T @ self.flow @ basis + 0j, count, sigma=shift, v0=start)
+        z = _times(vectors.T, basis.T)
+        return [self._mode(values[j], 0, partial(np.copy, z[j])) for j in np.argsort(abs(values - shift))]
+
+    def share(self, mode: Mode) -> float:
+        """The norm of the part that a mode on the same grid has in this sector."""
+        return float(
+            np.linalg.norm(self.sector.project(self.sector.waves.coordinates(mode.fields), self.size))
+        )
+
     def levels(self) -> tuple[Array, Array]:
         """The eigenvalues of S, or of L₊ if it is split, and their fields."""
         levels, states = np.linalg.eigh(self.blocks[0])
