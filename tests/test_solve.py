@@ -51,8 +51,6 @@ def test_closed_forms_at_given_norm(name, method):
     L, F, kappa, half_width, exact = EXACT[name]
     grid = sw.Grid(half_width, 1024)
     N0 = np.trapezoid(exact(grid.xi) ** 2, grid.xi)
-    if (name, method) == ("septic", "srm"):  # relaxation at a fixed norm runs away from an unstable soliton
-        method = "newton"
     one = sw.solve(sw.Model(L, F), grid, N0=N0, method=method)
     assert one.status == "ok"
     assert one.kappa == pytest.approx(kappa, rel=1e-8)

@@ -28,7 +28,6 @@ from .march import LOST, Anchor, End, March, distances, edge_amplitude, fits
 from .points import Points, failed, join, measured
 
 Cursor = dict[str, Array]
-Rows = tuple[Array, Points]
 
 QUICK_PROBES, THOROUGH_PROBES = 16, 4  # after misses a search skips ahead, but still tries this many values
 
@@ -61,6 +60,18 @@ class _Progress:
     segment: int = -1
     marches: list[tuple[March, int]] = field(default_factory=list)
     """Those under way, the current one first, each with the row that it has to reach next."""
+    found: list[tuple[int, System, Root, float, int]] = field(default_factory=list)
+    """The solutions of this block, each with its row, its response and its segment."""
+    lost: list[int] = field(default_factory=list)
+    """The rows of this block that have none."""
+
+    def keep(self, row: int, system: System, root: Root, response: float = np.nan) -> None:
+        self.found.append((row, system, root, response, self.segment))
+        self.ledger.stage[row] = DONE
+
+    def lose(self, rows: list[int]) -> None:
+        self.lost += rows
+        self.ledger.stage[rows] = DONE
 
 
 class Family:
@@ -92,35 +103,38 @@ class Family:
 
     def advance(self, cursor: Cursor | None = None) -> Block:
         """The block that follows the cursor."""
-        progress, parts = self._load(cursor), list[Rows]()
-        ledger, room = progress.ledger, self.size
+        progress = self._load(cursor)
         with np.errstate(all="ignore"):
-            while room > 0 and (ledger.stage != DONE).any():
-                work = self._march if progress.marches else self._search
-                for rows, points in work(progress, room):
-                    segment = np.where(np.isfinite(points["N"]), max(progress.segment, 0), -1)
-                    parts.append((rows, points | {"segment": segment}))
-                    ledger.stage[rows], room = DONE, room - len(rows)
-        return self._block(progress, parts)
+            while (room := self.size - len(progress.found) - len(progress.lost)) and not progress.ledger.done:
+                if progress.marches:
+                    self._march(progress, room)
+                else:
+                    self._search(progress, room)
+        return self._block(progress)
 
-    def _block(self, progress: _Progress, parts: list[Rows]) -> Block:
+    def _block(self, progress: _Progress) -> Block:
         """The points in the order of the values as they were given, where one may occur several times."""
-        ledger = progress.ledger
-        rows, points = np.concatenate([rows for rows, _ in parts]), join([points for _, points in parts])
-        solved = points["segment"] >= 0
-        failures = (ledger.failures[j] for j in ledger.failure[rows[~solved]] if j >= 0)
+        ledger, lost = progress.ledger, progress.lost
+        failures = [ledger.failures[j] for j in ledger.failure[lost]]
         raised = next((failure.reason for failure in failures if failure.raised), "")
+        if self.seed is not None:
+            lost, failures = [], []
+        points = failed(self.system.equation.space, len(lost), *([f[j] for f in failures] for j in (0, 1)))
+        points["segment"], rows = np.full(len(lost), -1), lost
+        if progress.found:
+            solved, systems, roots, responses, segments = zip(*progress.found, strict=True)
+            good = measured(self.solver, systems, roots, np.array(responses))
+            good["segment"] = np.where(np.isfinite(good["N"]), np.maximum(segments, 0), -1)
+            points, rows = join([good, points] if lost else [good]), [*solved, *lost]
         place = np.full(len(self.values), -1)
-        place[rows] = np.where(solved | (self.seed is None), np.arange(len(rows)), -1)
+        place[rows] = np.arange(len(rows))
         positions = np.flatnonzero(place[self._row_of] >= 0)
         take = place[self._row_of[positions]]
         if not np.array_equal(take, np.arange(len(rows))):
             points = {name: column[take] for name, column in points.items()}
-        return Block(
-            positions, points, None if (ledger.stage == DONE).all() else self._dump(progress), raised
-        )
+        return Block(positions, points, None if ledger.done else self._dump(progress), raised)
 
-    def _search(self, progress: _Progress, room: int) -> list[Rows]:
+    def _search(self, progress: _Progress, room: int) -> None:
         """Start a segment, or give up on the values that are left."""
         ledger = progress.ledger
         if self.seed is None:
@@ -128,9 +142,8 @@ class Family:
         else:
             found = self._planted(ledger, self.seed)
         if found is None:
-            rows = np.flatnonzero(ledger.stage != DONE)[:room]
-            statuses, reasons, _ = zip(*(ledger.failures[j] for j in ledger.failure[rows]), strict=True)
-            return [(rows, failed(self.system.equation.space, len(rows), statuses, reasons))]
+            progress.lose(np.flatnonzero(ledger.stage != DONE)[:room].tolist())
+            return
         row, root = found
         system = self.at(row)
         if edge_amplitude(system, root.state) < LOST:
@@ -141,7 +154,7 @@ class Family:
                 progress.segment += 1
             ways = (1, -1) if self._as_given[0] <= self._as_given[-1] else (-1, 1)
             progress.marches = [(March(self.solver, system, self.name, root, way), row + way) for way in ways]
-        return [(np.array([row]), measured(self.solver, [system], [root]))]
+        progress.keep(row, system, root)
 
     def _planted(self, ledger: Ledger, seed: Seed) -> tuple[int, Root] | None:
         """The seed as the one start."""
@@ -193,20 +206,29 @@ class Family:
             skip = min(2 ** min(misses, 30) // 4, longest_skip)
         return None
 
-    def _march(self, progress: _Progress, room: int) -> list[Rows]:
+    def _march(self, progress: _Progress, room: int) -> None:
         """Go on with the current march, for up to `room` values."""
         march, first = progress.marches.pop(0)
         ahead = np.arange(first, len(self.values) if march.direction > 0 else -1, march.direction)
         ahead = ahead[: int(np.argmax(np.append(progress.ledger.stage[ahead] == DONE, True)))]
-        rows = ahead[:room]
+        rows = ahead[:room].tolist()
         rows = rows[: bisect_left(rows, True, key=self._excluded)]  # not to creep up to a known end
-        anchors, roots = fill(march, self.values[rows])
+        systems = [self.at(row) for row in rows]
+        anchors, roots = fill(march, systems)
         reached = len(roots)
         if reached == room < len(ahead):
             progress.marches.insert(0, (march, first + reached * march.direction))
         elif reached < len(rows) and march.end is not None:
             self._explain(progress.ledger, march.end, ahead[reached:])
-        return self._finished(march, anchors, rows[:reached], roots)
+        responses = _responses(march, anchors, self.values[rows]).tolist()
+        for row, system, root, response in zip(rows, systems, roots, responses, strict=False):
+            if root is None:
+                progress.ledger.note(row, FAILED, Failure("not_converged", "the iteration did not converge"))
+                progress.lose([row])
+            else:
+                progress.keep(
+                    row, system, self.solver.lowest(system, root) if self._ground else root, response
+                )
 
     def _excluded(self, row: int) -> bool:
         with suppress(InputError):
@@ -222,27 +244,6 @@ class Family:
         picked = end.kind == "fold" and (self.guess is not None or self.state is not None)
         ledger.note(beyond[stages == UNTRIED], FAILED if picked else UNTRIED, failure)
         ledger.note(beyond[(stages == HARD) | (stages == MISFIT)], FAILED, failure)
-
-    def _finished(
-        self, march: March, anchors: list[Anchor], rows: Array, roots: list[Root | None]
-    ) -> list[Rows]:
-        found = np.array([root is not None for root in roots], bool)
-        parts = []
-        if lost := int((~found).sum()):
-            space = self.system.equation.space
-            parts.append(
-                (rows[~found], failed(space, lost, "not_converged", "the iteration did not converge"))
-            )
-        if found.any():
-            systems, good = (
-                [self.at(row) for row in rows[found]],
-                [root for root in roots if root is not None],
-            )
-            responses = _responses(march, anchors, self.values[rows[found]])
-            if self._ground:
-                good = [self.solver.lowest(*case) for case in zip(systems, good, strict=True)]
-            parts.append((rows[found], measured(self.solver, systems, good, responses)))
-        return parts
 
     def _dump(self, progress: _Progress) -> Cursor:
         cursor = progress.ledger.dump()
@@ -265,11 +266,11 @@ class Family:
         return progress
 
 
-def _responses(march: March, anchors: list[Anchor], values: Array) -> Array | None:
+def _responses(march: March, anchors: list[Anchor], values: Array) -> Array:
     """‖dU/dq‖ / ‖U‖ for q = κ or ln N0, from the step that passed each value. Doubled, since it is a mean."""
     by_charge = march.name in march.system.charges
     if len(anchors) < 2 or not (by_charge or march.name.startswith("kappa")):
-        return None
+        return np.full(len(values), np.nan)
     ts = np.array([anchor.t for anchor in anchors])
     moves = [distances(march.system, b.root.state, a.root.state.U)[0] for a, b in pairwise(anchors)]
     steps = np.diff(ts) if by_charge else abs(np.diff([march.value_at(t) for t in ts]))

@@ -31,6 +31,10 @@ class Ledger:
     def blank(cls, count: int) -> "Ledger":
         return cls(np.full(count, UNTRIED, np.int8), np.full(count, -1, np.int32), [])
 
+    @property
+    def done(self) -> bool:
+        return bool((self.stage == DONE).all())
+
     def note(self, rows: int | Array, stage: int, failure: Failure) -> None:
         if failure not in self.failures:
             self.failures.append(failure)

@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..accuracy.truncation import FITS, misfit
+from ..accuracy.moving import root_on
+from ..accuracy.truncation import FITS, enlarged, misfit
 from ..equations.protocols import State
 from ..errors import InputError
 from ..model.functions import FunctionError
@@ -27,6 +28,7 @@ MEMORY = 7  # solutions that the predictor uses, so its order is up to 6
 AIM = 1e-3  # the predictor's relative error that the step length aims at
 TRUSTED = 1e-2  # a corrector that moves further than this may have found another family
 BENT = 0.3  # so may one that moves more than this share of the step itself
+BOLD = 10  # multiplies AIM and TRUSTED for a ground state that is unique, since there is no other to find
 FIRST_MOVE = 0.03  # relative change of U in the first step, which has only a tangent to go on
 BLUR = 1e-7  # the error of a solution that does not yet disturb the predictor
 GROWTH = 2.0  # of the step; faster, and the predictor's nodes bunch up
@@ -151,15 +153,21 @@ class March:
         if not root.converged:
             return None
         miss, move = distances(system, root.state, seed.U, self.anchors[-1].root.state.U)
-        if not miss <= min(TRUSTED, BENT * move + BLUR):
+        if not miss <= min(BOLD * TRUSTED, BENT * move + BLUR):
             return None
+        index = self.solver.morse_index(system, root.state)
+        miss /= self._boldness(system, root.state, index)
         # Where two families nearly cross, only the Morse index shows a jump between them. If it changes
         # within the shortest step, the crossing is a true one and the family passes through.
-        index = self.solver.morse_index(system, root.state)
-        if index != self.index and None not in (index, self.index) and not may_cross:
+        jumped = index != self.index and None not in (index, self.index) and not may_cross
+        if jumped or miss > TRUSTED:
             return None
         self.index = index
         return root, miss
+
+    def _boldness(self, system: System, state: State, index: int | None) -> float:
+        unique = index == self.index == 0 and self.solver.has_one_ground_state(system, state)
+        return BOLD if unique else 1
 
     def _accept(
         self, system: System, anchor: Anchor, stop: int, miss: float, order: int, first_stop: float
@@ -209,8 +217,9 @@ class March:
                 tangent = _moved(zero, slope, self.direction * self._axis.slope(self.value))
         self.usual_speed = distances(system, root.state, root.state.U + tangent.U)[0]
         self.usual_size = _sizes(system, root.state).min()
-        self.length = self.longest = min(FIRST_MOVE / max(self.usual_speed, 1e-300), 1e3 * way, 1e300)
         self.index = self.solver.morse_index(system, root.state)
+        move = FIRST_MOVE * self._boldness(system, root.state, self.index) ** 0.5
+        self.length = self.longest = min(move / max(self.usual_speed, 1e-300), 1e3 * way, 1e300)
         return tangent
 
     def _diagnosis(self) -> End:
@@ -229,12 +238,27 @@ class March:
             return End("stall", f"the iteration stalls along {self.subject} at {place}. {remedy}")
         sizes, fields = _sizes(system, root.state), system.equation.space.fields
         if 2 / DIVERGED < sizes.min() / self.usual_size < DIVERGED / 2:
+            if self._goes_on_with_a_better_grid():
+                return self._outgrown()
             remedy = "trace can follow it round a fold"
             return End("fold", f"{self.subject} ends or turns back near {place}. {remedy}")
         vanishing = (
             f", where {fields[sizes.argmin()]} vanishes" if sizes.min() < sizes.max() / DIVERGED else ""
         )
         return End("limit", f"{self.subject} ends near {place}{vanishing}")
+
+    def _goes_on_with_a_better_grid(self) -> bool:
+        """A front that is pinned to coarse nodes, or that meets the edge of the box, folds too."""
+        t, root = self.anchors[-1]
+        beyond = self.at(self.value_at(t + self.longest / 100))
+        grid = enlarged(beyond.equation.space.grid, box=1.2, detail=1.5)
+        with suppress(InputError):
+            if (found := root_on(beyond, root.state, grid)) and found[1].converged:
+                moved = beyond.equation.moved(root.state, found[0].equation.space.grid)
+                return (
+                    moved is not None and distances(found[0], found[1].state, moved[1].U)[0] < BOLD * TRUSTED
+                )
+        return False
 
     def _outgrown(self) -> End:
         remedy = "Enlarge the box or add points, or leave out the grid to have one chosen"

@@ -22,7 +22,7 @@ from ..space.space import Space
 Points = dict[str, Array]
 
 MEASURES = ("kappa", "N", "H", "E", "peak", "rms_width", "fwhm", "k_center", "residual")
-CACHE_NODES = 2**15  # batches of this many nodes in all stay in the processor's cache
+BATCH_NODES = 2**17  # larger batches leave the processor's cache, and smaller ones are mostly overhead
 REASONS = {
     "ok": "",
     "box_too_small": "the soliton reaches the edge of the box",
@@ -37,7 +37,7 @@ UNDETERMINED = (
 
 def finish(problem: Problem, solutions: Sequence[Solution], targets: Sequence[Target]) -> Points:
     """Measure converged solutions of one problem, and give each the status that it has earned."""
-    size = max(CACHE_NODES // problem.grid.size, 1)
+    size = max(BATCH_NODES // problem.grid.size, 1)
     starts = range(0, len(solutions), size)
     with np.errstate(all="ignore"):
         return join(
@@ -80,7 +80,7 @@ def measured(
 
     `responses` are ‖dU/dq‖ / ‖U‖ for the given κ or ln N0, where they are known.
     """
-    size = max(CACHE_NODES // systems[0].equation.space.size, 1)
+    size = max(BATCH_NODES // systems[0].equation.space.size, 1)
     responses = np.full(len(roots), np.nan) if responses is None else responses
     batches = (slice(first, first + size) for first in range(0, len(roots), size))
     with np.errstate(all="ignore"):

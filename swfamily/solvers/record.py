@@ -18,6 +18,11 @@ class Target(NamedTuple):
     kappa: float | None = None
     N0: float | None = None
 
+    def rows(self, index: Any) -> "Target":
+        """Part of the target of a batch, which has an array for a number. None makes a batch of one."""
+        values: list[Any] = [None if value is None else np.asarray(value)[index] for value in self]
+        return Target(*values)
+
     def __str__(self) -> str:
         return f"kappa = {self.kappa:.6g}" if self.N0 is None else f"N0 = {self.N0:.6g}"
 

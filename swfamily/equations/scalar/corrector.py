@@ -12,6 +12,7 @@ from ...solvers.solver import Solver
 from ...solvers.system import System
 from ...space.grid import intensity
 from ..protocols import State
+from .batch import by_chord, by_srm
 from .equation import ScalarEquation
 from .existence import in_continuum, obstacle, saturation
 from .folding import folded
@@ -19,7 +20,6 @@ from .hessian import Hessian
 from .inertia import negative_count
 from .problem import Problem
 from .refine import refine, suits_srm
-from .srm import srm_batch
 from .thomas_fermi import defocuses
 
 DELOCALISED = "the only state with this norm lies in the continuous spectrum"
@@ -38,13 +38,16 @@ class ScalarCorrector(Solver):
         self, systems: Sequence[System], seeds: Sequence[State], tol: float
     ) -> list[Root | None]:
         problem, target = posed(systems[0])
-        by_srm = self.settings.method in ("auto", "srm") and self.settings.accuracy is None
-        if not (by_srm and suits_srm(problem, target)):
+        method = self.settings.method
+        relaxes = suits_srm(problem, target)
+        if self.settings.accuracy is not None or not (method == "auto" or (method == "srm" and relaxes)):
             return [None] * len(seeds)
         name = "kappa" if target.N0 is None else "N0"
         targets: dict[str, Any] = {name: np.array([system.given[name] for system in systems])}
-        found = srm_batch(problem, np.stack([seed.U for seed in seeds]), Target(**targets), tol)
-        return [as_root(system, each) if each else None for system, each in zip(systems, found, strict=True)]
+        correct = by_srm if relaxes else by_chord
+        found = correct(problem, np.stack([seed.U for seed in seeds]), Target(**targets), tol)
+        pairs = zip(systems, found, strict=True)
+        return [as_root(system, each) if each and each.converged else None for system, each in pairs]
 
     def obstacle(self, system: System) -> str:
         return obstacle(*posed(system))

@@ -17,7 +17,6 @@ from ...space.grid import Array, BaseGrid, intensity
 from ...space.space import Space
 from ..protocols import Evolution, FieldMap, Quantity, State, Symmetry, Values
 from .hessian import Hessian
-from .lattice import lattice_spacing
 from .measures import shape_measures
 from .problem import Problem
 from .symmetry import continuous_symmetries, reflections_of
@@ -51,6 +50,8 @@ class ScalarEquation:
 
     def problem(self, p: Values) -> Problem:
         """The discrete problem at the parameters in p. Raises InputError if they make it meaningless."""
+        if not self.params and self._problems:
+            return self._problems[()]
         key = tuple(float(p.get(name, value)) for name, value in self.params.items())
         problem = self._problems.pop(key, None)
         if problem is None:
@@ -77,7 +78,7 @@ class ScalarEquation:
     @property
     def discretisation(self) -> str:
         """Either "spectral", or else the nodes are part of the equation: "five-point", "lattice"."""
-        return "lattice" if lattice_spacing(self._any_problem()) else self.kind.discretisation
+        return "lattice" if self._any_problem().lattice else self.kind.discretisation
 
     def _any_problem(self) -> Problem:
         return next(iter(self._problems.values()), None) or self.problem({})
@@ -90,7 +91,7 @@ class ScalarEquation:
 
     def residual(self, U: Array, p: Values) -> Array:
         problem = self.problem(p)
-        return -problem.residual(problem.cast(U), self.grid.spread(p["kappa"]))  # type: ignore[arg-type]
+        return -problem.residual(problem.cast(U), self.grid.spread(p["kappa"]))
 
     def linearise(self, U: Array, p: Values) -> Hessian:
         problem = self.problem(p)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.functions import FunctionError
 from ...solvers.record import Target
-from .lattice import check_spacing, lattice_spacing
+from .lattice import check_spacing
 from .modes import linear_modes
 from .problem import Problem
 
@@ -23,9 +23,9 @@ def in_continuum(problem: Problem, kappa: float | None) -> str:
     edge, sign = problem.continuum, problem.sign
     if kappa is None or edge is None or edge == -np.inf or sign * kappa > edge + 1e-15 * abs(edge):
         return ""
-    if sign * kappa < problem.top - problem.kinetic.max() and lattice_spacing(problem):
+    if sign * kappa < problem.top - problem.kinetic.max() and problem.lattice:
         return ""  # a lattice's band has a lower edge too
-    if problem.grid.relative_wavenumber.flat[problem.kinetic.argmin()] > 0.9 and not lattice_spacing(problem):
+    if problem.grid.relative_wavenumber.flat[problem.kinetic.argmin()] > 0.9 and not problem.lattice:
         return (
             "L is unbounded on both sides, so linear waves resonate with it and it radiates. "
             "The highest order of L must be even"
@@ -39,8 +39,8 @@ def in_continuum(problem: Problem, kappa: float | None) -> str:
 
 def obstacle(problem: Problem, target: Target) -> str:
     """Why there is no soliton, or "" if there may be one. These proofs cost next to nothing."""
-    check_spacing(problem)
-    if (reason := in_continuum(problem, target.kappa)) or lattice_spacing(problem):
+    check_spacing(problem.lattice, problem.grid)
+    if (reason := in_continuum(problem, target.kappa)) or problem.lattice:
         return reason
     limit, sign = saturation(problem), problem.sign
     edge = problem.continuum
@@ -60,7 +60,7 @@ def beyond_every_level(problem: Problem, target: Target) -> str:
     A soliton is a mode of L + F(I, ξ) ≤ L + F(0, ξ), so its κ cannot exceed the top level of the latter.
     """
     grid, sign = problem.grid, problem.sign
-    if problem.F.uniform or not problem.F.local or lattice_spacing(problem):
+    if problem.F.uniform or not problem.F.local or problem.lattice:
         return ""
     most = sign * problem.F.background
     try:
@@ -82,18 +82,29 @@ def beyond_every_level(problem: Problem, target: Target) -> str:
     )
 
 
-@lru_cache(maxsize=4)
 def saturation(problem: Problem) -> float:
-    """The oriented κ that solitons stay below, or infinity if no bound is known.
+    """The oriented κ that solitons stay below, or infinity if no bound is known."""
+    return plateau(problem)[0] if _is_quadratic(problem) else _highest(problem, mean=False)[0]
+
+
+def plateau(problem: Problem) -> tuple[float, float]:
+    """The oriented κ and the intensity of an infinitely wide flat top, where G(I)/I is greatest."""
+    return _highest(problem, mean=True)
+
+
+@lru_cache(maxsize=8)
+def _highest(problem: Problem, mean: bool) -> tuple[float, float]:
+    """The greatest oriented L + F(I), or L + G(I)/I if `mean`, and that I. Infinite if it is not known.
 
     With a quadratic L and a local F(I) a soliton needs G(I) > κI at some I: Berestycki and Lions,
     Arch. Rational Mech. Anal. 82, 313 (1983). For any other L, H = κN still needs F(I) > κ somewhere.
     """
+    unknown = np.inf, np.inf
     if not (problem.F.local and problem.F.uniform):
-        return np.inf
+        return unknown
     grid = problem.grid
     small = problem.resized(points=(LEVELS / grid.size) ** (1 / len(grid.shape))) or problem
-    grid, quadratic = small.grid, _is_quadratic(problem)
+    grid = small.grid
     low, high = -DECADES * np.log(10), DECADES * np.log(10)
     best = -np.inf
     for _ in range(5):
@@ -101,21 +112,22 @@ def saturation(problem: Problem) -> float:
         I = np.exp(logs).reshape(grid.shape)
         try:
             with np.errstate(all="ignore"):
-                values = problem.sign * (small.F.mean(I) if quadratic else small.F(I)).ravel()
+                values = problem.sign * (small.F.mean(I) if mean else small.F(I)).ravel()
         except FunctionError:
-            return np.inf
+            return unknown
         if np.isnan(values).any():
-            return np.inf
+            return unknown
         j = int(values.argmax())
         best = max(best, float(values[j]))
         if j == grid.size - 1 and not np.isclose(values[-2], best, rtol=1e-12, atol=1e-12 * np.ptp(values)):
-            return np.inf  # it is still rising
+            return unknown  # it is still rising
         if j in (0, grid.size - 1):
-            break
+            return problem.ceiling + best, np.inf if j else 0.0
         low, high = logs[j - 1], logs[j + 1]
-    return problem.ceiling + best
+    return problem.ceiling + best, float(np.exp(logs[j]))
 
 
+@lru_cache(maxsize=4)
 def _is_quadratic(problem: Problem) -> bool:
     k = np.broadcast_to(problem.grid.wavenumbers["k"], problem.grid.shape)
     kinetic = problem.kinetic + (problem.ceiling - problem.top)

@@ -16,7 +16,6 @@ from ...space.grid import Array, BaseGrid
 from ...space.survey import Function, where_defined
 from .existence import obstacle
 from .guess import first_guess, middle_kappa
-from .lattice import lattice_spacing
 from .problem import Problem
 from .response import FLOOR
 from .terms import real_values, symbol_of, tables_on
@@ -56,7 +55,7 @@ def first_grid(
 def _ladders(model: Model, target: Target, like: BaseGrid) -> Iterator[Ladder]:
     spacing = None
     with suppress(InputError):
-        spacing = lattice_spacing(Problem(model, like))
+        spacing = Problem(model, like).lattice
     for waves in carrier_waves(_dispersion(model, like), len(like.shape)):
         potentials = [_potential(model, like, waves.sign, I) for I in INTENSITIES if _names_position(model)]
         binding = None

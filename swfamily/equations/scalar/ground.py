@@ -5,7 +5,7 @@ linear level on its way to the target is the evidence for `no_solution`.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from ...errors import SolveError
 from ...solvers.record import Settings, Solution, Target
 from .attempts import ROUGH, attempt, finished, fits, not_converged
+from .droplet import droplet
 from .existence import beyond_every_level, in_continuum, obstacle
 from .guess import Trial, first_guess, middle_kappa, trials
 from .problem import Problem
@@ -58,7 +59,15 @@ class _Search:
 def ground_state(problem: Problem, target: Target, settings: Settings, quick: bool) -> Solution:
     """The lowest state found, which may misfit the grid, or a SolveError. `quick` follows no family."""
     search = _Search(problem, target, settings, quick, trials(problem, target))
-    for strategy in (_relax_trials, _from_thomas_fermi, _from_easier, _from_linear_mode, _relax_any_trial):
+    strategies = (
+        _from_droplet,
+        _relax_trials,
+        _from_thomas_fermi,
+        _from_easier,
+        _from_linear_mode,
+        _relax_any_trial,
+    )
+    for strategy in strategies:
         try:
             search.offer(strategy(search))
         except SolveError as error:
@@ -92,6 +101,8 @@ def with_wells_filled(problem: Problem, found: Solution, target: Target, setting
 
 def _relax_trials(search: _Search) -> Solution | None:
     """Relax the trial field of each well and carrier wave. At a given N0 only those that do not collapse."""
+    if search.solved:
+        return None
     problem, target = search.problem, search.target
     seeds = [trial.U for trial in search.trials if trial.interior or target.N0 is None][:RIVALS]
     if len(seeds) < 2:
@@ -99,7 +110,25 @@ def _relax_trials(search: _Search) -> Solution | None:
     best = attempt(problem, seeds[0], target, ROUGH)
     for seed in seeds[1:]:
         best = _better(problem, target, best, attempt(problem, seed, target, ROUGH))
-    return finished(problem, best, target, search.settings) if best.converged else best
+    if not best.converged:
+        return best
+    U = best.U * np.sign(best.U.flat[abs(best.U).argmax()]).conj()
+    if problem.real and abs(U.imag).max() < WEAK**2 * abs(U).max():  # a complex trial has found a real state
+        U = U.real
+    return finished(problem, replace(best, U=U), target, search.settings)
+
+
+def _from_droplet(search: _Search) -> Solution | None:
+    """A flat top that is much wider than its fronts is far from any trial field."""
+    problem, target = search.problem, search.target
+    if (
+        target.N0 is None
+        or not search.trials
+        or (seed := droplet(problem, target.N0, search.trials[0].U)) is None
+    ):
+        return None
+    found = attempt(problem, seed, target, ROUGH, relax=False)
+    return finished(problem, found, target, search.settings) if found.converged else None
 
 
 def _from_thomas_fermi(search: _Search) -> Solution | None:

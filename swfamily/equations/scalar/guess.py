@@ -131,6 +131,8 @@ def _levels(problem: Problem, kinetic: Array) -> Array:
 def _shapes(problem: Problem, site: Site, carrier: Carrier) -> Iterator[Array]:
     grid = problem.grid
     point = problem.cast(grid.bump(grid.extent / min(grid.shape), site))
+    if carrier.complex:
+        point = point.astype(complex)
     real = point.dtype.kind == "f"
     spectrum = grid.forward(point)
     if carrier.phase is not None:

@@ -3,23 +3,19 @@
 It has a meaning only on the grid whose nodes are those sites. On a finer one the sublattices do not interact.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from ...errors import InputError
 from ...space.cartesian import name_wavenumbers
-from ...space.grid import Array
-from .problem import Problem
+from ...space.grid import Array, BaseGrid, Symbol
 
 DECADES = 20  # on either side of k = 1, within which a period is looked for
 SAMPLES = 2048  # over the first few oscillations of L
 SAME = 1e-7  # of L's range: a mismatch below this after many periods is round-off
 
 
-def check_spacing(problem: Problem) -> None:
+def check_spacing(spacing: float | None, grid: BaseGrid) -> None:
     """Refuse a grid whose nodes are not the sites of the lattice, if L is a lattice's."""
-    spacing, grid = lattice_spacing(problem), problem.grid
     if spacing is not None and abs((grid.axes[0][1] - grid.axes[0][0]) / spacing - 1) > 1e-6:
         raise InputError(
             f"L is periodic in k, so it describes a lattice with the spacing {spacing:.8g}. Give a grid with "
@@ -27,14 +23,13 @@ def check_spacing(problem: Problem) -> None:
         )
 
 
-@lru_cache(maxsize=8)
-def lattice_spacing(problem: Problem) -> float | None:
+def lattice_spacing(dispersion: Symbol, grid: BaseGrid) -> float | None:
     """2π over the period of L along the first axis, or None if L has no period."""
-    if not problem.grid.directions:
+    if not grid.directions:
         return None
 
     def L(k: Array) -> Array:
-        return problem.dispersion(name_wavenumbers([k, *[0 * k] * (problem.grid.dim - 1)]))
+        return dispersion(name_wavenumbers([k, *[0 * k] * (grid.dim - 1)]))
 
     try:
         k = np.logspace(-DECADES, DECADES, 16 * DECADES)

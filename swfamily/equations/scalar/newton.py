@@ -13,8 +13,6 @@ from .equation import ScalarEquation
 from .hessian import Hessian
 from .problem import Problem
 
-LONGEST_STEP = general.LONGEST_STEP
-
 
 def system_of(problem: Problem, target: Target) -> System:
     given = {name: value for name, value in target._asdict().items() if value is not None}

@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...model.model import Model
 from ...space.cartesian import name_wavenumbers
 from ...space.grid import Array, BaseGrid, intensity
+from .lattice import lattice_spacing
 from .response import Response, probe
 from .terms import check_names, symbol_of
 
@@ -47,11 +48,13 @@ class Problem:
         self.real = grid.is_even(self.symbol)
         high = grid.relative_wavenumber > 0.5
         self.sign = 1 if self.symbol[high].mean() <= self.symbol[~high].mean() else -1
+        self.F = Response(model, grid)
+        if self._is_staggered():
+            self.sign = -self.sign
         self.top = float((self.sign * self.symbol).max())
         """The largest oriented L on the grid."""
         self.kinetic: Array = self.top - self.sign * self.symbol
         """The oriented −L, counted from its least value."""
-        self.F = Response(model, grid)
         if np.isfinite(self.F.background).all():
             floor = float((self.sign * self.F.background).max())
             self.F.cap(self.sign, self.sign * (floor - WALL * float(self.kinetic.max())))
@@ -60,6 +63,17 @@ class Problem:
     def _sample_symbol(self) -> Array:
         return self.grid.sample(self.dispersion)
 
+    @cached_property
+    def lattice(self) -> float | None:
+        """The spacing of the sites, if L is periodic in k."""
+        return lattice_spacing(self.dispersion, self.grid)
+
+    def _is_staggered(self) -> bool:
+        """A lattice's band has two edges. If F defocuses at k = 0, its solitons grow from the other one."""
+        if not (self.lattice and self.F.uniform):
+            return False
+        return all(probe(lambda I: bool((self.sign * self.F.growth(np.full(self.grid.shape, I)) <= 0).all())))
+
     def cast(self, U: Array) -> Array:
         """U in the narrowest type that the problem allows."""
         return np.ascontiguousarray(U, float if self.real and U.dtype.kind != "c" else complex)
@@ -67,7 +81,7 @@ class Problem:
     def L(self, U: Array) -> Array:
         return self.grid.filter(U, self.symbol)
 
-    def residual(self, U: Array, kappa: float) -> Array:
+    def residual(self, U: Array, kappa: float | Array) -> Array:
         """The oriented LU + FU − κU. Its derivative in U is minus the Hessian, and in κ it is −sign·U."""
         return self.sign * (self.L(U) + (self.F(intensity(U)) - kappa) * U)
 

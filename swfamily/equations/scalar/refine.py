@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...solvers.newton import LONGEST_STEP
 from ...solvers.record import Settings, Solution, Target
-from ...space.grid import Array, intensity
+from ...space.grid import Array
+from .batch import by_chord, coarsest
 from .custom import iterate
 from .folding import folded, unfolded
 from .newton import checked, newton
@@ -13,8 +15,6 @@ from .problem import Problem
 from .srm import SETTLED, srm
 
 METHODS = ("auto", "srm", "nsom", "newton")
-WORTH_COARSENING = 200  # nodes; on fewer, an iteration is mostly overhead
-NEGLIGIBLE = 1e-10  # of a spectrum's peak: what lies below hardly shows in the residual
 
 
 def refine(problem: Problem, U: Array, target: Target, settings: Settings, close: bool = True) -> Solution:
@@ -45,12 +45,14 @@ def _by_method(
     if method == "srm":
         return srm(problem, U, target, settings, close)
     if close and (method == "newton" or not relaxes):
-        return _newton_coarse_first(problem, U, target, settings)
+        return _newton_coarse_first(problem, U, target, settings, close)
     first = settings if method == "auto" else replace(settings, tol=SETTLED, accuracy=None, maxiter=None)
     relaxed = srm(problem, U, target, first, close, hurry=True)
     if relaxed.converged and method == "auto":
         return relaxed
-    return replace(newton(problem, relaxed.U, target, settings, close).after(relaxed), stubborn=True)
+    return replace(
+        _newton_coarse_first(problem, relaxed.U, target, settings, close).after(relaxed), stubborn=True
+    )
 
 
 def refine_moved(problem: Problem, found: Solution, U: Array, target: Target, settings: Settings) -> Solution:
@@ -60,28 +62,19 @@ def refine_moved(problem: Problem, found: Solution, U: Array, target: Target, se
     return refine(problem, U, target, settings)
 
 
-def _newton_coarse_first(problem: Problem, U: Array, target: Target, settings: Settings) -> Solution:
+def _newton_coarse_first(
+    problem: Problem, U: Array, target: Target, settings: Settings, close: bool
+) -> Solution:
     """Iterate on the coarsest grid that holds all of the seed. On the user's, one check is then enough."""
-    grid, coarse = problem.grid, None
-    if grid.directions and grid.size > WORTH_COARSENING and settings.accuracy is None:
-        spectrum = intensity(grid.forward(U))
-        used = grid.layout(grid.relative_wavenumber, U.dtype.kind == "f")[
-            spectrum > NEGLIGIBLE**2 * spectrum.max()
-        ]
-        share = 2 ** (np.ceil(2 * np.log2(1.1 * used.max(initial=0.02))) / 2)  # few sizes, so they are reused
-        coarse = problem.resized(points=share) if share**grid.dim < 0.6 else None
-    seed = U if coarse is None else grid.resample(U, coarse.grid)
-    rough = None
-    if settings.accuracy is None and settings.maxiter is None and settings.method == "auto":
-        from .direct import direct  # scipy.linalg is slow to import
-
-        rough = direct(coarse or problem, seed, target)
-    if rough is None:
-        rough = newton(coarse or problem, seed, target, settings, close=True)
-        if coarse is None:
-            return rough
-    if coarse is not None:
-        rough.U = coarse.grid.resample(rough.U, grid)
+    if settings == Settings(tol=settings.tol):
+        (found,) = by_chord(problem, U[None], target.rows(None), settings.tol)
+        if found and (close or problem.grid.norm(found.U - U) < LONGEST_STEP * problem.grid.norm(U)):
+            return found if found.converged else checked(problem, found, target, settings)
+    coarse = coarsest(problem, U) if close and settings.accuracy is None else problem
+    if coarse is problem:
+        return newton(problem, U, target, settings, close)
+    rough = newton(coarse, problem.grid.resample(U, coarse.grid), target, settings, close)
+    rough.U = coarse.grid.resample(rough.U, problem.grid)
     return checked(problem, rough, target, settings) if rough.converged else rough
 
 

@@ -16,12 +16,13 @@ Site = tuple[int, ...] | None
 
 
 class Carrier(NamedTuple):
-    """A maximum of L. In a real problem it stands for both of ±k₀."""
+    """A wave at a maximum k₀ of L. An even L has three: cos k₀ξ, sin k₀ξ and exp(−ik₀ξ)."""
 
     kinetic: Array
     """The kinetic symbol counted from this maximum, and infinite wherever another one is nearer."""
     phase: Array | None = None
     """The multiplier that turns cos k₀ξ into sin k₀ξ, if that is the wave."""
+    complex: bool = False
 
 
 def carriers(problem: Problem) -> list[Carrier]:
@@ -45,7 +46,8 @@ def carriers(problem: Problem) -> list[Carrier]:
         own = np.where(nearest == j, kinetic - kinetic[nearest == j].min(), np.inf)
         found.append(Carrier(own))
         if problem.real and grid.directions and k0.any() and not problem.F.uniform:
-            found.append(Carrier(own, 1j * np.sign(sum(a * b for a, b in zip(k, k0, strict=True)))))
+            side = np.sign(sum(a * b for a, b in zip(k, k0, strict=True)))
+            found += [Carrier(own, 1j * side), Carrier(np.where(side > 0, own, np.inf), complex=True)]
     return found
 
 

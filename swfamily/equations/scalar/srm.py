@@ -25,7 +25,6 @@ FLAT_TOP = 0.15  # damps the rescaling where competing terms of F cancel and lea
 LARGEST_RESCALING = 0.3  # of ln I in one Newton step
 LINEAR_RESCALING, RESCALINGS = 0.02, 6  # a larger change takes up to this many steps: high powers need them
 RUNAWAY = 1e8  # a change of N by this factor means that no amplitude balances the equation
-BATCH_STEPS = 30
 
 
 class Renormalization:
@@ -117,7 +116,7 @@ class Renormalization:
     def keep(self, rows: Array) -> None:
         """Go on with part of a batch."""
         self._gain, self._inverse = self._gain[rows], self._inverse[rows]
-        self.kappa, self.N0 = (None if v is None else np.asarray(v)[rows] for v in (self.kappa, self.N0))  # type: ignore[assignment]
+        self.kappa, self.N0 = Target(self.kappa, self.N0).rows(rows)
 
 
 def srm(
@@ -166,29 +165,3 @@ def srm(
             break
     best.U, best.history, best.iterations = parity(best.U), history, len(history)
     return best
-
-
-def srm_batch(problem: Problem, seeds: Array, target: Target, tol: float) -> list[Solution | None]:
-    """Plain steps on many close seeds at once, each with its own entry of the target's array.
-
-    A seed that does not converge quickly gives None.
-    """
-    results: list[Solution | None] = [None] * len(seeds)
-    advance = Renormalization(problem, seeds, target)
-    if advance.stiff:
-        return results
-    rows, u, scale = np.arange(len(seeds)), advance.u, np.asarray(advance.scale)
-    allowed: Any = np.inf
-    for step in range(BATCH_STEPS):
-        u, U, kappa, residual = advance(u, None if step else seeds)
-        done = residual <= max(tol, ROUND_OFF)
-        for j in np.flatnonzero(done):
-            results[rows[j]] = Solution(U[j], kappa[j], residual[j], True, scale[rows[j]], [], step + 1)
-        going = ~done & (residual < allowed)
-        allowed = (0.7 * allowed if step else 4 * residual)[going]
-        if not going.any():
-            break
-        if not going.all():
-            advance.keep(going)
-            rows, u = rows[going], u[going]
-    return results

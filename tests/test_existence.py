@@ -1,0 +1,99 @@
+"""With no guess the ground state is found, and `no_solution` is said only after a proof or a located end."""
+
+import numpy as np
+import pytest
+
+import swfamily as sw
+
+CUBIC_QUINTIC, DROPLET = sw.Model("-k^2", "I - I^2"), sw.Model("-k^2/2", "sqrt(I) - I")
+LATTICE = sw.Model("2*cos(k) - 2", "I")
+
+
+@pytest.mark.parametrize(("N0", "grid"), [(15, None), (100, None), (1000, sw.Grid(800, 4096))])
+def test_a_wide_flat_top(N0, grid):
+    one = sw.solve(CUBIC_QUINTIC, grid, N0=N0)
+    assert one.status == "ok"
+    assert one.kappa == pytest.approx(3 / 16 * np.tanh(N0 / np.sqrt(3)) ** 2, rel=1e-9)
+    assert one.peak == pytest.approx(np.sqrt(3 / 4), rel=1e-3)
+
+
+def test_a_wide_quantum_droplet():
+    one = sw.solve(DROPLET, N0=60)
+    assert one.status == "ok"
+    assert one.kappa == pytest.approx(2 / 9, rel=1e-9)
+
+
+def test_a_wide_round_droplet_has_the_capillary_shift():
+    """κ = 3/16 − σ/(I R) for a large radius R, with I = 3/4 and the surface tension σ = 3√3/32."""
+    one = sw.solve(CUBIC_QUINTIC, sw.RadialGrid(260, 512, dim=2), N0=np.pi * 0.75 * 200**2)
+    assert one.status == "ok"
+    assert 3 / 16 - one.kappa == pytest.approx(3 * np.sqrt(3) / 32 / (0.75 * 200), rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::swfamily.SolitonWarning")
+def test_a_front_that_is_pinned_to_the_nodes_is_no_end():
+    family = sw.sweep(DROPLET, sw.Grid(800, 288), along={"N0": [200, 120, 90, 60, 40]})
+    assert "no_solution" not in family.status
+
+
+def test_a_march_that_stalls_proves_nothing():
+    def F(I, g):  # no soliton continues across the jump, but there is one on either side
+        return I * (1 if g < 1 else 50)
+
+    model = sw.Model("-k^2", F, {"g": 0})
+    with pytest.warns(sw.SolitonWarning, match="segment"):
+        family = sw.sweep(model, sw.Grid(20, 256), along={"g": [0, 0.5, 1.5, 2]}, kappa=1)
+    np.testing.assert_allclose(family.N, [4, 4, 0.08, 0.08], rtol=1e-8)
+
+
+def test_a_periodic_symbol_is_a_lattice():
+    one = sw.solve(LATTICE, kappa=0.1)
+    assert (one.status, float(one.xi[1] - one.xi[0])) == ("ok", pytest.approx(1))
+    assert pytest.approx(1.2521774022, rel=1e-9) == one.N
+    with pytest.raises(sw.InputError, match="lattice with the spacing 1"):
+        sw.solve(LATTICE, sw.Grid(64, 512), kappa=0.1)
+    with pytest.raises(sw.SolveError, match="ends at 0") as caught:
+        sw.solve(LATTICE, sw.Grid(64, 128), kappa=-1)
+    assert caught.value.status == "no_solution"
+
+
+@pytest.mark.parametrize(("F", "kappa"), [("I", 4), ("-I", -8), ("-I", -4.1)])
+def test_a_lattice_soliton_solves_the_difference_equation(F, kappa):
+    """A defocusing lattice has staggered solitons below its band."""
+    one = sw.solve(sw.Model("2*cos(k) - 2", F), sw.Grid(64, 128), kappa=kappa)
+    U, g = one.U.values, 1 if F == "I" else -1
+    assert one.status == "ok"
+    np.testing.assert_allclose(np.roll(U, 1) + np.roll(U, -1) - 2 * U + g * U**3, kappa * U, atol=1e-9)
+    assert abs(U).argmax() == 64
+
+
+@pytest.mark.parametrize("grid", [None, sw.Grid(40, 512)])
+def test_a_symmetric_model_has_the_symmetric_state_about_its_own_centre(grid):
+    one = sw.solve(sw.Model("-k^2", "2.22*(sech(x-9.59)^2 + sech(x-5.01)^2) + I^2.73"), grid, N0=1.1)
+    assert one.kappa == pytest.approx(1.2016576, rel=1e-7)
+
+
+def test_each_maximum_of_the_dispersion_is_tried():
+    """The ground state travels on one of the two carrier waves. The lowest real state has E = −1.37960."""
+    model = sw.Model("1.1*k^2 - 0.24*k^4", "-0.3*x^2 - 2.63*exp(-(x-0.4)^2/1.35) - I")
+    assert pytest.approx(-1.35703, abs=1e-5) == sw.solve(model, N0=1.76).E
+
+
+def test_each_well_is_tried():
+    """The deepest well is too narrow to hold the ground state, which is sech(ξ − 12) with N0 = 2."""
+    model = sw.Model("-k^2", "1.0*sech(x - 12)^2 + 3*exp(-(x + 12)^2/0.04) + I")
+    one = sw.solve(model, sw.Grid(36, 1024), N0=2)
+    assert one.kappa == pytest.approx(1, rel=1e-8)
+
+
+def test_a_rounded_table_is_a_guess():
+    x = np.linspace(-12, 12, 49)
+    guess = x, np.round(1.4 / np.cosh(x - 1) * np.exp(-0.5j * x), 6)
+    one = sw.solve(sw.Model("k - k^2", "I"), sw.Grid(20, 128), kappa=1.25, guess=guess)
+    assert pytest.approx(4, rel=1e-7) == one.N
+
+
+def test_a_failure_on_a_coarse_grid_names_the_grid():
+    model = sw.Model("-k^2", "3*(cos(x)^2 + cos(y)^2) + I")
+    with pytest.raises(sw.SolveError, match="too coarse"):
+        sw.solve(model, sw.Grid((10 * np.pi, 10 * np.pi), 32), kappa=3.7045)
