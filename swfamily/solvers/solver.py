@@ -10,6 +10,8 @@ import numpy as np
 from ..equations.protocols import State
 from ..errors import SolveError
 from ..space.grid import Array
+from .linearisation import Linearisation
+from .morse import negative_count
 from .newton import Root, newton
 from .record import Settings
 from .system import System
@@ -61,8 +63,10 @@ class Solver:
         return ""
 
     def morse_index(self, system: System, state: State) -> int | None:
-        """The Hessian's count of negative eigenvalues, if it is cheap and tells nearby families apart."""
-        return None
+        """The Hessian's count of negative eigenvalues, if a potential can make families nearly cross."""
+        if getattr(system.equation, "homogeneous", False) or system.equation.far_field.kind != "vacuum":
+            return None
+        return negative_count(Linearisation(system, state))
 
     def lowest(self, system: System, root: Root) -> Root:
         """The ground state, where the family of ground states has a kink that no step can see."""

@@ -35,6 +35,40 @@ class IterBase(ABC):
     `N_list`, `H_list`, `K_list` and `acc_list` hold step 0, every `nskip`-th step and the last one.
 
     An instance is also a `method=` for `swfamily.solve` and `swfamily.sweep` on the same nodes.
+
+    Parameters
+    ----------
+    xi : array
+        The uniform nodes.
+    tol : float
+        The accuracy at which to stop: the relative change of U in one step.
+    maxiter : int
+        The most steps.
+    nskip : int
+        The histories keep every `nskip`-th step.
+    verbose : bool
+        Whether to print each step that is kept.
+
+    Examples
+    --------
+    The ground state of the oscillator, by steps in imaginary time:
+
+    >>> xi = np.linspace(-8, 8, 64, endpoint=False)
+    >>> k = 2 * np.pi * np.fft.fftfreq(64, 0.25)
+    >>> def apply(U):
+    ...     return np.fft.ifft(-k**2 / 2 * np.fft.fft(U)) - xi**2 / 2 * U
+    >>> class Relax(sw.swtools.IterBase):
+    ...     def functional_N(self, U):
+    ...         return self.dxi * np.vdot(U, U).real
+    ...     def functional_H(self, U):
+    ...         return self.dxi * np.vdot(U, apply(U)).real
+    ...     def singleUpdate(self, U, N, H, N0):
+    ...         U = U + 0.01 * apply(U)
+    ...         return U * np.sqrt(N0 / self.functional_N(U))
+    >>> solver = Relax(xi)
+    >>> U, acc, succ, msg = solver.solve(np.exp(-xi**2), 1)
+    >>> print(succ, round(solver.kap, 6))
+    True -0.5
     """
 
     def __init__(
@@ -70,15 +104,32 @@ class IterBase(ABC):
         """The next field. N and H are those of U; `value` and the keywords are those given to `solve`."""
 
     def solve(self, U0: Any, value: float, **kwargs: Any) -> Outcome:
-        """Iterate from U0 until the accuracy reaches `tol`, and return `(U, acc, succ, msg)`.
-
-        ortho_set
-            States that are projected out before each step.
-        acc_fun
-            `acc_fun(xi, U_previous, U_current)` replaces the relative ℓ² change as the accuracy.
+        """Iterate from U0 until the accuracy reaches `tol`.
 
         The accuracy compares the projected field with its update, so a field that only the projection holds
-        in place does not converge. If a step gives NaN, U is the field before it and `succ` is False.
+        in place does not converge.
+
+        Parameters
+        ----------
+        U0 : array
+            The first field.
+        value : float
+            What the method prescribes: κ or N0.
+        **kwargs
+            `ortho_set` lists states that are projected out before each step, and
+            `acc_fun(xi, U_previous, U_current)` replaces the relative ℓ² change as the accuracy.
+            All go on to `singleUpdate`.
+
+        Returns
+        -------
+        U : array
+            The last field. If a step gives NaN, the one before it.
+        acc : float
+            Its accuracy.
+        succ : bool
+            Whether it converged to a soliton.
+        msg : str
+            What happened.
         """
         U, value = field_from(U0, self._shape, "U0"), number(value, "The prescribed value")
         states: Iterable[Any] = () if kwargs.get("ortho_set") is None else kwargs["ortho_set"]

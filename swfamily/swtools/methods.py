@@ -117,9 +117,34 @@ class _Method(IterBase):
 
 
 class SRM(_Method):
-    """Spectral renormalization for L = c1 k + c2 k² + c3 k³ + c4 k⁴, with `cL = (c1, c2, c3, c4)`.
+    """Spectral renormalization (Petviashvili's method), for the soliton with a given κ.
 
-    `solve(U0, kap)` finds the soliton with the given κ. The rescaling suits any F, not only a cubic one.
+    `solve(U0, kap)` returns `(U, acc, succ, msg)`. The rescaling suits any F, not only a cubic one.
+
+    Parameters
+    ----------
+    xi : array
+        The uniform nodes.
+    cL : tuple
+        `(c1, c2, c3, c4)` in L = c1 k + c2 k² + c3 k³ + c4 k⁴.
+    F : callable
+        `F(I, xi)`, with I = |U|².
+    tol : float
+        The accuracy at which to stop: the relative change of U in one step.
+    maxiter : int
+        The most steps.
+    nskip : int
+        The histories keep every `nskip`-th step.
+    verbose : bool
+        Whether to print each step that is kept.
+
+    Examples
+    --------
+    >>> xi = np.linspace(-20, 20, 256)
+    >>> solver = sw.swtools.SRM(xi, (0, -0.5, 0, 0), lambda I, xi: I)
+    >>> U, acc, succ, msg = solver.solve(np.exp(-xi**2), 0.5)
+    >>> print(succ, round(solver.N, 6))
+    True 2.0
     """
 
     def solve(self, U0: Any, kap: float, **kwargs: Any) -> Outcome:  # type: ignore[override]
@@ -147,9 +172,28 @@ class SRM(_Method):
 
 
 class SRM2D(SRM):
-    """SRM for L = cx k1² + cy k2², with `cL = (cx, cy)`.
+    """`SRM` in two dimensions.
 
-    `xi` is `(X1, X2)` from `meshgrid(x1, x2, indexing="ij")`, and F is called as `F(I, (X1, X2))`.
+    Parameters
+    ----------
+    xi : tuple
+        `(X1, X2)` from `numpy.meshgrid(x1, x2, indexing="ij")`.
+    cL : tuple
+        `(cx, cy)` in L = cx k1² + cy k2².
+    F : callable
+        `F(I, (X1, X2))`.
+    tol, maxiter, nskip, verbose
+        As for `SRM`.
+
+    Examples
+    --------
+    The Townes soliton:
+
+    >>> X, Y = np.meshgrid(*[np.linspace(-12, 12, 96)] * 2, indexing="ij")
+    >>> solver = sw.swtools.SRM2D((X, Y), (-1, -1), lambda I, xi: I)
+    >>> U, acc, succ, msg = solver.solve(np.exp(-X**2 - Y**2), 1)
+    >>> print(succ, round(solver.N, 3))
+    True 11.701
     """
 
     def _nodes(self, xi: Any) -> Any:
@@ -165,9 +209,26 @@ class SRM2D(SRM):
 
 
 class NSOM(_Method):
-    """Nonlinear successive overrelaxation of the five-point equation, with the overrelaxation `ORP`.
+    """Nonlinear successive overrelaxation of the five-point equation, for the state with a given norm.
 
-    `solve(U0, N0)` finds the state with the given norm. A step is one sweep, and the nodes at the ends are 0.
+    `solve(U0, N0)` returns `(U, acc, succ, msg)`. A step is one sweep, and the nodes at the ends are 0.
+
+    Parameters
+    ----------
+    xi, cL, F
+        As for `SRM`.
+    ORP : float
+        The overrelaxation, between 0 and 2.
+    tol, maxiter, nskip, verbose
+        As for `SRM`.
+
+    Examples
+    --------
+    >>> xi = np.linspace(-20, 20, 512)
+    >>> solver = sw.swtools.NSOM(xi, (0, -0.5, 0, 0), lambda I, xi: I, ORP=1.5)
+    >>> U, acc, succ, msg = solver.solve(np.exp(-xi**2), 2)
+    >>> print(succ, round(solver.kap, 4))
+    True 0.5
     """
 
     _kind = FivePointProblem

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..continuation.points import failed, finish
+from ..continuation.points import failed, measured
 from ..equations.protocols import State
+from ..equations.scalar.corrector import ScalarCorrector, as_root
 from ..equations.scalar.existence import obstacle
+from ..equations.scalar.newton import system_of
 from ..equations.scalar.problem import Problem
 from ..results.context import attributes
 from ..results.dataset import to_dataset, warn_about
@@ -29,19 +31,18 @@ def dataset(
 
     `history` holds the accuracy by the number of the step, and `fault` says why the iteration failed, if so.
     """
-    grid = problem.grid
+    grid, system = problem.grid, system_of(problem, target)
     with np.errstate(all="ignore"):
         solution = examined(problem, last.U, last.p["kappa"] if target.kappa is None else target.kappa)
     if reason := obstacle(problem, target):
-        points = failed(grid, 1, "no_solution", reason)
+        points = failed(system.equation.space, 1, "no_solution", reason)
     elif solution.converged and not fault:
-        points = finish(problem, [replace(solution, iterations=max(history))], [target])
+        root = as_root(system, replace(solution, iterations=max(history)))
+        points = measured(ScalarCorrector(), [system], [root])
     else:
-        points = failed(
-            grid, 1, "not_converged", fault or "the field does not solve the equation of the model"
-        )
-    prescribed = {name: value for name, value in target._asdict().items() if value is not None}
-    settings = {"verb": "solve", **settings, **prescribed}
+        reason = fault or "the field does not solve the equation of the model"
+        points = failed(system.equation.space, 1, "not_converged", reason)
+    settings = {"verb": "solve", **settings, **system.given}
     if target.N0 is not None:
         points["N0"] = np.array([target.N0])
     result = to_dataset(points, grid, {}, attributes(problem.model, grid, settings, problem.discretisation))

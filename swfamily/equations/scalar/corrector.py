@@ -6,24 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from ...solvers.linearisation import Linearisation
+from ...solvers.morse import negative_count
 from ...solvers.newton import Root
 from ...solvers.record import Solution, Target
 from ...solvers.solver import Solver
 from ...solvers.system import System
 from ...space.grid import intensity
 from ..protocols import State
-from .batch import by_chord, by_srm
+from .batch import by_chord, by_srm, coarsest
 from .equation import ScalarEquation
 from .existence import in_continuum, obstacle, saturation
 from .folding import folded
-from .hessian import Hessian
-from .inertia import negative_count
+from .newton import system_of
 from .problem import Problem
 from .refine import refine, suits_srm
 from .thomas_fermi import defocuses
 
 DELOCALISED = "the only state with this norm lies in the continuous spectrum"
 AT_EDGE = 1e-2  # a state with this amplitude at the edge has only the box's own modes for neighbours
+NODE = 1e-9  # a dip to the other sign by this share of the peak is more than the error of a solution
 
 
 class ScalarCorrector(Solver):
@@ -66,12 +68,19 @@ class ScalarCorrector(Solver):
         return DELOCALISED if in_continuum(posed(system)[0], state.p["kappa"]) else ""
 
     def morse_index(self, system: System, state: State) -> int | None:
-        problem, target = posed(system)
-        if problem.F.uniform or problem.grid.edge(intensity(state.U))[0] > AT_EDGE**2:
+        (problem, target), (U, p) = posed(system), state
+        grid, I = problem.grid, intensity(U)
+        if problem.F.uniform or grid.edge(I)[0] > AT_EDGE**2:
             return None
-        problem, U = folded(problem, state.U)
-        count = negative_count(Hessian(problem, U, state.p["kappa"]), fixed_norm=target.N0 is not None)
-        return count if count >= 0 else None
+        wells = problem.sign * (problem.F(I) - p["kappa"]) + problem.top > 0
+        if wells[grid.depth > 0.8].any():
+            return None  # a lattice, whose bands have too many states to count
+        if U.dtype.kind == "f" and U.min() * U.max() > -NODE * I.max() and defocuses(problem, U):
+            return 0  # the ground state of a defocusing medium
+        problem, U = folded(problem, U)
+        if (coarse := coarsest(problem, U)) is not problem:
+            U = problem.grid.resample(U, coarse.grid)
+        return negative_count(Linearisation(system_of(coarse, target), State(U, p)))
 
     def has_one_ground_state(self, system: System, state: State) -> bool:
         return defocuses(posed(system)[0], state.U)

@@ -73,8 +73,9 @@ def beyond_every_level(problem: Problem, target: Target) -> str:
         return DEFOCUSES
     if target.kappa is None or not np.isfinite(most).all():
         return ""
-    level = float(linear_modes(problem, 1)[0][0])
-    if sign * target.kappa < level:
+    level, mode = (found[0] for found in linear_modes(problem, 1))
+    error = grid.norm(sign * problem.L(mode) + (most - level) * mode)
+    if sign * target.kappa < level + error:
         return ""
     return (
         f"F defocuses at every intensity, so solitons lie beyond the linear level {sign * level:.6g}. "
