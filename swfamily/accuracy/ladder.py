@@ -125,7 +125,8 @@ class Ladder:
             return self.confined[0] if held[0] == 0 else self.waves.length(0, energy), NEAR
         if binding is not None and binding > 0:
             return self.waves.length(0, binding), FAR
-        return self.spacing or USUAL_LENGTH, FAR
+        few_waves = 20 / max(abs(self.waves.carrier[0]), 1e-300)
+        return self.spacing or min(USUAL_LENGTH, few_waves), FAR
 
     def rung(self, number: int) -> BaseGrid | None:
         """Along an axis without a potential, dispersion is made as strong as along the first axis."""
@@ -180,7 +181,7 @@ class Ladder:
     def _centre(self, wanted: Need) -> Array:
         """The potential's centre of symmetry if the box holds it, or else a round number near the middle."""
         unit = 10.0 ** np.floor(np.log10((wanted.high - wanted.low) / 3))
-        middle = unit * np.round((wanted.low + wanted.high) / 2 / unit) + 0.0
+        middle = [float(f"{x:.15g}") + 0.0 for x in unit * np.round((wanted.low + wanted.high) / 2 / unit)]
         own = np.zeros(self.axes) if self.features is None else self.features.centre
         return np.where((wanted.low < own) & (own < wanted.high), own, middle)
 

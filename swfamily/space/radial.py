@@ -274,7 +274,10 @@ def _transform(count: int, dim: int, order: int) -> Array:
     The two act alike on every resolved field, and orthogonality keeps each symbol exactly symmetric.
     """
     r, weights = _quadrature(count, dim)
-    left, _, right = np.linalg.svd(np.sqrt(weights)[:, None] * _basis(r, count, dim, order))
+    basis = np.sqrt(weights)[:, None] * _basis(r, count, dim, order)
+    if order == 0:  # it is orthogonal to 1e-7 already, and one Newton–Schulz step squares that
+        return np.asarray(1.5 * basis - 0.5 * basis @ (basis.T @ basis))
+    left, _, right = np.linalg.svd(basis)
     return np.asarray(left @ right)
 
 

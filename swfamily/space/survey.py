@@ -239,8 +239,7 @@ def _around(V: Function, summit: Array) -> Survey:
             detail = np.minimum(detail, length / abs(direction))
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     highest = highest or [summit]
-    origin = np.where((low < 0) & (high > 0), 0, summit)  # of a lattice's many centres, the user's own
-    starts = [origin, summit, (np.min(highest, axis=0) + np.max(highest, axis=0)) / 2, (low + high) / 2]
+    starts = [summit, (np.min(highest, axis=0) + np.max(highest, axis=0)) / 2, (low + high) / 2]
     size = np.where(high > low, high - low, abs(summit))
     centre = [_mirror_point(V, summit, axis, [x[axis] for x in starts], size[axis]) for axis in range(dim)]
     return Survey(summit, np.array(centre), low, high, detail)
@@ -257,11 +256,11 @@ def _mirror_point(V: Function, summit: Array, axis: int, starts: list[float], si
         right, left = (V(_line(summit * (1 - unit), unit, c + side * s)) for side in (1, -1))
         return np.nan_to_num(right - left, posinf=0, neginf=0)
 
+    if abs(summit[axis]) < size and np.linalg.norm(odd(0)) <= 1e-12 * np.linalg.norm(odd(0.01 * size)):
+        return 0.0  # of a lattice's many centres, the user's own
     for start in dict.fromkeys(starts):
         c = start
         typical = np.linalg.norm(odd(c + 0.01 * size))
-        if not odd(c).any():
-            return float(c) + 0.0
         for _ in range(12):
             slope = (odd(c + nudge) - odd(c - nudge)) / (2 * nudge)
             step = np.nan_to_num(slope @ odd(c) / (slope @ slope))
