@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ..errors import InputError
 from ..files import PathLike, replacing
@@ -47,7 +49,7 @@ def save(figure: Figure, *paths: PathLike, dpi: float = RC["savefig.dpi"]) -> No
             raise InputError(f"{path} does not name a figure format. End it in .png, .pdf, .svg or .eps.")
     dpi = positive(dpi, "dpi")
     fonts: Any = {name: value for name, value in RC.items() if name.endswith("fonttype")}
-    with matplotlib.rc_context(fonts), _laid_out_once(figure):
+    with matplotlib.rc_context(fonts), laid_out_once(figure):
         for path, kind in zip(paths, formats, strict=True):
             with replacing(path) as temporary:
                 temporary.write_bytes(_rendered(figure, kind, dpi, Path(path).name))
@@ -55,8 +57,9 @@ def save(figure: Figure, *paths: PathLike, dpi: float = RC["savefig.dpi"]) -> No
 
 def _rendered(figure: Figure, kind: str, dpi: float, name: str) -> bytes:
     stream = io.BytesIO()
-    options: Any = {"pil_kwargs": {"compress_level": PNG_EFFORT}} if kind == "png" else {}
-    figure.savefig(stream, format=kind, dpi=dpi, **options)
+    if kind == "png" and isinstance(figure, JournalFigure) and figure.get_facecolor()[3] == 1:
+        return _opaque_png(figure, dpi)
+    figure.savefig(stream, format=kind, dpi=dpi)
     if kind != "eps":
         return stream.getvalue()
     # matplotlib takes the title of an EPS file from its path alone, and writes none to a stream.
@@ -64,8 +67,22 @@ def _rendered(figure: Figure, kind: str, dpi: float, name: str) -> bytes:
     return b"\n".join([header, b"%%Title: " + name.encode("unicode_escape"), rest])
 
 
+def _opaque_png(figure: Figure, dpi: float) -> bytes:
+    """matplotlib would write an alpha channel too, which takes half as long again."""
+    shown, shown_dpi, canvas = figure.canvas, figure.dpi, FigureCanvasAgg(figure)
+    try:
+        figure.set_dpi(dpi)
+        pixels, size = canvas.print_to_buffer()
+    finally:
+        figure.set_dpi(shown_dpi)
+        figure.set_canvas(shown)
+    image, stream = Image.frombytes("RGB", size, pixels, "raw", "RGBX"), io.BytesIO()
+    image.save(stream, "png", dpi=(dpi, dpi), compress_level=PNG_EFFORT)
+    return stream.getvalue()
+
+
 @contextmanager
-def _laid_out_once(figure: Figure) -> Iterator[None]:
+def laid_out_once(figure: Figure) -> Iterator[None]:
     """matplotlib would work out the layout again, and draw twice, for each file."""
     engine = figure.get_layout_engine()
     if engine is None or not isinstance(figure, JournalFigure):

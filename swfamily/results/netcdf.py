@@ -5,7 +5,7 @@ import re
 import threading
 import uuid
 from collections.abc import Hashable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import closing
 from pathlib import Path
 from typing import Any, Literal
 
@@ -60,10 +60,9 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save takes a result and then a file name, not a {type(result).__name__}.")
     stored = _for_disk(result)
-    encoding = {name: _checksummed(variable) for name, variable in stored.variables.items()}
-    with replacing(path) as temporary, _LIBRARY, _in_this_thread(stored):
+    with replacing(path) as temporary, _LIBRARY:
         try:
-            stored.to_netcdf(temporary, engine=_engine(temporary), format="NETCDF4", encoding=encoding)
+            _write(stored, temporary)
         except RuntimeError as error:  # how the netCDF library reports a failed write
             raise OSError(f"{path} could not be written ({error}). Is the disk full?") from error
         except (TypeError, ValueError, AttributeError) as error:
@@ -113,12 +112,17 @@ def load(path: PathLike, *, lazy: bool | None = None) -> xr.Dataset:
     return result
 
 
-def _in_this_thread(dataset: xr.Dataset) -> AbstractContextManager[Any]:
-    if all(variable.chunks is None for variable in dataset.variables.values()):
-        return nullcontext()
+def _write(stored: xr.Dataset, file: Path) -> None:
+    encoding = {name: _checksummed(variable) for name, variable in stored.variables.items()}
+    if _engine(file) == "netcdf4" and not any(variable.chunks for variable in stored.variables.values()):
+        # `to_netcdf` would import `distributed` to choose a lock, which takes longer than a small save.
+        with closing(xr.backends.NetCDF4DataStore.open(file, "w", lock=False)) as store:
+            stored.dump_to_store(store, encoding=encoding)
+        return
     import dask
 
-    return dask.config.set(scheduler="synchronous")
+    with dask.config.set(scheduler="synchronous"):
+        stored.to_netcdf(file, engine=_engine(file), format="NETCDF4", encoding=encoding)
 
 
 def _engine(file: Path) -> Literal["netcdf4", "h5netcdf"]:

@@ -199,8 +199,10 @@ class Table:
         for dim, index in zip(self.dims, np.indices(self.shape), strict=True):
             names = [str(n) for n, v in self.result.coords.items() if v.dims == (dim,) and n != dim]
             candidates |= {name: self.column(name) for name in names if name not in self.given}
-            if dim not in self.given and not (dim in self and self.column(dim).dtype == object):
+            if dim not in self.given:
                 candidates[dim] = self.column(dim) if dim in self else index.ravel()
+        # What `stack` makes holds tuples, which only repeat its levels.
+        candidates = {name: values for name, values in candidates.items() if values.dtype != object}
         first = np.array([group[0] for group in groups])
         everyone, own = np.concatenate(groups), np.repeat(first, [len(group) for group in groups])
         chosen: dict[str, Array] = {}
@@ -297,12 +299,10 @@ def _numbered(columns: Iterable[Array]) -> Array:
     """0, 1, 2, ... for the distinct rows of some columns, in rising order. NaN equals NaN."""
     numbers = None
     for column in columns:
-        distinct, codes = np.unique(
-            column.astype(str) if column.dtype == object else column, return_inverse=True
-        )
-        numbers = (
-            codes if numbers is None else np.unique(numbers * len(distinct) + codes, return_inverse=True)[1]
-        )
+        distinct, codes = np.unique(column, return_inverse=True)
+        if numbers is not None:
+            codes = np.unique(numbers * len(distinct) + codes, return_inverse=True)[1]
+        numbers = codes
     return np.asarray(numbers)
 
 

@@ -77,7 +77,7 @@ class PointReader:
         model = self.model.with_params({name: given.pop(name) for name in self.model.params if name in given})
         equation = self._equation(model, given)
         try:
-            state = equation.state(row | model.params)
+            state = equation.state(row | {name: np.array(value) for name, value in model.params.items()})
         except KeyError as missing:
             raise InputError(
                 f"This dataset has no {missing.args[0]} for each point. Keep it when you select or rename."

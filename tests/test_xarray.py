@@ -1,0 +1,234 @@
+"""Results that have been through xarray: every verb and plot gives the right answer, or an InputError."""
+
+import csv
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import swfamily as sw
+from swfamily.cli.summary import summary
+from swfamily.results.table import Table
+
+GRID = sw.Grid(22, 256)
+ALONG = {"kappa": [0.9, 0.7, 1.0, 0.8]}
+OWN = ("xi", "field")
+
+
+def power_law(g, **options):
+    """κU = U″ + g I^s U is stable for s < 2, and N grows as κ^(1/s − 1/2)."""
+    return sw.sweep(sw.Model("-k^2", "g*I^s", {"g": g, "s": 1}), GRID, **options)
+
+
+def tagged(result):
+    """With a copy of what is true of each point, which the operations below carry along."""
+    result = sw.screen(result)
+    return result.assign(
+        {f"true_{name}": result[name] + 0 * result.N for name in ("kappa", "N", "dN_dkappa")}
+    ).assign(true_growth=result.growth_rate, true_peak=result.peak)
+
+
+@pytest.fixture(scope="module")
+def results():
+    wells = sw.Model("-k^2", "a*sech(xi - 2)^2 + a*sech(xi + 2)^2 + I", {"a": 2})
+    return {
+        "family": tagged(power_law(1.5, along=ALONG)),
+        "twin": tagged(power_law(0.7, along=ALONG)),
+        "map": tagged(power_law(1.5, along=ALONG, across={"s": [1, 1.4]})),
+        "window": tagged(power_law(1.5, along={"s": [1, 2.1, 1.5]}, kappa=0.5)),
+        "diagram": tagged(sw.trace(wells, sw.Grid(18, 160), along={"kappa": (1.13, 1.16)}, branches=True)),
+    }
+
+
+def operations(result, results, rng, number):
+    """Each takes no argument, and may itself be refused by xarray."""
+    dims = [dim for dim in result.dims if dim not in OWN and result.sizes[dim]]
+    dim = dims[rng.integers(len(dims))] if dims else None
+    size = result.sizes.get(dim, 1)
+    some = result.true_N > rng.choice(np.nan_to_num(np.append(result.true_N.values, 0))) * 0.999
+    variable = str(rng.choice([name for name in result.variables if not str(name).startswith("true")]))
+    twin, new = results["twin"], f"run{number}"
+    joining = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
+    return {
+        "isel": lambda: result.isel({dim: rng.integers(size)}),
+        "isel(drop)": lambda: result.isel({dim: rng.integers(size)}, drop=True),
+        "first": lambda: result.isel({dim: rng.integers(result.sizes[dim]) for dim in dims}, drop=number % 2),
+        "shuffle": lambda: result.isel({dim: rng.permutation(size)[: rng.integers(1, size + 1)]}),
+        "thin": lambda: result.isel({dim: slice(None, None, -2)}),
+        "sortby": lambda: result.sortby("true_N"),
+        "where": lambda: result.where(some),
+        "where(drop)": lambda: result.where(some, drop=True),
+        "rename": lambda: result.rename({variable: f"renamed{number}"}),
+        "rename a dimension": lambda: result.rename({dim: new}),
+        "rescale": lambda: result.assign_coords({dim: -2 * result[dim]}),
+        "reset_coords": lambda: result.reset_coords(drop=bool(number % 2)),
+        "drop_vars": lambda: result.drop_vars(variable),
+        "swap_dims": lambda: result.swap_dims({dim: "N"}),
+        "stack": lambda: result.stack({new: dims}),
+        "transpose": lambda: result.transpose(*rng.permutation(list(result.dims))),
+        "expand_dims": lambda: result.expand_dims(new),
+        "squeeze": lambda: result.squeeze(drop=True),
+        "chunk": lambda: result.chunk(),
+        "concat": lambda: xr.concat([result, twin], new, **joining),
+        "concat with labels": lambda: xr.concat([twin, result], xr.Variable(new, ["a", "b"]), **joining),
+        "concat along": lambda: xr.concat([result, twin], dim, **joining),
+        "drop_attrs": lambda: result.drop_attrs(deep=False) if number == 2 else result,
+    }
+
+
+def changed(results, seed):
+    rng = np.random.default_rng(seed)
+    story = [str(rng.choice(list(results)))]
+    result = results[story[0]]
+    for number in range(rng.integers(1, 5)):
+        choices = operations(result, results, rng, number)
+        name = str(rng.choice([*choices, "first", "first"]))
+        try:
+            after = choices[name]()
+        except Exception:
+            continue
+        if after.true_N.size <= 100:
+            result, story = after, [*story, name]
+    return result, story
+
+
+def truth(result, name):
+    values = result[f"true_{name}"].values
+    return values[np.isfinite(result.true_N.values)].item()
+
+
+def check_screen(result, folder):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        screened = sw.screen(result, workers=1)
+    slope, true, growth, verdict = (
+        each.values
+        for each in xr.broadcast(
+            screened.dN_dkappa, screened.true_dN_dkappa, screened.true_growth, screened.stability
+        )
+    )
+    judged = np.isfinite(slope) if caught else np.isfinite(true)
+    np.testing.assert_allclose(slope[judged], true[judged], rtol=1e-4)
+    assert not (growth[verdict == "stable"] > 1e-6).any()
+    assert (growth[verdict == "unstable"] > 0).all()
+    if "event" in screened and not (growth > 0).any():
+        assert not (screened.event == "stability_change").any() or "branch" in screened
+
+
+def check_spectrum(result, folder):
+    growth = sw.spectrum(result, modes=1).eigenvalue.real.max()
+    assert growth == pytest.approx(truth(result, "growth"), abs=1e-3)
+
+
+def check_propagate(result, folder):
+    run = sw.propagate(result, 0.2, snapshots=2)
+    centre = run.psi.isel(xi=int(abs(run.psi[0]).argmax("xi"))).values
+    assert centre[1] / centre[0] == pytest.approx(np.exp(0.2j * truth(result, "kappa")), abs=1e-5)
+
+
+def check_guess(result, folder):
+    one = sw.solve(sw.Model("-k^2", "I"), GRID, kappa=1, guess=result)
+    assert one.N.item() == pytest.approx(4)
+
+
+def check_files(result, folder):
+    sw.save(result, folder / "f.nc")
+    loaded = sw.load(folder / "f.nc")
+    np.testing.assert_array_equal(loaded.true_N, result.true_N)
+    assert summary(loaded).splitlines()[:3] == summary(result).splitlines()[:3]
+
+
+def check_csv(result, folder):
+    sw.to_csv(result, folder / "f.csv")
+    rows = csv.DictReader((folder / "f.csv").read_text(encoding="utf-8").splitlines())
+    written = {float(row["true_N"]) for row in rows if row["true_N"] != "NaN"}
+    assert written == set(result.true_N.values[np.isfinite(result.true_N.values)].tolist())
+    if result.true_N.size < 4:
+        sw.to_csv(result, folder / "f.csv", profiles=True)
+
+
+def check_summary(result, folder):
+    text = summary(result)
+    for g in (0.7, 1.5):  # a value that the summary states for all the points is that of all the points
+        if f"g = {g}," in text.splitlines()[0] and "another model" not in text:
+            assert set(Table(result).column("given_g")[np.isfinite(Table(result).column("true_N"))]) == {g}
+
+
+def drawing(name):
+    return lambda result, folder: getattr(sw.plot, name)(result)
+
+
+VERBS = [check_screen, check_spectrum, check_propagate, check_guess, check_csv, check_summary]
+PLOTS = [
+    "overview",
+    "family",
+    "profiles",
+    "energy",
+    "growth",
+    "stability_map",
+    "solution",
+    "field",
+    "interactive",
+]
+
+
+def answered(results, seed, checks, folder):
+    result, story = changed(results, seed)
+    count = 0
+    for check in checks:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", sw.SolitonWarning)
+                check(result, folder)
+            count += 1
+        except sw.InputError:
+            pass
+        except Exception as error:
+            error.add_note(f"Seed {seed}: {' → '.join(story)}")
+            raise
+    return count
+
+
+def test_random_chains(results, tmp_path):
+    rarer = [check_files, *map(drawing, PLOTS)]
+    assert sum(answered(results, seed, [*VERBS, rarer[seed % 10]], tmp_path) for seed in range(10)) > 35
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [*range(10, 100), 133, 216])
+def test_more_random_chains(results, tmp_path, seed):
+    answered(results, seed, [*VERBS, check_files, *map(drawing, PLOTS)], tmp_path)
+
+
+def test_a_selected_point_keeps_its_parameter(results):
+    chart = power_law(1, along={"kappa": [1]}, across={"g": [1, 1.5]})
+    joined = xr.concat([results["twin"], results["family"]], "run", data_vars="all")
+    for point in (
+        chart.sel(g=1.5, kappa=1, drop=True),
+        chart.rename(g="gain").sel(gain=1.5, kappa=1),
+        chart.sel(g=1.5, kappa=1).reset_coords(),
+        joined.isel(run=1).sel(kappa=1),
+    ):
+        assert sw.propagate(point, 1, snapshots=2).peak[-1] == pytest.approx(np.sqrt(2 / 1.5), rel=1e-6)
+        assert "g = 1.5," in summary(point)
+    bare = chart.sel(g=1.5, kappa=1, drop=True).drop_vars("given_g")
+    assert "g is no longer recorded" in summary(bare)
+    with pytest.raises(sw.InputError, match="given_g"):
+        sw.propagate(bare, 1)
+
+
+def test_the_summary_follows_the_family_whatever_its_order(results):
+    window = results["window"]
+    for result in (window, window.sortby("N"), window.expand_dims(run=["a"]).stack(z=["run", "s"])):
+        assert "stable    s = 1 to 1.5 (2 points)\n" in summary(result)
+    labelled = xr.concat(
+        [results["family"], results["twin"]], xr.Variable("run", ["a", "b"]), data_vars="all"
+    )
+    assert "8 stable" in summary(labelled)
+
+
+def test_sorting_a_trace_makes_no_change_of_stability():
+    trace = sw.trace(sw.Model("-k^2", "I^3 - I^4"), sw.Grid(90, 512), along={"kappa": (0.015, 0.04)})
+    changes = [(sw.screen(each).event == "stability_change").sum() for each in (trace, trace.sortby("N"))]
+    assert changes == [0, 0]
