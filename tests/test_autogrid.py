@@ -64,3 +64,65 @@ def test_a_radial_guess_gives_a_radial_grid():
     seed = sw.solve(model, sw.RadialGrid(18, 200, dim=3), kappa=1)
     family = sw.sweep(model, along={"kappa": [1, 0.04]}, guess=seed)
     np.testing.assert_allclose(family.N, [18.8972513025, 5 * 18.8972513025], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("L", "F", "wanted", "kappa"),
+    [
+        ("-(1e-6*k)^2", "2*sech(x/1e-6)^2 - I", {"N0": 1e-6}, 0.6937279728),
+        ("-(1e-12*k)^2", "2*sech(x/1e-12)^2 + I", {"N0": 1e-12}, 1.3619966481),
+        ("-(1e-12*k)^2", "6*sech(x/1e-12)^2 + I", {"N0": 1e-12, "state": 1}, 1.2688892796),
+        ("-k^2", "3*exp(-(x-100)^2) + I", {"N0": 1}, 2.0757871918),
+        ("-k^2", "3*exp(-(x-60)^2) - I", {"N0": 1}, 1.2578439843),
+        ("-k^2", "3*exp(-(x-30)^2) - I", {"N0": 1}, 1.2578439843),
+        ("-k^2", "3*exp(-(x-400)^2) + 2*exp(-x^2) + I", {"N0": 1}, 2.0757871918),
+        ("2*cos(k) - 2", "I", {"N0": 1.2521774022}, 0.1),
+    ],
+)
+def test_the_scale_and_the_place_of_a_potential_are_found(L, F, wanted, kappa):
+    one = sw.solve(sw.Model(L, F), **wanted)
+    assert one.status == "ok"
+    assert one.kappa == pytest.approx(kappa, rel=1e-9)
+
+
+@pytest.mark.parametrize(("centre", "width"), [(300, 1), (2e-9, 1e-9)])
+def test_a_guess_says_where_a_free_soliton_is(centre, width):
+    one = sw.solve(sw.Model(f"-({width}*k)^2", "2*I"), kappa=1, guess=f"exp(-((x - {centre})/{width})^2)")
+    assert pytest.approx(2 * width, rel=1e-9) == one.N
+    assert float((one.xi * one.U**2).sum() / (one.U**2).sum()) == pytest.approx(centre, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("strength", "kappa"), [(1881, -19.47514), pytest.param(15048, -44.0235, marks=pytest.mark.slow)]
+)
+def test_each_axis_of_a_trap_gets_its_own_size(strength, kappa):
+    cloud = sw.solve(sw.Model("-k^2/2", f"-(x^2 + y^2 + 16*z^2)/2 - {strength}*I"), N0=1)
+    assert cloud.status == "ok"
+    assert cloud.kappa == pytest.approx(kappa, rel=2e-6)
+    radius = np.sqrt(-2 * kappa)  # Thomas–Fermi
+    assert cloud.xi1.max() < 1.6 * radius and cloud.xi3.max() < 0.6 * radius
+    assert cloud.U.size < 100 * radius**4 * 2
+
+
+@pytest.mark.parametrize(
+    ("L", "grid", "N"),
+    [
+        ("-k^2", sw.RadialGrid(dim=2), 11.7008965246),
+        ("-k^2", sw.RadialGrid(dim=3), 18.8972513025),
+        ("-k1^2 - k2^2 - k3^2", None, 18.8972513025),
+        ("-1e-12*(k1^2 + k2^2)", sw.RadialGrid(dim=2), 11.7008965246e-12),
+    ],
+)
+def test_a_radial_grid_is_sized(L, grid, N):
+    one = sw.solve(sw.Model(L, "I"), grid, kappa=1)
+    assert one.status == "ok" and one.U.dims == ("r",)
+    assert pytest.approx(N, rel=1e-9) == one.N
+
+
+def test_a_radial_grid_takes_a_model_in_components_only_if_it_is_isotropic():
+    model = sw.Model("-k1^2 - a*k2^2", "-x^2 - y^2 + b*exp(-9*((x + 2)^2 + (y - 3)^2)) - I", {"a": 1, "b": 0})
+    grid = sw.RadialGrid(8, 40, dim=2)
+    assert sw.solve(model, grid, N0=1e-9).kappa == pytest.approx(-2)
+    for change in ({"a": 1.001}, {"b": 0.001}):
+        with pytest.raises(sw.InputError, match="depends on the direction"):
+            sw.solve(model.with_params(change), grid, N0=1)

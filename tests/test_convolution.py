@@ -78,3 +78,44 @@ def test_a_removable_singularity_takes_its_limit(f, limit, unit):
     with np.errstate(all="ignore"):
         found = with_limits(lambda k: f(unit * k["k"]))({"k": np.zeros(1)})
     np.testing.assert_allclose(found, limit, rtol=1e-9)
+
+
+GRAVITY = sw.Model("-k^2/2", "Ic", kernel="4*pi/k^2")
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        sw.RadialGrid(40, 256, dim=3),
+        sw.RadialGrid(dim=3),
+        pytest.param(sw.Grid([26] * 3, 48), marks=pytest.mark.slow),
+    ],
+    ids=repr,
+)
+def test_the_schroedinger_newton_ground_state(grid):
+    star = sw.solve(GRAVITY, grid, N0=1)
+    assert star.status == "ok"
+    assert star.kappa == pytest.approx(0.16276920779, rel=1e-9 if star.U.ndim == 1 else 1e-6)
+    assert pytest.approx(float(star.kappa) / 3, rel=1e-6) == star.E  # the virial theorem
+
+
+@pytest.mark.slow
+def test_a_dipolar_condensate():
+    model = sw.Model("-k^2/2", "-(x^2 + y^2 + z^2/4)/2 - 207.16*I - 33.146*Ic", kernel="3*k3^2/k^2 - 1")
+    cloud = sw.solve(model, N0=1)
+    assert cloud.status == "ok"
+    assert (-float(cloud.E), -float(cloud.kappa)) == pytest.approx((2.728, 3.583), abs=1e-3)
+
+
+def test_whitham_s_solitary_wave():
+    wave = sw.solve(sw.Model("sqrt(tanh(k)/k)", "sqrt(I)"), kappa=1.1)
+    assert wave.status == "ok"
+    assert pytest.approx(0.06955294053, rel=1e-9) == wave.N
+
+
+def test_a_logarithmic_kernel_holds_solitons_at_any_kappa():
+    """With −ln r, a dilation by s multiplies N by s⁻², and turns κ/N into κ/N − ln s."""
+    model, grid = sw.Model("-k^2/2", "Ic", kernel="2*pi/k^2"), sw.RadialGrid(dim=2)
+    one, wide = (sw.solve(model, grid, N0=N0) for N0 in (1, 0.01))
+    assert one.status == wide.status == "ok"
+    assert wide.kappa / 0.01 == pytest.approx(float(one.kappa) - np.log(10), rel=1e-8)

@@ -1,12 +1,15 @@
 """Rings, and radial grids whose size is left open."""
 
+import os
 import pickle
 
 import numpy as np
 import pytest
+from scipy import fft
 from scipy.special import ellipj, ellipk
 
 import swfamily as sw
+from swfamily.space.cores import WORKER
 
 RING = sw.Grid(2, 64, ring=True)
 
@@ -30,3 +33,16 @@ def test_a_radial_grid_has_its_whole_size_or_none():
         sw.RadialGrid(10, dim=2)
     with pytest.raises(sw.InputError, match="dim = 2 or 3"):
         sw.RadialGrid(10, 64)
+
+
+def test_a_large_transform_uses_every_core_unless_it_is_in_a_worker(monkeypatch):
+    used, transform = [], fft.rfftn
+    monkeypatch.setattr(fft, "rfftn", lambda *a, **k: used.append(k["workers"]) or transform(*a, **k))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(6), raising=False)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    large, small = sw.Grid((1, 1), 256), sw.Grid((1, 1), 32)
+    for grid in (large, small):
+        grid.forward(np.ones(grid.shape))
+    monkeypatch.setenv(WORKER, "1")
+    large.forward(np.ones(large.shape))
+    assert used == [6, 1, 1]

@@ -17,12 +17,23 @@ from ..solvers.newton import Root, newton
 from ..solvers.system import System
 from ..space.grid import Array, BaseGrid
 from .moving import Corrector, root_on
-from .sizing import Need, grid_for, need
-from .truncation import HOPELESS, PROMISE, aliasing, densities, enlarged, images, localised, misfit
+from .sizing import Need, grid_for, need, need_of_field
+from .truncation import (
+    HOPELESS,
+    PROMISE,
+    aliasing,
+    densities,
+    enlarged,
+    images,
+    is_spectral,
+    localised,
+    misfit,
+)
 
 CLEAR = PROMISE / 10  # an estimate below this needs no check: the estimates err high by ten or more
 SECOND_ORDER, FIRST_ORDER = 50, 30  # errors per squared tail, and per tail where it falls like a power
 FLAT_TAIL, FLAT_SPECTRUM = 0.5, 0.1  # ratios across the outskirts above which a fall is not exponential
+NODE = 5  # a zero at the edge of the box hides at most this factor of an exponential tail
 SLOWEST = 2 / 3  # the share of the error left on the better grid, if it falls as the first power of 1.5
 LINEAR = 1e-10  # a nonlinear term this small is lost in the solvers' tolerance
 SMALL_GRID = 4096  # below this many nodes, a detour by a coarser grid saves nothing
@@ -125,8 +136,8 @@ def _kappa_size(kappa: float, scale: float) -> float:
 def _response(system: System, state: State) -> float:
     """2 ‖dU‖ / ‖U‖, when the equation is driven by its own scale times U and each given charge doubles."""
     equation, grid = system.equation, system.equation.space.grid
-    if grid.size > SMALL_GRID:  # a modest response does not depend on the tails
-        coarse = grid_for(grid, need(equation, state, tail=1e-3))
+    if grid.size > SMALL_GRID and is_spectral(equation):  # a modest response does not depend on the tails
+        coarse = grid_for(grid, need_of_field(grid, localised(equation, state), tail=1e-3))
         moved = equation.moved(state, coarse) if 3 * coarse.size < grid.size else None
         if moved is not None and (gain := _response(system.on(moved[0]), moved[1])) < 30:
             return gain
@@ -167,7 +178,8 @@ def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estim
     # The box's error is the pull of the periodic images, which is the tail at twice the half-width.
     edge, inside = np.sqrt(grid.edge(field))
     first_order = edge * (edge > FLAT_TAIL * inside) + images(equation, state) / scale
-    box = _Estimate(edge, SECOND_ORDER * np.maximum(edge**2, inside**2.5) + FIRST_ORDER * first_order)
+    envelope = np.clip(inside**1.25, edge, NODE * edge)
+    box = _Estimate(edge, SECOND_ORDER * envelope**2 + FIRST_ORDER * first_order)
 
     # The resolution's error is the kinetic energy that is cut off, and what the nodes miss of F.
     tail, below = np.sqrt(grid.tail(spectrum, real))

@@ -81,20 +81,28 @@ def need(equation: Equation, state: State, tail: Any = None, scale: float | None
     return _by_residual(equation, state, wanted, max(PROMISE / 1000, 300 * box_tail**2) * scale)
 
 
-def need_of_field(grid: BaseGrid, U: Array, tail: float) -> Need:
+def need_of_field(grid: BaseGrid, U: Array, tail: float, most: float | None = None) -> Need:
     """The same for fields that solve no equation, such as a guess. Leading axes run over the fields."""
     field, spectrum = (intensity(f).reshape(-1, *grid.shape).sum(axis=0) for f in (U, grid.forward(U + 0j)))
-    return _by_tails(grid, field, spectrum, tail, tail)
+    return _by_tails(grid, field, spectrum, tail, tail, most)
 
 
-def _by_tails(grid: BaseGrid, field: Array, spectrum: Array, box_tail: float, spectral_tail: float) -> Need:
+def _by_tails(
+    grid: BaseGrid,
+    field: Array,
+    spectrum: Array,
+    box_tail: float,
+    spectral_tail: float,
+    most: float | None = None,
+) -> Need:
     """From the marginal densities along each axis, in position and in wavenumber.
 
     A cut in either spreads its share of the norm over all of the other, so nothing below that is believed.
+    No size grows by more than the factor `most`.
     """
     offer, axes = Need.of(grid), range(len(grid.shape))
     low, high, wavenumber = offer.low.copy(), offer.high.copy(), offer.wavenumber.copy()
-    most = 3 if len(axes) == 1 else 1.6
+    most = most or (3 if len(axes) == 1 else 1.6)
     for axis in axes:
         others = tuple(a for a in axes if a != axis)
         profile, band = (field * grid.weights).sum(axis=others), spectrum.sum(axis=others)
@@ -117,7 +125,7 @@ def _extent(position: Array, density: Array, tail: float, noise: float, most: fl
     amplitude, cell = np.sqrt(density / density.max()), np.ptp(position) / position.size
     left = float(amplitude[position >= min(SPARE, position.max())].max())
     level = min(max(tail, noise, left), 0.3)
-    higher = min(30 * level, 0.9)
+    higher = min(30 * level, np.sqrt(level))
     last, before = (float(position[amplitude >= a].max()) + cell for a in (level, higher))
     # Beyond what can be seen, the fall is taken to go on exponentially.
     end = last + max(last - before, cell) * np.log(level / tail) / np.log(higher / level)

@@ -18,8 +18,8 @@ import dask
 import loky
 
 from .. import __version__
+from ..space.cores import WORKER
 from .shipping import execute
-from .threads import WORKER
 from .worker import prepare
 
 ATTEMPTS = 3  # a task that ends this many workers is itself the cause

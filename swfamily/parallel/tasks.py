@@ -10,7 +10,8 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from ..errors import InputError
-from .threads import in_worker, one_thread
+from ..space.cores import in_worker
+from .threads import one_thread
 
 if TYPE_CHECKING:
     from distributed import Client

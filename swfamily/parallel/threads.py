@@ -5,7 +5,6 @@ the last digits of a result, with the number of workers. Apple's Accelerate cann
 process, so with it those digits may differ between the caller and a worker.
 """
 
-import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -13,27 +12,9 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
-WORKER = "SWFAMILY_WORKER"  # a variable in the environment of local workers
-
 _lock = threading.Lock()
 _limits: list[Any] = []
 _tasks = 0
-
-
-def in_worker() -> bool:
-    """Whether this code runs in a task, of ours or of the user's, so that the other cores have work."""
-    processes = sys.modules.get("multiprocessing")
-    if WORKER in os.environ or (processes is not None and processes.current_process().daemon):
-        return True
-    if "distributed" not in sys.modules:
-        return False
-    from distributed import get_worker
-
-    try:
-        get_worker()
-    except ValueError:
-        return False
-    return True
 
 
 @lru_cache(maxsize=1)

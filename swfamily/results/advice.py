@@ -3,10 +3,16 @@
 import numpy as np
 import xarray as xr
 
+from ..accuracy.sizing import Need, need_of_field
 from ..space.grid import Array, BaseGrid, intensity
 from .context import grid_of, recorded
 
-ENOUGH = 1e-5  # the amplitude at the edge, or at the highest wavenumber, that the advice aims at
+ENOUGH = {
+    1: 1e-6,
+    2: 1e-5,
+    3: 1e-5,
+}  # the amplitude to cut off that the advice aims at, by the number of axes
+AXES = ("x (xi1)", "y (xi2)", "z (xi3)")
 SAMPLED = 8  # profiles read to give it: a map on disk is not loaded for a warning
 
 
@@ -46,32 +52,52 @@ def _range(result: xr.Dataset, flagged: Array) -> str:
 
 
 def _remedy(result: xr.Dataset, flagged: Array, flag: str) -> str:
-    grid = grid_of(result)
-    places = np.argwhere(flagged)
-    widths = result["rms_width"].values[flagged]
-    worst = np.argsort(-widths if flag == "box_too_small" else widths)[:SAMPLED]
-    U = np.stack([result["U"][tuple(places[j])].values for j in worst])
-    factor = _factor(grid, U, flag)
-    size = "half_width" if grid.directions else "radius"
-    if factor is None:
-        change = f"a much larger {size}" if flag == "box_too_small" else "many more points"
-    elif flag == "box_too_small":
-        change = f"{size} >= {_rounded_up(factor * grid.extent):g} with more points to match"
+    grid, box = grid_of(result), flag == "box_too_small"
+    factors = _factors(result, grid, flagged, box)
+    short = [AXES[axis] for axis in np.flatnonzero(factors > 1)]
+    where = f"along {' and '.join(short)}" if grid.dim == len(factors) > len(short) else ""
+    if box:
+        sizes = np.where(factors > 1, [_rounded_up(x) for x in factors * grid.half_widths], grid.half_widths)
+        change = (
+            f"{'half_width' if grid.directions else 'radius'} >= {_listed(sizes)} with more points to match"
+        )
     else:
-        change = f"points >= {max(grid.resized(points=min(factor, 4 if grid.dim == 1 else 2)).shape)}"
-    return f"Use {change}, or leave out the grid to have one chosen."
+        change = (
+            f"points >= {_listed(np.where(factors > 1, grid.convenient(factors * grid.shape), grid.shape))}"
+        )
+    if where:
+        change = f"The {'box is too short' if box else 'grid is too coarse'} {where}: use {change}"
+    else:
+        change = f"Use {change}"
+    if not recorded(result, "settings").get("grid_chosen"):
+        leave = "the grid" if grid.directions else "the radius and the points"
+        return f"{change}, or leave out {leave} to have {'one' if grid.directions else 'them'} chosen."
+    if grid.dim > 1 and grid.directions:
+        return f"{change}, or a RadialGrid if the model is radially symmetric."
+    return f"{change}. If that does not help, F may have a jump, or the soliton may collapse or not decay."
 
 
-def _factor(grid: BaseGrid, U: Array, flag: str) -> float | None:
-    """How much further an exponential tail must run, or None if it has not begun to fall."""
-    if flag == "box_too_small":
-        outer, inner = grid.edge(intensity(U))
-    else:
-        outer, inner = grid.tail(intensity(grid.forward(U)), U.dtype.kind == "f")
-    amplitude = float(np.sqrt(outer.max()))
-    if amplitude > 0.2 or np.median(outer / inner) > 0.9:
-        return None
-    return max(float(np.log(ENOUGH / 2) / np.log(amplitude / 2)), 1.5)
+def _factors(result: xr.Dataset, grid: BaseGrid, flagged: Array, box: bool) -> Array:
+    """By how much the box or the resolution must grow along each axis, for the worst solitons."""
+    places, widths = np.argwhere(flagged), result["rms_width"].values[flagged]
+    axes, offer = len(grid.shape), Need.of(grid)
+    wanted = offer
+    for row in np.argsort(-widths if box else widths)[:SAMPLED]:
+        point = result["U"].isel(dict(zip(result["status"].dims, places[row], strict=True)))
+        U = point.transpose(..., *grid.dims).values
+        if any(str(name).startswith("background") for name in result.variables):
+            I = intensity(U)
+            U = I - I[(..., *[slice(-1, None)] * axes)]
+        wanted = wanted.also(need_of_field(grid, U, ENOUGH[axes], most=4 if axes == 1 else 2))
+    reach = np.maximum(wanted.high - grid.centres, grid.centres - wanted.low)
+    factors = np.round(reach / grid.half_widths if box else wanted.wavenumber / offer.wavenumber, 6)
+    # Where the tails look small, N is very sensitive to them, or the nodes miss a detail of F.
+    return np.where(factors > 1, np.maximum(factors, 1.3), 1) if factors.max() > 1 else np.full(axes, 2.0)
+
+
+def _listed(values: Array) -> str:
+    texts = ", ".join(f"{value:.7g}" for value in values)
+    return f"({texts})" if len(values) > 1 else texts
 
 
 def _rounded_up(value: float) -> float:

@@ -32,7 +32,7 @@ def attributes(
         "swfamily_version": __version__,
         "model": json.dumps(model.to_dict()),
         "grid": json.dumps(grid.to_dict()),
-        "settings": json.dumps(settings),
+        "settings": json.dumps({**settings, "grid_chosen": True} if grid.chosen else settings),
         "discretisation": discretisation,
     }
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ..errors import InputError
+from .cores import fft_workers
 from .grid import (
     MIN_POINTS,
     Array,
@@ -89,7 +90,25 @@ class Grid(BaseGrid):
 
     @classmethod
     def from_array(cls, *xi: Any) -> Self:
-        """The grid with exactly these nodes: one uniform, increasing array for each axis."""
+        """The grid with exactly these nodes: one uniform, increasing array for each axis.
+
+        Parameters
+        ----------
+        *xi
+            The nodes along each axis, as `numpy.linspace` makes them.
+
+        Returns
+        -------
+        Grid
+            Its period is one spacing longer than the distance from the first node to the last.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import swfamily as sw
+        >>> sw.Grid.from_array(np.linspace(-10, 10, 64, endpoint=False))
+        Grid(half_width=10.0, points=64)
+        """
         if len(xi) == 1 and isinstance(xi[0], tuple | list) and len(xi[0]) and np.ndim(xi[0][0]) == 1:
             xi = tuple(xi[0])
         labels = tuple(_uniform(nodes) for nodes in xi)
@@ -151,13 +170,15 @@ class Grid(BaseGrid):
         real = U.dtype.kind == "f"
         if self.dim == 1:
             return np.fft.rfft(U) if real else np.fft.fft(U)
-        u: Array = fft.rfftn(U, axes=self._space) if real else fft.fftn(U, axes=self._space)
+        u: Array = (fft.rfftn if real else fft.fftn)(U, axes=self._space, workers=fft_workers(U.size))
         return u
 
     def backward(self, u: Array, real: bool) -> Array:
         if self.dim == 1:
             return np.fft.irfft(u, self.shape[0]) if real else np.fft.ifft(u)
-        U: Array = fft.irfftn(u, self.shape, axes=self._space) if real else fft.ifftn(u, axes=self._space)
+        U: Array = (fft.irfftn if real else fft.ifftn)(
+            u, self.shape, self._space, workers=fft_workers(u.size)
+        )
         return U
 
     def layout(self, multiplier: Array, real: bool) -> Array:

@@ -25,6 +25,7 @@ from scipy.special import digamma, erfc
 
 from ..errors import InputError
 from .cartesian import Grid
+from .cores import fft_workers
 from .folded import FoldedGrid, along_each_axis
 from .grid import Array, BaseGrid, Symbol, name_wavenumbers
 from .radial import RadialGrid, bessel, times
@@ -97,7 +98,7 @@ class _Padded(_FreeSpace):
         return _padded_transform(self.grid, self.symbol)
 
     def _filter(self, f: Array, multiplier: Array) -> Array:
-        grid, real = self.grid, self.real and f.dtype.kind == "f"
+        grid, real, workers = self.grid, self.real and f.dtype.kind == "f", fft_workers(4 * f.size)
         axes = [
             (axis - grid.dim, n, n % 2 == 0 and not grid.staggers[axis]) for axis, n in enumerate(grid.shape)
         ]
@@ -105,10 +106,11 @@ class _Padded(_FreeSpace):
             if split:
                 f = np.concatenate([f, f.take([0], axis)], axis)
                 np.moveaxis(f, axis, 0)[::n] /= 2
-            f = (fft.rfft if real and axis == -1 else fft.fft)(f, 2 * n, axis)
+            f = (fft.rfft if real and axis == -1 else fft.fft)(f, 2 * n, axis, workers=workers)
         f *= multiplier[..., : f.shape[-1]]
         for axis, n, split in axes:
-            lines = np.moveaxis(fft.irfft(f) if real and axis == -1 else fft.ifft(f, axis=axis), axis, 0)
+            f = (fft.irfft if real and axis == -1 else fft.ifft)(f, axis=axis, workers=workers)
+            lines = np.moveaxis(f, axis, 0)
             if split:
                 lines[0] = (lines[0] + lines[n]) / 2
             f = np.moveaxis(lines[:n], 0, axis)

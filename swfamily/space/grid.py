@@ -47,6 +47,8 @@ class BaseGrid(ABC):
     """Whether the periodic box is the medium itself. It then has no edge, and its length never changes."""
     sized = True
     """False if the user named only the geometry. A verb then chooses the size."""
+    chosen = False
+    """Whether a verb chose this grid, so that the user cannot be told to leave it out."""
 
     @property
     @abstractmethod
@@ -108,10 +110,6 @@ class BaseGrid(ABC):
     @abstractmethod
     def relative_wavenumber(self) -> Array:
         """For each mode of a complex transform: 0 for a constant, 1 for the highest that the grid holds."""
-
-    @property
-    def pitch(self) -> Array:
-        return self.relative_wavenumber
 
     @property
     def cartesian_coordinates(self) -> dict[str, Array]:

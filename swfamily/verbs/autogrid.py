@@ -76,15 +76,23 @@ def choose_grid(
         for scout in _scouts(lines, guess, state, like):
             needs = [wanted for line in lines for wanted in scout.family(line)]
             if needs and (grid := scout.final_grid(reduce(Need.also, needs))) is not None:
-                return grid
-    return scout.grid
+                break
+        else:
+            grid = scout.grid
+    grid.chosen = True
+    return grid
 
 
 def fitted_solution(
     model: Model, given: Values, guess: Any = None, state: int | None = None, like: BaseGrid | None = None
 ) -> tuple[System, Root]:
     """One soliton on the grid that suits it, or a SolveError. It misfits only if no grid can hold it."""
-    line = Line(model, given)
+    system, root = _fitted_solution(Line(model, given), guess, state, like)
+    system.equation.space.grid.chosen = True
+    return system, root
+
+
+def _fitted_solution(line: Line, guess: Any, state: int | None, like: BaseGrid | None) -> tuple[System, Root]:
     with np.errstate(all="ignore"):
         for scout in _scouts([line], guess, state, like):
             if (found := scout.soliton(line, quick=False)) is None:
@@ -103,7 +111,7 @@ def fitted_solution(
     if scout.error is not None:
         raise scout.error
     system = line.on(scout.grid)
-    return system, solver_for(system.equation).first(system, guess_on(guess, model, scout.grid), state)
+    return system, solver_for(system.equation).first(system, guess_on(guess, line.model, scout.grid), state)
 
 
 def _scouts(

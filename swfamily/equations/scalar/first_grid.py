@@ -12,7 +12,7 @@ from ...model.expressions import Expression
 from ...model.model import POSITIONS, Model
 from ...solvers.record import Target
 from ...space.cartesian import name_coordinates, name_wavenumbers
-from ...space.grid import Array, BaseGrid
+from ...space.grid import Array, BaseGrid, intensity
 from ...space.survey import Function, where_defined
 from .existence import obstacle
 from .guess import first_guess, middle_kappa
@@ -104,7 +104,9 @@ def _for_ground_state(model: Model, target: Target, ladder: Ladder, quick: bool)
         if ladder.features is None and problem.F.uniform and obstacle(problem, target):
             return None
         trial = first_guess(problem, target)
-        if trial.interior if trial else _holds_linear_mode(problem):  # none balances near the linear limit
+        if trial is not None and trial.interior:
+            return ladder.closer(problem.grid, intensity(trial.U))
+        if trial is None and _holds_linear_mode(problem):  # none balances near the linear limit
             return problem.grid
     if quick:
         return None
