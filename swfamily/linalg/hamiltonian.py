@@ -44,7 +44,7 @@ class SearchSpace:
 
     def __init__(self, S: Operator, start: Array, removed: Array, real: bool) -> None:
         """Fields are flattened, one a row. The space stays orthogonal to `removed` and its turns."""
-        self._S, self._real, self._count = S, real, 0
+        self._S, self.real, self._count = S, real, 0
         self._removed = _unitary(self._units(removed))
         self._rows = np.empty(
             (3, 2 * len(start) + MOST_KEPT + 2 * ROOM, removed.shape[1]), float if real else complex
@@ -53,22 +53,21 @@ class SearchSpace:
         self.extend(start)
 
     def _units(self, fields: Array) -> Array:
-        fields = _parts(fields) if self._real else fields[fields.any(axis=1)]
+        fields = _parts(fields) if self.real else fields[fields.any(axis=1)]
         return np.asarray(fields / np.linalg.norm(fields, axis=1)[:, None])
 
     def fields(self, y: Array) -> tuple[Array, Array]:
         """The fields with these coefficients, and their images."""
         w, of_w, of_turned = self._rows[:, : self._count]
         along, turned = y[:, ::2].copy(), y[:, 1::2].copy()
-        if not self._real:
+        if not self.real:
             return (along - 1j * turned) @ w, along @ of_w + turned @ of_turned
         u, v = np.split(np.r_[along, turned] @ w, 2)
         return u - 1j * v, along @ of_w - 1j * (turned @ of_turned)
 
-    def extend(self, fields: Array, precondition: Operator | None = None) -> bool:
+    def extend(self, fields: Array) -> bool:
         """Add what some fields have beyond the space, if anything."""
         old, w = self._count, self._units(fields)
-        w = precondition(w) if precondition else w
         for _ in range(2):
             w = _beyond(w / np.linalg.norm(w, axis=1)[:, None], self._removed)
             w = _unitary(_beyond(w, self._rows[0, :old]))
@@ -77,7 +76,7 @@ class SearchSpace:
         self._count = count = old + len(w)
         if count > self._rows.shape[1]:
             self._rows = np.pad(self._rows, ((0, 0), (0, count - self._rows.shape[1]), (0, 0)))
-        if self._real:
+        if self.real:
             both = self._S((1 + 1j) * w)
             new = both.real, both.imag
         else:
@@ -91,14 +90,14 @@ class SearchSpace:
 
     def _products(self, w: Array, images: Array) -> Array:
         of_w, of_turned = (w.conj() @ image.T for image in images)
-        products = np.stack([of_w, -1j * of_turned if self._real else of_turned], axis=-1)
+        products = np.stack([of_w, -1j * of_turned if self.real else of_turned], axis=-1)
         return np.stack([products.real, -products.imag], axis=1).reshape(2 * len(w), -1)
 
     def restrict(self, y: Array) -> Array:
         """Keep only what these coefficients and their turns span. Returns the new basis in the old."""
         kept = _unitary(_unitary(self._units(y[:, ::2] + 1j * y[:, 1::2])))
         mix = np.ascontiguousarray(kept[:, None] * np.array([[1], [1j]])).view(float).reshape(-1, y.shape[1])
-        if self._real:
+        if self.real:
             self._rows[:, : len(kept)] = kept @ self._rows[:, : self._count]
         else:
             w, images = self.fields(mix)
@@ -115,10 +114,11 @@ def davidson(
     It follows the eigenvalues of zero or negative energy, and the lowest `positive` others. Only those
     that converged are returned, and of the others only those with Im λ < `below`.
     """
-    limit, previous = len(space.energy) + 2 * ROOM, np.empty((0, 0))
+    room = 2 * max(ROOM, 6 * positive)
+    limit, previous = len(space.energy) + room, np.empty((0, 0))
     steps, most = GUIDED if guided else UNGUIDED
     for step in range(steps):
-        ritz = _ritz(space.energy, signed, most)
+        ritz = _ritz(space.energy, space.real, signed, most)
         values, signs, y = (column[: ritz.dangerous + positive] for column in ritz[:3])
         if not len(values):
             return []
@@ -131,14 +131,17 @@ def davidson(
         if not active.any() or step == steps - 1:
             break
         if len(space.energy) > limit:
-            near = np.flatnonzero(abs(ritz.values) <= NEIGHBOURS * abs(values).max())[:MOST_KEPT]
+            near = np.flatnonzero(abs(ritz.values) <= NEIGHBOURS * abs(values).max())[: MOST_KEPT + positive]
             levels, directions = np.linalg.eigh(space.energy + space.energy.T)
             last = np.pad(previous, ((0, 0), (0, len(levels) - previous.shape[1])))
             kept = _parts(np.r_[y, ritz.vectors[near], last, directions.T[levels < 0][:most]])
             y = y @ space.restrict(kept).T
-            limit = len(space.energy) + 2 * ROOM
+            limit = len(space.energy) + room
         previous = y[active]
-        if not space.extend(np.concatenate(residual[active]), precondition):
+        # About a real soliton, an oscillation's residual is a real field and an imaginary one.
+        merged = active & (values.real == 0) & space.real
+        residuals = np.concatenate([residual[merged].sum(axis=1), *residual[active & ~merged]])
+        if not space.extend(precondition(1j * residuals)):
             break
     return [(values[j], int(signs[j]), z[j]) for j in np.flatnonzero(~active & ~beyond)]
 
@@ -150,8 +153,16 @@ def tidy(values: Array) -> Array:
     return np.asarray(real * (abs(real) >= noise) + 1j * imag * (abs(imag) >= noise)) + 0.0
 
 
-def _ritz(energy: Array, signed: bool, most: int) -> Ritz:
-    values, vectors = np.linalg.eig(np.kron(np.eye(len(energy) // 2), [[0, -1], [1, 0]]) @ energy)
+def _ritz(energy: Array, split: bool, signed: bool, most: int) -> Ritz:
+    if split:  # λ² is an eigenvalue of the product of two blocks
+        plus, minus = energy[::2, ::2], energy[1::2, 1::2]
+        squares, u = np.linalg.eig(minus @ plus)
+        roots = np.sqrt(-squares + 0j)
+        values, vectors = np.r_[roots, -roots], np.empty(energy.shape, complex)
+        vectors[::2], vectors[1::2] = np.c_[u, u] * values, np.tile(plus @ u, 2)
+        vectors /= np.linalg.norm(vectors, axis=0)
+    else:
+        values, vectors = np.linalg.eig(np.kron(np.eye(len(energy) // 2), [[0, -1], [1, 0]]) @ energy)
     values, y = tidy(values), vectors.T.astype(complex)
     signs = np.sign(((y.conj() @ energy) * y).sum(axis=1).real) * (values.real == 0) * signed
     harmless, upper = (values.real == 0) & (signs >= 0), values.imag >= 0

@@ -1,7 +1,7 @@
 """Indices and eigenvalues on a Cartesian grid of any size, from products with S alone."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -29,11 +29,11 @@ class Iterative:
         of = self.of
         if not of.soliton.definite:
             return None
-        remainder = getattr(of.jacobian, "remainder", None) if of.plain else None
+        remainder = getattr(of.jacobian, "remainder", None) if of.plain and self._sound is None else None
 
         def pencil(r: Array) -> tuple[Array, Array]:
             R = r.view(complex).reshape(of.shape)
-            W = of.precondition(R)
+            W = self._precondition(R)
             image = of.energy(W) if remainder is None else R + remainder(W) * (1 / of.soliton.scale)
             return W.ravel().view(float), image.ravel().view(float)
 
@@ -54,7 +54,7 @@ class Iterative:
         of, soliton = self.of, self.of.soliton
         removed = (of.commuting if of.hamiltonian else of.kernel[:0]).reshape(-1, self._size)
         zeros = len(of.kernel) - len(removed)
-        S, P = self._on_rows(of.energy), self._on_rows(of.precondition)
+        S, P = self._on_rows(of.energy), self._on_rows(self._precondition)
         noise = (
             np.random.default_rng(0).standard_normal((max(positive + zeros, 2), 2 * self._size)).view(complex)
         )
@@ -70,6 +70,28 @@ class Iterative:
             for value, sign, pair in found
             if not zeros or abs(value) > SPLIT
         ]
+
+    def _precondition(self, W: Array) -> Array:
+        """Roughly S⁻¹ W. In a condensate a ripple of the phase, W = iUφ, costs only its kinetic energy."""
+        image = self.of.precondition(W)
+        if self._sound is not None:
+            phase, inverse = self._sound
+            image += phase * self.of.grid.filter((phase.conj() * W).real, inverse)
+        return image
+
+    @cached_property
+    def _sound(self) -> tuple[Array, Array] | None:
+        """iU at a peak of 1, and the inverse of the kinetic energy. None unless that is small."""
+        of, soliton, grid = self.of, self.of.soliton, self.of.grid
+        power, kinetic = soliton.densities[1], soliton.kinetic - soliton.kinetic.min()
+        mean = float((power * kinetic).sum() / power.sum())
+        if not of.hamiltonian or mean > soliton.scale / 10:
+            return None
+        U = soliton.space.split(of.canonical(soliton.state.U + 0j))
+        peaks = np.maximum(grid.flat(abs(U)).max(axis=1), 1e-3 * abs(U).max())
+        even = (kinetic + np.roll(np.flip(kinetic, axes := tuple(range(1, kinetic.ndim))), 1, axes)) / 2
+        inverse = soliton.scale / (even + max(mean, float(even[even > 0].min())))
+        return (1j * U / grid.spread(peaks)).reshape(of.shape), inverse.reshape(of.shape)
 
     def _on_rows(self, operator: Callable[[Array], Array]) -> Callable[[Array], Array]:
         def on_rows(rows: Array) -> Array:

@@ -50,6 +50,14 @@ class Medium:
         return fastest_wave(self._soliton.equation, self._soliton.state, ZOOMS)
 
     @property
+    def uniform(self) -> bool:
+        return self._least_frequency is not None
+
+    @cached_property
+    def _least_frequency(self) -> float | None:
+        return least_frequency(self._soliton.equation, self._soliton.state)
+
+    @property
     def grows(self) -> bool:
         return self.fastest.real > SLOWEST * self._soliton.scale
 
@@ -79,7 +87,7 @@ class Medium:
         soliton = self._soliton
         if soliton.grid.ring:
             return Continuum(np.inf, [])
-        edge = least_frequency(soliton.equation, soliton.state)
+        edge = self._least_frequency
         if edge is None:
             return self._in_a_potential()
         if edge < SLOWEST * soliton.scale:

@@ -22,7 +22,7 @@ from .soliton import Soliton
 
 EXTENT = 1e-4  # of the soliton's peak, and of a well's depth: where the first absorbing layer may begin
 WAVELENGTHS = 2.5  # the thickness of the first layer
-GROWTH, TRIES = 1.4, 6  # from each layer to the next
+GROWTH, TRIES = 1.3, 6  # from each layer to the next
 SETTLED, AGREED = 1e-3, 0.05  # between two growth rates: enough to stop, and enough to believe
 SEALED = 1e-14  # of the scale: a mode that leaks more slowly does not couple to the continuum
 WIDENINGS = (2, 3, 4.5)  # of the box. In the last, a mode that leaves a band shows from a rate of about 1e-5
@@ -39,10 +39,13 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode) -> Mode | None:
     if not medium.positive:
         energy = max(energy, scale)
     start = _occupied(soliton, medium) * grid.extent
-    thickness = max(WAVELENGTHS * 2 * np.pi / medium.wavenumber(energy), start / 8)
+    if mode.of.damping is not None:  # it may need all the room that it had
+        start = max(start, CLEARING * mode.of.grid.extent)
+    thickness = max(WAVELENGTHS * 2 * np.pi / medium.wavenumber(energy), start / 4)
     if not mode.value.imag:  # it falls as exp(−λ ξ / speed)
         start = max(start, 3 * medium.speed(energy) / energy)
-    change = np.inf
+    # A mode that was found among all the eigenvalues of a wide box is known no better than the least of them.
+    change, floor = np.inf, 0.0 if mode.of.damping is None else SLOWEST * scale
     for attempt in range(TRIES):
         factor = (start + thickness) / grid.extent
         wide = soliton.widened(factor) if factor > 1 else soliton
@@ -51,30 +54,31 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode) -> Mode | None:
         layer = medium.layer(
             wide.grid, 1 - thickness / wide.grid.extent if factor < 1 else start / wide.grid.extent, energy
         )
-        better = _refined(Perturbations(wide, mode.of.order, layer), mode)
+        better = _refined(Perturbations(wide, mode.of.order, layer), medium, mode)
         if better is None:
             break
-        rate, before, mode = better.value.real, mode.value.real, better
+        rate, before, mode = better.value.real, mode, better
         if abs(rate) < SEALED * scale:
             return Mode(1j * mode.value.imag, -1, mode.of, mode.make_fields)
-        change = abs(rate - before) / abs(rate) if attempt else np.inf
+        if before.of.damping is not None:
+            change = max(abs(rate - before.value.real) - floor, 0) / abs(rate)
         if change <= SETTLED:
             break
-        start, thickness = start * np.sqrt(GROWTH), thickness * GROWTH
+        start, thickness = start * GROWTH, thickness * GROWTH
     return mode if change <= AGREED else None
 
 
 def _occupied(soliton: Soliton, medium: Medium) -> float:
     """The share of the half-width that holds the soliton, and any well that is not part of a lattice."""
     grid, extent = soliton.grid, soliton.extent(EXTENT)
-    if soliton.homogeneous or not np.isfinite(medium.fastest):
+    if soliton.homogeneous or not medium.uniform:
         return extent
     far = soliton.potential[:, grid.depth == grid.depth.max()].mean(axis=1)
     relief = abs(soliton.potential - grid.spread(far)).max(axis=0)
     return float(grid.depth[relief > EXTENT * soliton.depth].max(initial=extent))
 
 
-def _refined(of: Perturbations, mode: Mode) -> Mode | None:
+def _refined(of: Perturbations, medium: Medium, mode: Mode) -> Mode | None:
     """The mode of these perturbations that is most like another, on every wave of the grid.
 
     The slow waves, among which it can resonate, are solved for exactly. The fast ones are nearly free.
@@ -88,12 +92,14 @@ def _refined(of: Perturbations, mode: Mode) -> Mode | None:
     )
     slow = (abs(soliton.kinetic) <= 1.5 * max(soliton.depth, abs(mode.value))).any(axis=0)
     reach = float(radius_of(grid)[slow].max())
+    if not medium.uniform:  # the bands of a lattice must be in their places
+        reach = max(reach, float(radius_of(grid)[soliton.waves_needed(10 * ROUGH)].max()))
     size, whole = sector.size(reach), len(sector.radius)
     if 2 * size > LAST_RESORT:
         return None
     matrix = np.vstack([Sectors([sector], False).matrices(of.flow, reach, phase)[0] for phase in (1, 1j)]).T
     value = mode.value / soliton.scale
-    shift = value + 0.01 * min(abs(value), 1)
+    shift = value + min(abs(value), 1) * (0.01 if mode.of.damping is None else 1e-4)
     factors = lu_factor(matrix - shift * np.eye(2 * size), overwrite_a=True, check_finite=False)
     fast = np.broadcast_to(radius_of(grid) > reach, soliton.symbol.shape)
     free = np.divide(
@@ -134,23 +140,23 @@ def radiating(soliton: Soliton, medium: Medium, orders: Collection[int]) -> list
     """The growing modes in open space, from every eigenvalue of wider boxes. None if that is not settled.
 
     Where bands of opposite energy overlap, a mode that has just left one of them grows, but is so wide that
-    a near layer damps it. So without loss only the last box shows that nothing grows.
+    a near layer damps it. So with an energy only the widest box shows that nothing grows.
     """
-    coarse, scale = compact(soliton, COARSE), soliton.scale
-    for factor in WIDENINGS:
-        nodes = coarse.grid.size * factor ** len(coarse.grid.shape)
-        wide = coarse.widened(factor) if nodes <= 4 * LAST_RESORT * 2**coarse.grid.dim else None
+    coarse, scale, wary = compact(soliton, COARSE), soliton.scale, soliton.structure.hamiltonian
+    most = (4 * LAST_RESORT * 2**coarse.grid.dim / coarse.grid.size) ** (1 / len(coarse.grid.shape))
+    factors = [factor for factor in WIDENINGS if factor <= most]
+    modes = None
+    for factor in factors[-1:] if wary and len(coarse.grid.shape) == 1 else factors:
+        wide = coarse.widened(factor)
         modes = None if wide is None else _absorbed(wide, medium.layer(wide.grid, CLEARING, scale), orders)
         if modes is None:
             break
-        if modes:
-            fastest = followed(soliton, medium, modes[0])
-            if fastest is not None and fastest.value.real > 0:
-                return [fastest, *modes[1:]]
-        elif not (soliton.structure.hamiltonian and factor < WIDENINGS[-1]):
+        if not modes and (factor == WIDENINGS[-1] or not wary):
             return []
+        if modes and (fastest := followed(coarse, medium, modes[0])) is not None and fastest.value.real > 0:
+            return [fastest, *modes[1:]]
     # A layer in the soliton's own box is too close to measure a rate, but can show that there is none.
-    if factor == WIDENINGS[0] and not soliton.structure.hamiltonian:
+    if modes is None and not wary:
         return [] if _absorbed(soliton, medium.layer(soliton.grid, OUTER, scale), orders) == [] else None
     return None
 

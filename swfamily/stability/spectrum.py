@@ -125,8 +125,8 @@ def _threshold(soliton: Soliton, medium: Medium) -> float:
 
     The wall of a radial box lifts a wide mode above the edge, but not half as far as the first free wave.
     """
-    grid, uniform = soliton.grid, np.isfinite(medium.fastest)
-    if grid.directions or not uniform:
+    grid = soliton.grid
+    if grid.directions or not medium.uniform:
         return medium.edge * (1 - BINDING)
     k = np.array([(grid.dim + 1) * np.pi / 4 / grid.extent])
     free = abs(np.imag(soliton.equation.far_field.essential(*soliton.state, k))).min()  # type: ignore[arg-type]
