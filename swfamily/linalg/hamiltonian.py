@@ -15,7 +15,8 @@ from ..space.grid import Array
 Operator = Callable[[Array], Array]
 
 ROUND_OFF = 1e-7  # a part of an eigenvalue of order 1 that two equal ones can split into by round-off
-CONVERGED = 1e-6  # the residual, relative to the scale. An eigenvalue's error is about its square
+# The residual of an eigenvector. The eigenvalue's error is about that, or its square if S is symmetric.
+CONVERGED = {False: 1e-6, True: 1e-5}
 SETTLED = 0.02  # a residual this small, relative to the edge, shows that a value will stay in the continuum
 # The steps, and the eigenvalues of zero or negative energy that are followed. With no index to meet, the
 # search cannot prove stability, and only the modes that grow fastest are of use.
@@ -42,9 +43,9 @@ class SearchSpace:
     fields apart, so w is real and one product gives both images.
     """
 
-    def __init__(self, S: Operator, start: Array, removed: Array, real: bool) -> None:
+    def __init__(self, S: Operator, start: Array, removed: Array, real: bool, symmetric: bool) -> None:
         """Fields are flattened, one a row. The space stays orthogonal to `removed` and its turns."""
-        self._S, self.real, self._count = S, real, 0
+        self._S, self.real, self.symmetric, self._count = S, real, symmetric, 0
         self._removed = _unitary(self._units(removed))
         self._rows = np.empty(
             (3, 2 * len(start) + MOST_KEPT + 2 * ROOM, removed.shape[1]), float if real else complex
@@ -85,7 +86,10 @@ class SearchSpace:
         basis, images = self._rows[0, :count], self._rows[1:, :count]
         self.energy = np.pad(self.energy, (0, 2 * len(w)))
         self.energy[:, 2 * old :] = self._products(basis, images[:, old:])
-        self.energy[2 * old :, : 2 * old] = self._products(w, images[:, :old])
+        if self.symmetric:
+            self.energy[2 * old :, : 2 * old] = self.energy[: 2 * old, 2 * old :].T
+        else:
+            self.energy[2 * old :, : 2 * old] = self._products(w, images[:, :old])
         return True
 
     def _products(self, w: Array, images: Array) -> Array:
@@ -107,13 +111,14 @@ class SearchSpace:
 
 
 def davidson(
-    space: SearchSpace, precondition: Operator, positive: int, below: float, signed: bool, guided: bool
+    space: SearchSpace, precondition: Operator, positive: int, below: float, guided: bool
 ) -> list[tuple[complex, int, Array]]:
     """(λ, Krein sign, z) with Im λ ≥ 0, where z is the real and the imaginary part of the eigenvector.
 
     It follows the eigenvalues of zero or negative energy, and the lowest `positive` others. Only those
     that converged are returned, and of the others only those with Im λ < `below`.
     """
+    signed = space.symmetric
     room = 2 * max(ROOM, 6 * positive)
     limit, previous = len(space.energy) + room, np.empty((0, 0))
     steps, most = GUIDED if guided else UNGUIDED
@@ -127,7 +132,7 @@ def davidson(
         residual += np.multiply.outer(values.imag, [1, -1])[..., None] * z[:, ::-1]
         errors = np.array([np.linalg.norm(pair) for pair in residual])
         beyond = (np.arange(len(values)) >= ritz.dangerous) & (values.imag >= below)
-        active = errors > np.where(beyond, SETTLED * below, CONVERGED)
+        active = errors > np.where(beyond, SETTLED * below, CONVERGED[signed])
         if not active.any() or step == steps - 1:
             break
         if len(space.energy) > limit:

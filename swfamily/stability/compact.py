@@ -23,8 +23,8 @@ SLACK = 10  # the residual on a smaller grid may be this many times the amplitud
 def compact(soliton: Soliton, tail: float, detail: float = 1, shrink: bool = True) -> Soliton:
     """The soliton on the smallest grid that drops only amplitudes below `tail` of the largest.
 
-    `detail` multiplies the wavenumbers kept. The box shrinks only in empty space, since elsewhere a distant
-    well can hold a mode. A grid on which U is no longer a solution is not used.
+    `detail` multiplies the wavenumbers kept. Only empty space and the high walls of a trap are cut from the
+    box, since a distant well can hold a mode. A grid on which U is no longer a solution is not used.
     """
     grid, I = soliton.grid, soliton.densities[0]
     positions, wavenumbers = _distances(grid)
@@ -32,8 +32,11 @@ def compact(soliton: Soliton, tail: float, detail: float = 1, shrink: bool = Tru
     boxes = [np.ones_like(band)]
     if not is_spectral(soliton.equation):
         band = np.ones_like(band)
-    if shrink and soliton.homogeneous and soliton.far_field == "vacuum":
-        boxes.insert(0, _reach(tail**2 * I.max() < I, positions))
+    if shrink and soliton.far_field == "vacuum":
+        occupied = tail**2 * I.max() < I
+        if not soliton.homogeneous:
+            occupied |= (soliton.potential < soliton.depth).any(axis=0)
+        boxes.insert(0, _reach(occupied, positions))
     for box in boxes:
         cells = tuple(_rung(n * share, n) for n, share in zip(grid.shape, box, strict=True))
         counts = tuple(_rung(n * share, n) for n, share in zip(cells, band, strict=True))

@@ -63,8 +63,8 @@ class Iterative:
         guided = self._negative is not None
         if self._negative is not None:
             start = np.concatenate([self._negative, start])
-        space = SearchSpace(S, start, removed, real=self._is_split(start[-1:]))
-        found = davidson(space, P, positive + zeros, below / soliton.scale, of.hamiltonian, guided)
+        space = SearchSpace(S, start, removed, self._is_split(start[-1:]), of.hamiltonian)
+        found = davidson(space, P, positive + zeros, below / soliton.scale, guided)
         return [
             Mode(complex(value * soliton.scale), sign, of, partial(self._completed, value, pair))
             for value, sign, pair in found
@@ -72,26 +72,35 @@ class Iterative:
         ]
 
     def _precondition(self, W: Array) -> Array:
-        """Roughly S⁻¹ W. In a condensate a ripple of the phase, W = iUφ, costs only its kinetic energy."""
-        image = self.of.precondition(W)
+        """Roughly S⁻¹ W, with two more terms for a condensate, whose sound waves are far below its scale."""
+        image, grid = self.of.precondition(W), self.of.grid
         if self._sound is not None:
-            phase, inverse = self._sound
-            image += phase * self.of.grid.filter((phase.conj() * W).real, inverse)
+            (density, for_density), (phase, for_phase) = self._sound
+            image += density * grid.filter(density * W, for_density)
+            image += phase * grid.filter((phase.conj() * W).real, for_phase)
         return image
 
     @cached_property
-    def _sound(self) -> tuple[Array, Array] | None:
-        """iU at a peak of 1, and the inverse of the kinetic energy. None unless that is small."""
-        of, soliton, grid = self.of, self.of.soliton, self.of.grid
-        power, kinetic = soliton.densities[1], soliton.kinetic - soliton.kinetic.min()
-        mean = float((power * kinetic).sum() / power.sum())
-        if not of.hamiltonian or mean > soliton.scale / 10:
+    def _sound(self) -> list[tuple[Array, Array]] | None:
+        """Pairs d and 1/(c + T), where d² = c/(c + potential), for ripples of the density and of the phase.
+
+        None unless the kinetic energy T is a small part of the soliton's.
+        """
+        of, soliton, scale = self.of, self.of.soliton, self.of.soliton.scale
+        power, T = soliton.densities[1], soliton.kinetic - soliton.kinetic.min()
+        mean = float((power * T).sum() / power.sum())
+        if not of.hamiltonian or mean > scale / 10:
             return None
-        U = soliton.space.split(of.canonical(soliton.state.U + 0j))
-        peaks = np.maximum(grid.flat(abs(U)).max(axis=1), 1e-3 * abs(U).max())
-        even = (kinetic + np.roll(np.flip(kinetic, axes := tuple(range(1, kinetic.ndim))), 1, axes)) / 2
-        inverse = soliton.scale / (even + max(mean, float(even[even > 0].min())))
-        return (1j * U / grid.spread(peaks)).reshape(of.shape), inverse.reshape(of.shape)
+        axes = tuple(range(1, T.ndim))
+        T = ((T + np.roll(np.flip(T, axes), 1, axes)) / 2).reshape(of.shape)  # its even part
+        U = of.canonical(soliton.state.U + 0j)
+        direction = 1j * U / np.hypot(abs(U), 1e-3 * abs(U).max())
+        soft, hard = (np.maximum(bound, 0).reshape(of.shape) for bound in soliton.potentials)
+        low, high = np.sqrt(max(mean, T[T > 0].min()) * scale), scale / 2
+        return [
+            (np.sqrt(high / (high + hard)), scale / (high + T)),
+            (np.sqrt(low / (low + soft)) * direction, scale / (low + T)),
+        ]
 
     def _on_rows(self, operator: Callable[[Array], Array]) -> Callable[[Array], Array]:
         def on_rows(rows: Array) -> Array:

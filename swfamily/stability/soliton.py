@@ -132,9 +132,13 @@ class Soliton:
             (self.carrier - self.symbol).imag * self.grid.spread(np.sign(self.structure.factors))
         )
 
-    @cached_property
+    @property
     def potential(self) -> Array:
-        """A lower bound on the rest of a perturbation's energy, at each place and in each field.
+        return self.potentials[0]
+
+    @cached_property
+    def potentials(self) -> tuple[Array, Array]:
+        """A lower and an upper bound on the rest of a perturbation's energy, at each place and in each field.
 
         Apart from the symbol, i · flow maps V to a V + b V* with matrices a(ξ) and b(ξ). They show in the
         images of constant fields, and Gershgorin's theorem bounds their eigenvalues.
@@ -147,7 +151,8 @@ class Soliton:
         own = np.einsum("jj...->j...", a)
         coupling = (abs(a) + abs(b)).sum(axis=0) - abs(own)
         own = own - 1j * grid.filter(np.ones(own.shape, complex), self.symbol - self.carrier)
-        return np.asarray(own.real * grid.spread(np.sign(self.structure.factors)) - coupling)
+        middle = own.real * grid.spread(np.sign(self.structure.factors))
+        return middle - coupling, middle + coupling
 
     @cached_property
     def depth(self) -> float:

@@ -83,9 +83,12 @@ def bound_modes(soliton: Soliton, count: int) -> Bound:
 
 def _in_a_trap(soliton: Soliton, medium: Medium, count: int) -> tuple[list[Mode], bool]:
     """Or on a ring. A mode that the grid cuts off ends the list."""
-    for current in dict.fromkeys([compact(soliton, FINE, TRAP_DETAIL), soliton]):
+    grids = [(compact(soliton, FINE, TRAP_DETAIL), CUT_OFF), (soliton, CUT_OFF)]
+    if soliton.grid.size > SEARCH * 2**soliton.grid.dim and (coarse := compact(soliton, COARSE).polished()):
+        grids.insert(0, (coarse, CUT_OFF**1.5))
+    for current, allowed in dict.fromkeys(grids):
         modes = _slowest(current, medium, count, np.inf, tail=0)[:count]
-        held = next((j for j, mode in enumerate(modes) if not _resolved(mode)), len(modes))
+        held = next((j for j, mode in enumerate(modes) if _cut_off(mode) > allowed), len(modes))
         if held == len(modes):
             break
     return modes[:held], held == count
@@ -173,15 +176,11 @@ def _slowest(
     return modes
 
 
-def _resolved(mode: Mode) -> bool:
-    """Whether a mode stays clear of the edge of the box and of the highest wavenumbers."""
+def _cut_off(mode: Mode) -> float:
+    """A mode's squared amplitude at the edge of the box or at the highest wavenumbers."""
     grid = mode.of.grid
-    if grid.edge(mode.density)[0] > CUT_OFF:
-        return False
-    if not grid.directions:
-        return True
     power = intensity(grid.forward(mode.fields)).reshape(-1, *grid.shape).sum(axis=0)
-    return bool(grid.tail(power, False)[0] <= CUT_OFF)
+    return float(max(grid.edge(mode.density)[0], grid.tail(power, False)[0] if grid.directions else 0))
 
 
 def _symmetry_modes(soliton: Soliton) -> list[Mode]:
