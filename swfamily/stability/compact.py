@@ -10,7 +10,7 @@ import numpy as np
 from ..accuracy.truncation import is_spectral
 from ..equations.protocols import Equation, State
 from ..space.grid import Array, BaseGrid
-from .soliton import Soliton
+from .soliton import HEADROOM, Soliton
 
 # The amplitudes that may be cut off. An eigenvalue's error is at most about 1e6 times their square.
 COARSE = 1e-5  # for a first look, and for the many boxes in which radiation is measured
@@ -20,6 +20,7 @@ RUNGS = 4  # sizes to an octave: neighbours in a family then share a grid
 SLACK = 10  # the residual on a smaller grid may be this many times the amplitude that was cut off
 
 
+@lru_cache(maxsize=2)
 def compact(soliton: Soliton, tail: float, detail: float = 1, shrink: bool = True) -> Soliton:
     """The soliton on the smallest grid that drops only amplitudes below `tail` of the largest.
 
@@ -35,7 +36,7 @@ def compact(soliton: Soliton, tail: float, detail: float = 1, shrink: bool = Tru
     if shrink and soliton.far_field == "vacuum":
         occupied = tail**2 * I.max() < I
         if not soliton.homogeneous:
-            occupied |= (soliton.potential < soliton.depth).any(axis=0)
+            occupied |= (soliton.potential < soliton.depth * (1 if tail >= COARSE else HEADROOM)).any(axis=0)
         boxes.insert(0, _reach(occupied, positions))
     for box in boxes:
         cells = tuple(_rung(n * share, n) for n, share in zip(grid.shape, box, strict=True))

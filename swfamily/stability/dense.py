@@ -27,9 +27,12 @@ STIFFEST_PRODUCT = 1e4
 def dense_parts(of: Perturbations, sectors: Sectors, reach: float) -> "list[Dense]":
     """One for each sector, with the waves up to the radius `reach`."""
     if sectors.split:
-        blocks = [np.hsplit(rows, 2) for rows in sectors.matrices(of.energy, reach, 1 + 1j)]
+        blocks = [
+            [rows[:, : len(rows)], rows[:, len(rows) :]]
+            for rows in sectors.matrices(of.energy, reach, 1 + 1j)
+        ]
     elif of.real:
-        blocks = [[np.hsplit(rows, 2)[0].T] for rows in sectors.matrices(of.flow, reach)]
+        blocks = [[rows[:, : len(rows)].T] for rows in sectors.matrices(of.flow, reach)]
     else:
         images = (
             sectors.matrices(of.energy if of.hamiltonian else of.flow, reach, phase) for phase in (1, 1j)
@@ -50,7 +53,9 @@ class Dense:
         length = sum(map(len, blocks))
         self.size = length if of.real else length // 2
         rows = sector.project(symmetries, self.size)[:, :length]
-        self._kernel, commuting = (_span(part) for part in np.split(rows, [len(of.kernel)]))
+        self._kernel = commuting = _span(rows[: len(of.kernel)])
+        if len(of.commuting) < len(of.kernel):
+            commuting = _span(rows[len(of.kernel) :])
         if of.soliton.structure.hamiltonian:
             self._removed = np.concatenate([commuting, _turn(commuting)])
             self._zeros = len(self._kernel) - len(commuting)
@@ -62,12 +67,14 @@ class Dense:
         if not self.of.soliton.definite:
             return None
         counts, neutral = [], np.concatenate([self._kernel, self._removed])
-        parts = (np.hsplit(rows, len(self.blocks)) for rows in (self._kernel, neutral))
-        for S, kernel, removed in zip(self.blocks, *parts, strict=True):
-            morse = count_matrix(S, margin, _span(kernel))
-            constrained = any(morse) and len(self._removed)
-            counts.append([morse, count_matrix(S, margin, _span(removed)) if constrained else morse])
-        return Index(*(Count(*total) for total in np.sum(counts, axis=0).tolist()))
+        for number, S in enumerate(self.blocks):
+            block = slice(number * len(S), (number + 1) * len(S))
+            morse = krein = count_matrix(S, margin, _span(self._kernel[:, block]))
+            if any(morse) and len(self._removed):
+                krein = count_matrix(S, margin, _span(neutral[:, block]))
+            counts.append((*morse, *krein))
+        totals = [sum(column) for column in zip(*counts, strict=True)]
+        return Index(Count(*totals[:2]), Count(*totals[2:]))
 
     @cached_property
     def flow(self) -> Array:
@@ -194,8 +201,10 @@ def _turn(z: Array) -> Array:
 
 def _span(rows: Array) -> Array:
     """An orthonormal basis from the projections of unit rows, leaving out what is mostly projected away."""
-    if not len(rows):
-        return rows
+    rows = rows[np.vecdot(rows, rows) > 1e-12]
+    if len(rows) < 2:
+        length = np.linalg.norm(rows)
+        return rows / length if length > 0.5 else rows[:0]
     squares, mixtures = np.linalg.eigh(rows @ rows.T)
     inside = squares > 0.25
     return np.asarray((mixtures[:, inside] / np.sqrt(squares[inside])).T @ rows)

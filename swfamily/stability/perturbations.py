@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..space.grid import Array
+from ..space.grid import Array, BaseGrid
 from .soliton import Soliton
 
 INDEPENDENT = 1e-8  # less of a unit generator than this is not new
@@ -21,23 +21,35 @@ COMMUTING = 1e-3  # two unit symmetry modes with a smaller symplectic product ge
 UNDAMPED = 1e-2  # what an absorbing layer may make of a unit symmetry mode, relative to the scale
 
 
-class Perturbations:
+class Canonical:
+    """The map between W and the change V of the stored field, for a flow −i c_j (J V)_j."""
+
+    def __init__(self, grid: BaseGrid, factors: Array) -> None:
+        self.plain = bool((factors == 1).all())
+        factors = grid.spread(factors) if len(factors) > 1 else factors[0]
+        self._root, self._backwards = np.sqrt(abs(factors)), factors < 0
+
+    def physical(self, W: Array) -> Array:
+        return W if self.plain else self._root * np.where(self._backwards, W.conj(), W)
+
+    def canonical(self, V: Array) -> Array:
+        return V if self.plain else np.where(self._backwards, V.conj(), V) / self._root
+
+
+class Perturbations(Canonical):
     """Those of one azimuthal order on a radial grid, or else all. Every map takes a batch of fields W.
 
     `damping` is a loss rate σ(ξ) that is added to the flow.
     """
 
     def __init__(self, soliton: Soliton, order: int = 0, damping: Array | None = None) -> None:
+        super().__init__(soliton.grid, soliton.structure.factors)
         self.soliton, self.order, self.damping = soliton, order, damping
         self.grid, self.real = soliton.grid, soliton.space.real
         self.hamiltonian = soliton.structure.hamiltonian and damping is None
         jacobian: Any = soliton.jacobian
         self.jacobian = jacobian.harmonic(order) if order else jacobian
         self.shape = (self.jacobian.waves, *soliton.space.shape) if order else soliton.space.shape
-        factors = soliton.structure.factors
-        self.plain = bool((factors == 1).all())
-        factors = self.grid.spread(factors) if len(factors) > 1 else factors[0]
-        self._root, self._backwards = np.sqrt(abs(factors)), factors < 0
 
     @property
     def multiplicity(self) -> int:
@@ -45,16 +57,6 @@ class Perturbations:
         if not self.order or self.jacobian.waves == 2:
             return 1
         return 2 if self.grid.dim == 2 else 2 * self.order + 1
-
-    def physical(self, W: Array) -> Array:
-        """The change V of the stored field."""
-        return self._scaled(W, self._root)
-
-    def canonical(self, V: Array) -> Array:
-        return self._scaled(V, 1 / self._root)
-
-    def _scaled(self, W: Array, factor: Array) -> Array:
-        return W if self.plain else factor * np.where(self._backwards, W.conj(), W)
 
     def flow(self, W: Array) -> Array:
         """dW/dη."""
@@ -70,13 +72,11 @@ class Perturbations:
         """S W."""
         if not self.hamiltonian:
             return 1j * self.flow(W)
-        return self._scaled(self.jacobian.apply(self.physical(W)), self._root) * (1 / self.soliton.scale)
+        return self.physical(self.jacobian.apply(self.physical(W))) * (1 / self.soliton.scale)
 
     def precondition(self, W: Array) -> Array:
         """Roughly S⁻¹ W."""
-        return (
-            self.canonical(self.jacobian.precondition(self._scaled(W, 1 / self._root))) * self.soliton.scale
-        )
+        return self.canonical(self.jacobian.precondition(self.canonical(W))) * self.soliton.scale
 
     def pack(self, W: Array) -> Array:
         """A batch as real rows whose Euclidean products are those of the fields."""

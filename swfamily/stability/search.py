@@ -18,12 +18,14 @@ from .background import constrained
 from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box
 from .compact import COARSE, FINE, compact
 from .medium import SLOWEST, Medium
+from .perturbations import Perturbations
 from .radiation import EXTENT, followed, radiating
 from .records import LOCALISED, Index, Mode, Part
+from .slope import slope_of
 from .soliton import ROUND_OFF, Soliton
 
 CLEAR = 3e-3  # of the scale: thirty times the error that a first look can leave in an eigenvalue
-SMALL = 2048  # nodes: a coarser grid for the first look would save nothing
+FIRST_ORDER = 3e-4  # a growth rate that a finer grid changes by more had too rough a start
 TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
 IMPROVEMENTS = 2  # of the grid, for a sign that is in doubt: an algebraic tail would ask for them without end
 ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
@@ -52,38 +54,39 @@ class Findings:
         return sorted((mode for mode in self.modes if mode.value.real > 0), key=lambda mode: -mode.value.real)
 
 
-def search(soliton: Soliton, fine: Soliton | None = None) -> Findings:
+def search(soliton: Soliton, closely: bool = False) -> Findings:
     """A first look settles most solitons. The rest get a close one, on a better grid if need be.
 
-    `fine` is the soliton's compact form, if the caller has it.
+    A growing mode's profile is sharp, and has its decaying partner beside it, only if one looks `closely`.
     """
-    fine = fine or compact(soliton, FINE)
-    if (findings := _first_look(soliton, fine)) is not None:
+    findings = _by_theorem(soliton) or _first_look(soliton)
+    if findings is not None and not (closely and findings.modes):
         return findings
     better = soliton.improved(TIGHT)
-    findings = _close_look(soliton, fine) if better is None else _close_look(better, compact(better, FINE))
+    findings = _close_look(better or soliton)
     for _ in range(IMPROVEMENTS):
         better = (better or soliton).improved(ROUND_OFF) if findings.zeros and not findings.growing else None
         if better is None:
             break
-        findings = _close_look(better, compact(better, FINE))
+        findings = _close_look(better)
     return findings
 
 
-def _first_look(whole: Soliton, fine: Soliton) -> Findings | None:
-    """The findings if the soliton is clearly stable: by an index of 0, or because all its modes decay."""
-    if getattr(whole.jacobian, "minimum", False):
-        return Findings(0, 0)
-    soliton = fine if fine.grid.size <= SMALL else compact(whole, COARSE)
+def _by_theorem(soliton: Soliton) -> Findings | None:
+    """The findings if the equation knows its Morse index, and that and the slope prove stability."""
+    morse = getattr(soliton.jacobian, "morse_index", None)
+    if morse == 1:
+        N = soliton.space.inner(soliton.state.U, soliton.state.U)
+        rise = soliton.structure.factors[0] * slope_of(soliton) * soliton.scale / N
+        return Findings(1, 0) if rise > CLEAR + soliton.resolution else None
+    return Findings(0, 0) if morse == 0 else None
+
+
+def _first_look(whole: Soliton) -> Findings | None:
+    """The findings if the index is clearly 0 or 1, or if every mode clearly decays."""
+    soliton = compact(whole, FINE if whole.grid.dim == 1 else COARSE)
     if soliton.definite and soliton.far_field != "background":
-        box = Box(soliton, ROUGH, QUICK)
-        indices = []
-        for part in box.parts:
-            index = part.index(CLEAR + box.error)
-            if index is None or index.morse.zero or any(index.krein):
-                return None
-            indices.append(index)
-        return _tally(box, [*indices]) if box.covered else None
+        return _by_a_clear_index(whole, Box(soliton, ROUGH, QUICK // soliton.grid.dim**2))
     medium = Medium(soliton)
     if medium.lossless or medium.grows or not (soliton.grid.ring or medium.hidden < 0):
         return None
@@ -93,7 +96,43 @@ def _first_look(whole: Soliton, fine: Soliton) -> Findings | None:
     return None if _near_the_rim(box, medium) else Findings()
 
 
-def _close_look(whole: Soliton, soliton: Soliton) -> Findings:
+def _by_a_clear_index(whole: Soliton, box: Box) -> Findings | None:
+    """An index of 1 is a real pair ±λ, which no continuum can touch."""
+    indices: list[Index | None] = []
+    unstable = []
+    for part in box.parts:
+        index = part.index(CLEAR + box.error)
+        if index is None or index.morse.zero or index.krein.zero or index.krein.negative > 1:
+            return None
+        indices.append(index)
+        unstable += [part] * index.krein.negative
+    findings = _tally(box, indices)
+    if findings.krein != 1 or max(whole.grid_errors) > TIGHT or unstable[0].of.order:
+        return None if findings.krein else findings
+    findings.modes = _sharpened(compact(whole, FINE), unstable[0].modes())
+    return findings if findings.modes else None
+
+
+def _sharpened(soliton: Soliton, pair: list[Mode]) -> list[Mode]:
+    """The growing mode of a real pair, on all the waves of a finer grid. Empty if the pair is too rough.
+
+    The two solve S W = ±iλ W, and each is the other's left eigenvector. So their quotient is stationary.
+    """
+    if len(pair) != 2 or pair[0].value.imag:
+        return []
+    of, rate = Perturbations(soliton), abs(pair[0].value) / soliton.scale
+    pair = sorted(pair, key=lambda mode: -mode.value.real)
+    W = pair[0].of.grid.resample(np.array([mode.fields.sum(axis=0) for mode in pair]), soliton.grid)
+    for _ in range(2):
+        W = W - of.precondition(of.energy(W) - 1j * rate * np.array([W[0], -W[1]]))
+    better = soliton.space.inner(W[1], of.energy(W[0])) / soliton.space.inner(W[1], 1j * W[0])
+    if not abs(better - rate) <= FIRST_ORDER * rate:
+        return []
+    return [Mode(complex(better * soliton.scale), 0, of, lambda: np.array([W[0], 0 * W[0]]))]
+
+
+def _close_look(whole: Soliton) -> Findings:
+    soliton = compact(whole, FINE)
     margin = whole.margin + ROUNDING * soliton.stiffness + soliton.grid_errors[1] * (soliton is not whole)
     if soliton.far_field == "background" and soliton.definite and soliton.grid.directions:
         # A short box is stiff enough to hide a direction of negative energy.

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..equations.protocols import FieldMap
 from ..space.grid import Array, BaseGrid
-from .perturbations import Perturbations
+from .perturbations import Canonical, Perturbations
 
 SYMMETRIC = 1e-7  # of the scale: a coupling between two sectors that is left out
 ROUNDING = 1e-13  # of the flow's largest terms
@@ -93,7 +93,9 @@ class Sector:
 
     def __init__(self, waves: Waves, slots: Array, weights: Array) -> None:
         order = np.argsort(waves.radius[slots[0]], kind="stable")
-        slots, weights = slots[:, order], weights[:, order]
+        # A reflection that moves no coordinate, such as conjugation, only repeats a row.
+        slots, first, repeats = np.unique(slots[:, order], axis=0, return_index=True, return_counts=True)
+        weights = weights[first][:, order] * repeats[:, None]
         self.waves, self.radius = waves, waves.radius[slots[0]]
         self._halves = (slots, weights), (slots ^ 1, weights * (1 - 2 * (slots % 2)))
 
@@ -103,8 +105,13 @@ class Sector:
 
     def project(self, x: Array, size: int) -> Array:
         """(u, v) for rows of coordinates."""
-        halves = [np.einsum("rgj,gj->rj", x[:, slots[:, :size]], w[:, :size]) for slots, w in self._halves]
-        return np.concatenate(halves, axis=1)
+        slots, weights = self._truncated(size)
+        return np.asarray(
+            sum(x.take(slot, axis=1) * weight for slot, weight in zip(slots, weights, strict=True))
+        )
+
+    def _truncated(self, size: int) -> list[Array]:
+        return [np.hstack([u[:, :size], v[:, :size]]) for u, v in zip(*self._halves, strict=True)]
 
     def expand(self, z: Array) -> Array:
         """Coordinates for rows (u, v)."""
@@ -142,7 +149,8 @@ def sectors_of(perturbations: Perturbations) -> Sectors:
     waves = _waves(perturbations.grid, shape)
     U = perturbations.canonical(np.broadcast_to(soliton.state.U + 0j, (1, *shape)))
     (x,) = waves.coordinates(U)
-    conjugation, products = _reflections(perturbations, waves)
+    reflections = tuple(soliton.equation.reflections(soliton.state.p))
+    conjugation, products = _products(waves, reflections, tuple(soliton.structure.factors))
     candidates = [T for T in products if abs(T(x) @ x) >= (1 - SYMMETRIC) * (x @ x)]
     if not perturbations.hamiltonian:
         candidates = [T for T in candidates if not T.conjugates]
@@ -177,32 +185,28 @@ def _basis_fields(sectors: Sectors, start: int, count: int) -> Array:
     return sectors.each[0].waves.fields(np.asarray(x))
 
 
-def _reflections(perturbations: Perturbations, waves: Waves) -> tuple[Reflection, list[Reflection]]:
-    """Conjugation, and all products of the equation's reflections whose square is 1."""
-    equation, p = perturbations.soliton.equation, perturbations.soliton.state.p
-    # A signed permutation shows itself in what it makes of the vector (1, 2, 3, ...).
-    numbered = perturbations.physical(waves.fields(np.arange(1.0, waves.size + 1)[None]))
-    images = np.concatenate([T(numbered) for T in (np.conj, *equation.reflections(p))])
-    images = waves.coordinates(perturbations.canonical(images))
-    whole = np.rint(images)
-    return _products(waves, whole[abs(images - whole).max(axis=1) < 1e-3].astype(np.int32).tobytes())
-
-
 @lru_cache(maxsize=8)
-def _products(waves: Waves, images: bytes) -> tuple[Reflection, list[Reflection]]:
-    rows = np.frombuffer(images, np.int32).reshape(-1, waves.size)
-    identity, *factors = (
+def _products(
+    waves: Waves, reflections: tuple[FieldMap, ...], factors: tuple[float, ...]
+) -> tuple[Reflection, list[Reflection]]:
+    """Conjugation, and all products of an equation's reflections whose square is 1, in canonical form."""
+    # A signed permutation shows itself in what it makes of the vector (1, 2, 3, ...).
+    form = Canonical(waves.grid, np.array(factors))
+    numbered = form.physical(waves.fields(np.arange(1.0, waves.size + 1)[None]))
+    images = waves.coordinates(form.canonical(np.concatenate([T(numbered) for T in (np.conj, *reflections)])))
+    rows = np.rint(images[abs(images - np.rint(images)).max(axis=1) < 1e-3]).astype(np.int32)
+    identity, *generators = (
         Reflection(abs(row) - 1, np.sign(row))
         for row in (np.arange(1, waves.size + 1, dtype=np.int32), *rows)
         if np.array_equal(np.sort(abs(row)), np.arange(1, waves.size + 1))
     )
     group = {identity.key: identity}
-    for T in factors:
+    for T in generators:
         group = {product.key: product for S in group.values() for product in (S, T.after(S))} | group
     involutions = [
         T for T in group.values() if (square := T.after(T)).key == identity.key and square.sign[0] > 0
     ]
-    return factors[0], [T for T in involutions if T.key != identity.key]
+    return generators[0], [T for T in involutions if T.key != identity.key]
 
 
 @lru_cache(maxsize=8)

@@ -1,14 +1,14 @@
 """A solution that is ready to be linearised, and copies of it on larger grids."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..accuracy.fitting import solved_on
 from ..accuracy.truncation import densities, enlarged, is_spectral, localised
-from ..equations.protocols import State
+from ..equations.protocols import Equation, State
 from ..solvers.newton import newton
 from ..solvers.system import System
 from ..space.grid import Array, intensity
@@ -31,14 +31,12 @@ HEADROOM = 4  # a wave that is left out is detuned by this many times what the p
 
 
 class Structure(NamedTuple):
-    """What is the same on every grid."""
+    """What all the solitons of one equation have in common."""
 
     factors: Array
     """The flow is −i c_j (J V)_j in the field j. These are the c_j, or ones if it is not of that form."""
     hamiltonian: bool
     """Whether it is of that form with a symmetric J."""
-    scale: float
-    """A typical low eigenvalue λ, to which every tolerance is relative."""
 
 
 class Soliton:
@@ -48,25 +46,14 @@ class Soliton:
         self.system, self.state, self.equation = system, state, system.equation
         self.space, self.grid = system.equation.space, system.equation.space.grid
         self.jacobian = self.equation.linearise(*state)
-        self.structure: Structure = self._structure() if like is None else like.structure
-        self.scale = self.structure.scale
+        self._like = like
+        self.structure: Structure = like.structure if like else _structure(self)
+        self.scale: float = like.scale if like else self.jacobian.scale * abs(self.structure.factors[0])
+        """A typical low eigenvalue λ, to which every tolerance is relative."""
         self.definite = self.structure.hamiltonian and self.jacobian.definite
         """Whether there is an energy that is bounded below, and so an index."""
         self.homogeneous: bool = getattr(self.equation, "homogeneous", False)
         self.far_field = self.equation.far_field.kind
-
-    def _structure(self) -> Structure:
-        J, space = self.jacobian, self.space
-        ones = np.ones(len(space.fields))
-        if space.real:
-            return Structure(ones, False, J.scale)
-        probe = self.state.U + (1 + 1j) * abs(self.state.U).max() * self.grid.bump(self.grid.extent / 9)
-        force, flow = (self.grid.flat(space.split(f(probe))) for f in (J.apply, J.flow))
-        factors = np.vecdot(force, 1j * flow).real / np.vecdot(force, force).real
-        if not abs(1j * flow - factors[:, None] * force).max() <= 1e-9 * abs(flow).max():
-            return Structure(ones, False, J.scale)
-        factors = np.where(abs(abs(factors) - 1) < 1e-12, np.sign(factors), factors)
-        return Structure(factors, J.symmetric, J.scale * abs(factors[0]))
 
     @cached_property
     def residual(self) -> float:
@@ -157,7 +144,7 @@ class Soliton:
     @cached_property
     def depth(self) -> float:
         """The most kinetic energy that the potential can repay."""
-        return max(-float(self.potential.min()), self.scale)
+        return self._like.depth if self._like else max(-float(self.potential.min()), self.scale)
 
     def waves_needed(self, tail: float) -> Array:
         """Those that the soliton has down to the amplitude `tail`, and those that can bind to it or grow."""
@@ -245,3 +232,24 @@ class Soliton:
         box, detail = (ENLARGED if error > allowed else 1 for error in self.grid_errors)
         affordable = self.grid.size * (box * detail) ** len(self.grid.shape) <= MOST_NODES
         return self.widened(box, detail) if box * detail > 1 and affordable else None
+
+
+def _structure(soliton: Soliton) -> Structure:
+    """From the images of one field, unless another soliton of this equation has shown it."""
+    J, space, grid, (U, p) = soliton.jacobian, soliton.space, soliton.grid, soliton.state
+    known = _known(soliton.equation, tuple(p.get(name) for name in soliton.equation.params))
+    if not known:
+        known.append(Structure(np.ones(len(space.fields)), False))
+        if not space.real:
+            probe = U + (1 + 1j) * abs(U).max() * grid.bump(grid.extent / 9)
+            force, flow = (grid.flat(space.split(f(probe))) for f in (J.apply, J.flow))
+            factors = np.vecdot(force, 1j * flow).real / np.vecdot(force, force).real
+            if abs(1j * flow - factors[:, None] * force).max() <= 1e-9 * abs(flow).max():
+                factors = np.where(abs(abs(factors) - 1) < 1e-12, np.sign(factors), factors)
+                known[0] = Structure(factors, True)
+    return known[0]._replace(hamiltonian=known[0].hamiltonian and J.symmetric)
+
+
+@lru_cache(maxsize=4)
+def _known(equation: Equation, params: tuple[float | None, ...]) -> list[Structure]:
+    return []

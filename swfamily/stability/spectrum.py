@@ -44,7 +44,7 @@ class Spectrum(NamedTuple):
 
 def discrete_spectrum(soliton: Soliton, count: int) -> Spectrum:
     """Every growing mode, the symmetries, and the `count` slowest others."""
-    findings, bound = search(soliton), bound_modes(soliton, count)
+    findings, bound = search(soliton, closely=True), bound_modes(soliton, count)
     listed = [("unstable", mode) for mode in findings.growing]
     listed += [("symmetry", mode) for mode in _symmetry_modes(soliton)]
     slow = bound.modes

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solvers.newton import sensitivity
 from ..space.grid import Array, intensity
 from ..space.subspace import Subspace
-from .compact import FINE, compact
 from .records import Mode
 from .search import search
+from .slope import slope_of
 from .soliton import Soliton
 
 DRIFT = 0.7  # the overlap with a translation above which a mode moves the soliton as a whole
@@ -29,8 +28,7 @@ class Verdict(NamedTuple):
 
 def verdict(soliton: Soliton) -> Verdict:
     """`stable` means that nothing grows, in the point spectrum or in the essential one."""
-    fine = compact(soliton, FINE)
-    slope, findings = slope_of(fine), search(soliton, fine)
+    slope, findings = slope_of(soliton), search(soliton)
     known, growing = (slope, findings.morse, findings.krein), findings.growing
     if findings.background is not None:
         value = max([findings.background, *(mode.value for mode in growing)], key=lambda value: value.real)
@@ -44,16 +42,6 @@ def verdict(soliton: Soliton) -> Verdict:
     if findings.complete:
         return Verdict(*known, 0.0, "marginal" if findings.zeros else "stable", "", 0.0)
     return Verdict(*known)
-
-
-def slope_of(soliton: Soliton) -> float:
-    """dN/dκ for the first κ, with any other rates held. NaN where κ cannot be chosen, and at a fold."""
-    system, equation, state = soliton.by_rates, soliton.equation, soliton.state
-    if "kappa" not in system.given or not equation.charges:
-        return np.nan
-    charges = [equation.charges["N0"]] if "N0" in equation.charges else equation.charges.values()
-    change = sensitivity(system, state, "kappa", 1e-9)
-    return sum(soliton.space.inner(charge.gradient(*state), change.U) for charge in charges)
 
 
 def _kind(mode: Mode, slope: float, morse: int) -> str:

@@ -8,10 +8,10 @@ import numpy as np
 from ..errors import InputError
 from ..solvers.system import System
 from ..space.grid import Array
-from ..stability.compact import FINE, compact
+from ..stability.slope import slope_of
 from ..stability.soliton import Soliton
 from ..stability.spectrum import bound_modes
-from ..stability.verdict import Verdict, slope_of, verdict
+from ..stability.verdict import Verdict, verdict
 from .reading import Point, PointReader, Rows
 
 SOLUTION = 1e-6  # a residual above this, and above what was recorded, belongs to another equation or field
@@ -53,7 +53,7 @@ class Screener:
                 if ok and not self.slope_only:
                     verdicts[j] = verdict(soliton)
                 else:
-                    verdicts[j] = Verdict(slope_of(compact(soliton, FINE)))
+                    verdicts[j] = Verdict(slope_of(soliton))
                 if ok and self.modes:
                     found, edges[j], _ = bound_modes(soliton, self.modes)
                     frequencies[j, : len(found)] = [mode.value.imag for mode in found]

@@ -148,25 +148,34 @@ class Hessian:
         return Harmonic(self, order) if self.problem.F.pointwise else None
 
     @cached_property
-    def minimum(self) -> bool:
-        """Whether S is known to be positive, but for the phase: at the ground state of a defocusing medium.
+    def morse_index(self) -> int | None:
+        """The number of negative eigenvalues, where a theorem gives it and rules out accidental zeros.
 
-        If L is a Laplacian, a state without nodes is the lowest mode of κ − L − F (Perron–Frobenius), which
-        is S on imaginary fields. On real ones a repulsion only adds to it.
+        If L is a Laplacian, a state without nodes is the lowest mode of L₋ = κ − L − F (Perron–Frobenius).
+        A repulsion only adds to that in L₊, so a defocusing ground state has none. On a uniform line U′ is a
+        zero mode of L₊ with one node, so there is one (Sturm).
         """
         problem, grid, U = self.problem, self.grid, self.U
         if (
             U.dtype.kind != "f"
             or not problem.F.local
-            or problem.F.free_directions
             or getattr(grid, "charge", 0)
+            or not _is_laplacian(problem)
         ):
-            return False
-        repulsion = -problem.sign * self.growth
-        if repulsion.min() < 0 or not repulsion.any() or U.min() * U.max() < -NODE * abs(U).max() ** 2:
-            return False
+            return None
+        peak = abs(U).max()
         # Tails that are lost in round-off could hide a node, in front of a well that U leaves empty.
-        return bool(_is_laplacian(problem) and (self._diagonal[abs(U) < FILLED * abs(U).max()] > 0).all())
+        if U.min() * U.max() < -NODE * peak**2 or (self._diagonal[abs(U) < FILLED * peak] <= 0).any():
+            return None
+        if problem.F.free_directions:
+            humps = (
+                np.count_nonzero(np.diff(abs(U) > peak / 2, append=abs(U[0]) > peak / 2))
+                if grid.dim == 1
+                else 0
+            )
+            return 1 if humps == 2 and not grid.ring else None
+        repulsion = -problem.sign * self.growth
+        return 0 if repulsion.min() >= 0 and repulsion.any() else None
 
     @property
     def scale(self) -> float:
