@@ -25,7 +25,7 @@ from .variables import SPACE_DIMS, described
 GIVEN = "given_"
 FAMILIES_IN_A_MAP = 10**7  # at most: family_id is a multiple of this plus the family's number in its map
 _LABELS = ("model_id", "family_id", "family_place", "verdict_changes")
-_WITHIN_A_POINT = (*SPACE_DIMS, "field", "eta", "mode", "iteration", "internal_mode")
+_WITHIN_A_POINT = (*SPACE_DIMS, "field", "eta", "mode", "sample", "iteration", "internal_mode")
 
 
 def recorded(result: xr.Dataset, name: str) -> dict[str, Any]:

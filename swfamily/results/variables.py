@@ -67,6 +67,7 @@ _OF_VERB = {
     "spectrum": {
         "eigenvalue": "eigenvalue: a perturbation goes as exp(eigenvalue eta)",
         "kind": "unstable, symmetry, marginal, internal, embedded or damped",
+        "essential": "eigenvalue of a plane wave far from the soliton",
         "complete": "false if a mode may be missing",
         "krein_sign": "sign of the mode's energy, 0 unless the eigenvalue is imaginary",
         "mode_u": "the real part of the perturbation is Re(mode_u exp(eigenvalue eta))",

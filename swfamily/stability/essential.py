@@ -14,13 +14,18 @@ Score = Callable[[Array], Array]
 """A number for each row of eigenvalues. Samples are densest at its maxima."""
 
 
-def fastest_wave(equation: Equation, state: State, zooms: int = 3 * ZOOMS) -> complex:
-    """The point of the essential spectrum with the largest real part. NaN without a uniform medium.
+def essential_spectrum(equation: Equation, state: State, zooms: int = ZOOMS) -> Array | None:
+    """Samples of it, densest where it may grow. None without a uniform medium.
 
     Waves grow where their gain is largest, or where two branches meet. Such a window of modulational
     instability can be far narrower than the spacing of the samples.
     """
-    values = _sampled(equation, state, (_gain, _closeness), zooms)
+    return _sampled(equation, state, (_gain, _closeness), zooms)
+
+
+def fastest_wave(equation: Equation, state: State, zooms: int = 3 * ZOOMS) -> complex:
+    """The point of the essential spectrum with the largest real part. NaN without a uniform medium."""
+    values = essential_spectrum(equation, state, zooms)
     if values is None:
         return complex(np.nan, np.nan)
     value = values[values.real.argmax()]

@@ -19,11 +19,13 @@ class Iterative:
 
     complete = False
 
-    def __init__(self, of: Perturbations) -> None:
-        self.of = of
-        self._size = int(np.prod(of.shape))
-        self._negative: Array | None = None
-        """Flattened fields of negative energy, once counted: the search for modes starts from them."""
+    def __init__(self, of: Perturbations, negative: Array | None = None) -> None:
+        """`negative` are fields that span the directions of negative energy, if those are known.
+
+        The search for modes starts from them. Counting the index finds them too.
+        """
+        self.of, self._size = of, int(np.prod(of.shape))
+        self._negative = None if negative is None else negative.reshape(-1, self._size)
 
     def index(self, margin: float) -> Index | None:
         of = self.of

@@ -46,7 +46,7 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode) -> Mode | None:
         start = max(start, 3 * medium.speed(energy) / energy)
     # A mode that was found among all the eigenvalues of a wide box is known no better than the least of them.
     change, floor = np.inf, 0.0 if mode.of.damping is None else SLOWEST * scale
-    for attempt in range(TRIES):
+    for _ in range(TRIES):
         factor = (start + thickness) / grid.extent
         wide = soliton.widened(factor) if factor > 1 else soliton
         if wide is None:

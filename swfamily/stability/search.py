@@ -17,6 +17,7 @@ import numpy as np
 from .background import constrained
 from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box
 from .compact import COARSE, FINE, compact
+from .iterative import Iterative
 from .medium import SLOWEST, Medium
 from .perturbations import Perturbations
 from .radiation import EXTENT, followed, radiating
@@ -25,7 +26,6 @@ from .slope import slope_of
 from .soliton import ROUND_OFF, Soliton
 
 CLEAR = 3e-3  # of the scale: thirty times the error that a first look can leave in an eigenvalue
-FIRST_ORDER = 3e-4  # a growth rate that a finer grid changes by more had too rough a start
 TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
 IMPROVEMENTS = 2  # of the grid, for a sign that is in doubt: an algebraic tail would ask for them without end
 ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
@@ -57,7 +57,7 @@ class Findings:
 def search(soliton: Soliton, closely: bool = False) -> Findings:
     """A first look settles most solitons. The rest get a close one, on a better grid if need be.
 
-    A growing mode's profile is sharp, and has its decaying partner beside it, only if one looks `closely`.
+    A growing mode's profile is as sharp as its rate only if one looks `closely`.
     """
     findings = _by_theorem(soliton) or _first_look(soliton)
     if findings is not None and not (closely and findings.modes):
@@ -107,28 +107,13 @@ def _by_a_clear_index(whole: Soliton, box: Box) -> Findings | None:
         indices.append(index)
         unstable += [part] * index.krein.negative
     findings = _tally(box, indices)
-    if findings.krein != 1 or max(whole.grid_errors) > TIGHT or unstable[0].of.order:
+    if findings.krein != 1 or max(whole.grid_errors) > TIGHT or not whole.grid.directions:
         return None if findings.krein else findings
-    findings.modes = _sharpened(compact(whole, FINE), unstable[0].modes())
-    return findings if findings.modes else None
-
-
-def _sharpened(soliton: Soliton, pair: list[Mode]) -> list[Mode]:
-    """The growing mode of a real pair, on all the waves of a finer grid. Empty if the pair is too rough.
-
-    The two solve S W = ±iλ W, and each is the other's left eigenvector. So their quotient is stationary.
-    """
-    if len(pair) != 2 or pair[0].value.imag:
-        return []
-    of, rate = Perturbations(soliton), abs(pair[0].value) / soliton.scale
-    pair = sorted(pair, key=lambda mode: -mode.value.real)
-    W = pair[0].of.grid.resample(np.array([mode.fields.sum(axis=0) for mode in pair]), soliton.grid)
-    for _ in range(2):
-        W = W - of.precondition(of.energy(W) - 1j * rate * np.array([W[0], -W[1]]))
-    better = soliton.space.inner(W[1], of.energy(W[0])) / soliton.space.inner(W[1], 1j * W[0])
-    if not abs(better - rate) <= FIRST_ORDER * rate:
-        return []
-    return [Mode(complex(better * soliton.scale), 0, of, lambda: np.array([W[0], 0 * W[0]]))]
+    fine = compact(whole, FINE)
+    rough = [box.soliton.grid.resample(mode.fields, fine.grid) for mode in unstable[0].modes()]
+    if rough:
+        findings.modes = Iterative(Perturbations(fine), np.concatenate(rough)).modes()
+    return findings if sum(mode.weight for mode in findings.modes) == 1 else None
 
 
 def _close_look(whole: Soliton) -> Findings:

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..space.grid import intensity
+from ..space.grid import Array, intensity
 from .box import MOST_ORDERS, SEARCH, SHARP, Box, highest_order
 from .compact import COARSE, FINE, compact
+from .essential import essential_spectrum
 from .medium import SLOWEST, Medium
 from .perturbations import Perturbations
 from .records import LOCALISED, OUTER, Mode
 from .search import TIGHT, search
+from .sectors import radius_of
 from .soliton import Soliton
 
 BINDING = 1e-6  # relative to the edge: a level closer to it is the threshold state that a box always has
@@ -40,6 +42,8 @@ class Spectrum(NamedTuple):
     """Whether a mode grows, or none can."""
     background: complex | None
     """The eigenvalue of the fastest plane wave, if that grows."""
+    essential: Array | None
+    """Samples of the essential spectrum, if it leaves the imaginary axis."""
 
 
 def discrete_spectrum(soliton: Soliton, count: int) -> Spectrum:
@@ -48,7 +52,8 @@ def discrete_spectrum(soliton: Soliton, count: int) -> Spectrum:
     listed = [("unstable", mode) for mode in findings.growing]
     listed += [("symmetry", mode) for mode in _symmetry_modes(soliton)]
     slow = bound.modes
-    if Medium(soliton).lossless:
+    medium = Medium(soliton)
+    if medium.lossless:
         of = Perturbations(soliton)
         listed += [
             ("marginal", Mode(0j, 0, of, lambda: np.full((2, *of.shape), np.nan + 0j)))
@@ -63,7 +68,10 @@ def discrete_spectrum(soliton: Soliton, count: int) -> Spectrum:
         elif mode.krein_sign < 0 and not mode.value.imag < highest and mode.outer < LOCALISED:
             listed.append(("internal" if mode.value.imag < bound.edge else "embedded", mode))
     decided = findings.complete or bool(findings.growing) or findings.background is not None
-    return Spectrum(listed, bound, decided, findings.background)
+    essential = None
+    if findings.background is not None or not medium.lossless:
+        essential = essential_spectrum(soliton.equation, soliton.state)
+    return Spectrum(listed, bound, decided, findings.background, essential)
 
 
 def bound_modes(soliton: Soliton, count: int) -> Bound:
@@ -107,12 +115,14 @@ def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[
         loose = {mode.of.order: mode.value.imag for mode in modes[::-1] if mode.outer >= contained}
         if doubling and soliton.grid.size > SEARCH // 2:
             soliton = compact(soliton, COARSE, shrink=False)
-        affordable = soliton.grid.size * 2 ** len(grid.shape) <= SEARCH * 2 ** len(grid.directions)
-        wider = soliton.widened(2) if loose and affordable else None
+        waves = np.count_nonzero(
+            radius_of(soliton.grid) <= radius_of(soliton.grid)[soliton.waves_needed(COARSE)].max()
+        )
+        wider = soliton.widened(2) if loose and 2 * waves <= SEARCH else None
         if wider is None:
             break
         soliton, modes = wider, [mode for mode in modes if mode.value.imag < loose.get(mode.of.order, np.inf)]
-        found = _slowest(soliton, medium, count, _threshold(soliton, medium), loose)
+        found = _slowest(soliton, medium, count, _threshold(soliton, medium), loose, COARSE)
         for order in loose:  # the lowest are those that the last box held
             known = sum(mode.of.order == order for mode in modes)
             modes += [mode for mode in found if mode.of.order == order][known:]

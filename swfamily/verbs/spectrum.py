@@ -85,6 +85,8 @@ def spectrum(result: xr.Dataset, model: Model | None = None, modes: int = 10) ->
         "continuum_edge": ((), found.bound.edge),
         "complete": ((), found.decided and found.bound.complete),
     }
+    if found.essential is not None:
+        variables["essential"] = "sample", found.essential
     variables["U"] = dims, observed["U"]
     variables |= {name: ((), observed[name]) for name in observed if name.startswith(("kappa", "velocity"))}
     coords = {name: result[name].variable for name in dims}
