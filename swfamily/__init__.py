@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .results.netcdf import load, save
     from .space.cartesian import Grid
     from .space.radial import RadialGrid
+    from .verbs.boundary import boundary
     from .verbs.propagate import propagate
     from .verbs.screen import screen
     from .verbs.solve import solve
@@ -33,6 +34,7 @@ __all__ = [
     "RadialGrid",
     "SolitonWarning",
     "SolveError",
+    "boundary",
     "load",
     "plot",
     "propagate",
@@ -50,6 +52,7 @@ _HOMES = {
     "Grid": "space.cartesian",
     "Model": "model.model",
     "RadialGrid": "space.radial",
+    "boundary": "verbs.boundary",
     "load": "results.netcdf",
     "propagate": "verbs.propagate",
     "save": "results.netcdf",

@@ -77,6 +77,11 @@ _OF_VERB = {
         "multiplicity": "number of modes that are turned copies of this one",
         "mode": "number of the mode",
     },
+    "boundary": {
+        "border": "fold, bifurcation, slope_zero, hopf, oscillatory or background",
+        "event": "cusp, turning_point, or why the border ends",
+        "frequency": "frequency of the mode that starts to grow on the border",
+    },
     "propagate": {
         "eta": "propagation distance",
         "psi": "field",

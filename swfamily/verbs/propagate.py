@@ -79,6 +79,7 @@ def propagate(
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> one = sw.solve(sw.Model("-k^2/2", "I"), sw.Grid(30, 256), kappa=0.5)
     >>> run = sw.propagate(one, distance=5, noise=1e-6, seed=0)
     >>> round(float(run.peak[-1]), 4), str(run.status.values)

@@ -37,6 +37,7 @@ def screen(
     modes: int = 0,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
+    locate: bool = False,
 ) -> xr.Dataset:
     """Say which solitons of a result are linearly stable.
 
@@ -60,6 +61,8 @@ def screen(
         Whether to show a progress bar. By default a long run in a terminal or a notebook has one.
     checkpoint
         A folder in which verdicts are saved as they arrive. It may be that of the sweep.
+    locate
+        Narrow each `onset_low` and `onset_high` to the onset itself, as `boundary` locates it.
 
     Returns
     -------
@@ -76,8 +79,9 @@ def screen(
     ('unstable', 'slope', 2.90509)
     """
     stored, workers, modes = Stored(result, model), check_workers(workers), whole(modes, "modes", 0)
-    if not isinstance(slope_only, bool | np.bool_):
-        raise InputError(f"slope_only must be True or False, not {slope_only!r:.40}.")
+    for name, flag in (("slope_only", slope_only), ("locate", locate)):
+        if not isinstance(flag, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {flag!r:.40}.")
     if modes > MOST_MODES or (modes and slope_only):
         raise InputError(f"modes must be at most {MOST_MODES}, and cannot be combined with slope_only.")
     screener = Screener(PointReader(stored.model, stored.grid), stored.spectral, bool(slope_only), modes)
@@ -93,7 +97,12 @@ def screen(
     if slope_only:
         return screened
     screened = with_verdict_changes(screened)
-    return _with_columns(screened, stored, onsets(screened))
+    screened = _with_columns(screened, stored, onsets(screened))
+    if not locate:
+        return screened
+    from .boundary import locate_onsets  # it brings in the continuation, which most calls do not need
+
+    return locate_onsets(screened, model)
 
 
 def _with_columns(result: xr.Dataset, stored: Stored, columns: dict[str, Array]) -> xr.Dataset:
