@@ -14,7 +14,11 @@ from .scalar.start import first_solution
 
 
 def solver_for(equation: Equation, settings: Settings | None = None) -> Solver:
-    return ScalarSolver(settings) if isinstance(equation, ScalarEquation) else Solver(settings)
+    if isinstance(equation, ScalarEquation):
+        return ScalarSolver(settings)
+    from .general.start import GeneralEquation, GeneralSolver  # many runs need none of that package
+
+    return GeneralSolver(settings) if isinstance(equation, GeneralEquation) else Solver(settings)
 
 
 class ScalarSolver(ScalarCorrector):

@@ -1,10 +1,14 @@
-"""Calling a user's Python function with just the arguments that it names."""
+"""Users' own functions: Python functions, called with just the arguments that they name, and tables."""
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
+from ..space.grid import Array
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
@@ -73,3 +77,38 @@ class UserFunction:
             )
         except Exception as error:
             raise FunctionError(f"The function {self.what} raised {type(error).__name__}: {error}") from error
+
+
+@dataclass(frozen=True)
+class PythonResponse:
+    """A pointwise F(I, ξ) in Python as a node of a tree, or its derivative in I by finite differences."""
+
+    F: UserFunction
+    differentiated: bool = False
+
+    def derivative(self) -> "PythonResponse":
+        return PythonResponse(self.F, True)
+
+    def __call__(self, I: Array, values: Mapping[str, Any]) -> Array:
+        if not self.differentiated:
+            return self._value(I, values)
+        near, far = (
+            self._value(I * (1 + h), values) - self._value(I * (1 - h), values) for h in (1e-3, 2e-3)
+        )
+        return np.asarray((8 * near - far) / (12e-3 * I))
+
+    def _value(self, I: Array, values: Mapping[str, Any]) -> Array:
+        """The function takes one field at a time, in the shape of the position."""
+        shape = np.shape(values["r"])
+        I = np.broadcast_to(I, np.broadcast_shapes(np.shape(I), shape))
+        rows = [self.F({**values, "I": row.copy()}) + np.zeros(shape) for row in I.reshape(-1, *shape)]
+        return np.reshape(rows, I.shape)
+
+
+def interpolated(x: Array, values: Array, at: Array) -> Array:
+    """A table as a function: a spline of degree 5 inside it, and its end values beyond."""
+    from scipy.interpolate import make_interp_spline
+
+    length = x[-1] - x[0]
+    spline = make_interp_spline((x - x[0]) / length, values, k=5 if x.size > 5 else 3)
+    return np.asarray(spline(np.clip((at - x[0]) / length, 0, 1)))

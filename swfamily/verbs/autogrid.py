@@ -17,16 +17,14 @@ from ..accuracy.moving import root_on
 from ..accuracy.sizing import TAILS, Need, grid_for, need, provided
 from ..accuracy.truncation import FITS
 from ..continuation.march import March, fits
+from ..equations.choice import equation_for, first_grid
 from ..equations.protocols import State, Values
-from ..equations.scalar.equation import ScalarEquation
-from ..equations.scalar.first_grid import first_grid
 from ..equations.solving import solver_for
 from ..errors import InputError, SolveError
-from ..model.expressions import Expression
 from ..model.model import Model
 from ..results.context import grid_of
 from ..solvers.newton import Root
-from ..solvers.record import Settings, Target
+from ..solvers.record import Settings
 from ..solvers.system import System
 from ..space.cartesian import Grid
 from ..space.grid import Array, BaseGrid
@@ -59,10 +57,10 @@ class Line(NamedTuple):
         return Line(self.model.with_params({self.name: value}) if is_parameter else self.model, given)
 
     def on(self, grid: BaseGrid) -> System:
-        return System(ScalarEquation(self.model, grid), self.given)
+        return System(equation_for(self.model, grid, self.given), self.given)
 
     def first_grid(self, like: BaseGrid, *arguments: Any) -> tuple[BaseGrid, Need | None]:
-        return first_grid(self.model, Target(self.given.get("kappa"), self.given.get("N0")), like, *arguments)
+        return first_grid(self.model, self.given, like, *arguments)
 
 
 def choose_grid(
@@ -134,9 +132,8 @@ def _scouts(
 
 
 def _usual_grid(model: Model) -> Grid:
-    names = model.names
-    dim = 3 if names & {"z", "xi3", "k3"} else 2 if names & {"y", "xi2", "k2"} else 1
-    if dim == 1 and "r" in names:
+    dim = model.dimension
+    if dim == 1 and "r" in model.names:
         raise InputError(
             "F uses r, which does not tell the dimension. Pass RadialGrid(dim=2) or RadialGrid(dim=3), whose "
             "size is then chosen, or use x, y and z."
@@ -146,7 +143,7 @@ def _usual_grid(model: Model) -> Grid:
 
 def _is_round(line: Line, like: BaseGrid) -> bool:
     """Whether the model is radially symmetric about the origin, throughout the box that holds its wells."""
-    if not isinstance(line.model.response, Expression):  # a function takes other arguments on a radial grid
+    if callable(line.model.F):  # a function takes other arguments on a radial grid
         return False
 
     def check(point: Line, radius: float) -> None:

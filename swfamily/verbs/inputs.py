@@ -11,15 +11,12 @@ from ..equations.scalar.five_point import FivePointProblem
 from ..equations.scalar.problem import Problem
 from ..equations.scalar.refine import METHODS
 from ..errors import InputError
-from ..model.expressions import canonical
 from ..model.model import Model, number
-from ..results.variables import LONG_NAMES
 from ..solvers.record import TOLERANCE, Settings, Target
 from ..space.grid import Array, BaseGrid, positive, whole
+from .prescription import quantity
 
 LOOSEST = 1e-8  # a looser tolerance could not keep the promise of `ok`, and would mislead the step control
-# What trace, screen, spectrum and propagate add to a result.
-LATER_NAMES = ("point", "branch", "event", "mode", "eta", "psi", "stability", "frequency")
 
 
 def check_model_and_grid(model: Any, grid: Any) -> None:
@@ -30,6 +27,14 @@ def check_model_and_grid(model: Any, grid: Any) -> None:
     if grid is not None and not isinstance(grid, BaseGrid):
         hint = " For an array of nodes use Grid.from_array(xi)." if np.ndim(grid) == 1 else ""
         raise InputError(f"grid must be a Grid, a RadialGrid or None, not {_kind(grid)}.{hint}")
+    if model.equations is None or grid is None:
+        return
+    if grid.dim < model.dimension or (grid.dim > model.dimension and not model.any_dimension):
+        letters = ", ".join(model.letters.get(f"xi{axis + 1}", "xi") for axis in range(model.dimension))
+        remedy = (
+            "Write lap(...) for a Laplacian." if grid.dim > model.dimension else "Give it an axis for each."
+        )
+        raise InputError(f"The equation is written in {letters}, but the grid is {grid.dim}D. {remedy}")
 
 
 def settings_from(
@@ -61,8 +66,13 @@ def settings_from(
     )
 
 
-def record_of(verb: str, settings: Settings, held: Target, state: int | None, **more: Any) -> dict[str, Any]:
+def record_of(
+    verb: str, settings: Settings, held: Target | Mapping[str, float], state: int | str | None, **more: Any
+) -> dict[str, Any]:
     """The settings as a result records them."""
+    if isinstance(held, Target):
+        held = {name: value for name, value in held._asdict().items() if value is not None}
+    first = {name: held[name] for name in ("kappa", "N0") if name in held}
     method = (
         settings.method
         if isinstance(settings.method, str)
@@ -73,8 +83,16 @@ def record_of(verb: str, settings: Settings, held: Target, state: int | None, **
         "omega": settings.omega if method == "nsom" else None,
         "state": state,
     }
-    optional = {name: value for name, value in (given | held._asdict()).items() if value is not None}
-    return {"verb": verb, "method": method, "tol": settings.tol, **optional, **more}
+    optional = {name: value for name, value in given.items() if value is not None}
+    return {
+        "verb": verb,
+        "method": method,
+        "tol": settings.tol,
+        **optional,
+        **first,
+        "given": dict(held),
+        **more,
+    }
 
 
 def problem_kind(settings: Settings) -> type[Problem]:
@@ -104,23 +122,6 @@ def state_from(state: Any, guess: Any) -> int | None:
     return state
 
 
-def quantity(model: Model, name: Any) -> str:
-    """The name of something to step: "kappa", "N0" or a key of the model's params."""
-    if not isinstance(name, str):
-        raise InputError(f"The quantity to step must be named by a string, not {name!r}.")
-    spelt = canonical(name)
-    if name not in model.params and spelt.lower() in ("kappa", "n0"):
-        return "kappa" if spelt.lower() == "kappa" else "N0"
-    key = model.parameter(name)
-    if not {key, canonical(key)} & model.names:
-        raise InputError(
-            f'The parameter "{key}" appears in none of L, F and the kernel, so stepping it does nothing.'
-        )
-    if key in LONG_NAMES or key in LATER_NAMES:
-        raise InputError(f'A result has a variable called "{key}". Rename the parameter to step it.')
-    return key
-
-
 def stepped_values(model: Model, given: Any, what: str) -> dict[str, Array]:
     """`along` or `across` as arrays of values under their proper names."""
     if not isinstance(given, Mapping):
@@ -140,8 +141,9 @@ def stepped_values(model: Model, given: Any, what: str) -> dict[str, Array]:
             )
         if not np.isfinite(array).all():
             raise InputError(f"{what}: the values of {name} hold NaN or infinity.")
-        if name == "N0" and array.min() <= 0:
-            raise InputError(f"{what}: N0 is a norm and must be positive, not {array.min():g}.")
+        meaning = {"N0": "a norm", "background": "an intensity"}.get(name.split("_")[0])
+        if meaning and name not in model.params and array.min() <= 0:
+            raise InputError(f"{what}: {name} is {meaning} and must be positive, not {array.min():g}.")
         if name in stepped:
             raise InputError(f"{what} names {name} twice.")
         stepped[name] = array.astype(float)

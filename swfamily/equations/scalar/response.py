@@ -208,7 +208,7 @@ class Response:
             return all(probe(lambda level: self._commutes_with_shift(axis, level)))
         with np.errstate(invalid="ignore"):
             return all(
-                np.ptp(f, axis).max() <= FLAT * abs(f).max() < np.inf for f in _arrays(self._term._root)
+                np.ptp(f, axis).max() <= FLAT * abs(f).max() < np.inf for f in _arrays(self._term.root)
             )
 
     def _commutes_with_shift(self, axis: int, level: float) -> bool:

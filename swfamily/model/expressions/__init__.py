@@ -26,7 +26,7 @@ class Expression:
     def __init__(self, text: str, root: tree.Node) -> None:
         self.text = text
         self.names = tree.names(root)
-        self._root = root
+        self.root = root
         self._evaluate = evaluator(root)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
@@ -35,15 +35,15 @@ class Expression:
 
     def derivative(self, name: str) -> "Expression":
         """The partial derivative. That of a step or a comparison is zero."""
-        return Expression(f"d({self.text})/d{name}", differentiate(self._root, name))
+        return Expression(f"d({self.text})/d{name}", differentiate(self.root, name))
 
     def bind(self, values: Mapping[str, Any]) -> "Expression":
         """The formula with some variables fixed, and all that depends on those alone worked out once."""
         given = {name: tree.number(np.array(values[name])) for name in self.names if name in values}
-        return Expression(self.text, tree.substitute(self._root, given))
+        return Expression(self.text, tree.substitute(self.root, given))
 
     def __reduce__(self) -> tuple[type, tuple[str, tree.Node]]:
-        return Expression, (self.text, self._root)
+        return Expression, (self.text, self.root)
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"

@@ -38,6 +38,8 @@ def _partials(node: Node) -> list[Node]:
         base, exponent = node.args
         by_exponent = Node("xlogy", (node, base))  # xⁿ ln x, which is 0 at x = 0
         return [multiply(exponent, power(base, add(exponent, MINUS_ONE))), by_exponent]
+    if node.op == "python":
+        return [node._replace(value=node.value.derivative())]
     arguments = dict(zip(_ARGUMENTS, node.args, strict=False))
     return [substitute(_rule(text), arguments) for text in FUNCTIONS[node.op].partials]
 

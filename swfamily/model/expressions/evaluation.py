@@ -29,6 +29,9 @@ def evaluator(node: Node) -> Evaluator:
         return _chain(evaluator(node.args[0]), [_factor(arg) for arg in node.args[1:]])
     if node.op == "power":
         return _power(*node.args)
+    if node.op == "python":
+        argument = evaluator(node.args[0])
+        return lambda values: node.value(argument(values), values)
     return _apply(FUNCTIONS[node.op].apply, *map(evaluator, node.args))
 
 

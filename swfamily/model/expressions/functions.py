@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+INTENSITY, REAL_PART = "|x|²", "Re x"  # keys of functions that no formula can name
+LEAST_INTENSITY = 1e-150  # keeps ln I and fractional powers of I finite, with their derivatives
+
 
 class Function(NamedTuple):
     """`partials` has one formula for each argument, in which the arguments are called x, y and z."""
@@ -74,6 +77,9 @@ FUNCTIONS = {
     "<=": _comparison(np.less_equal),
     ">": _comparison(np.greater),
     ">=": _comparison(np.greater_equal),
+    # Real functions of a field take it and its conjugate, which are independent under differentiation.
+    INTENSITY: Function(lambda x, y: np.maximum((x * y).real, LEAST_INTENSITY), ("y", "x")),
+    REAL_PART: Function(lambda x, y: (x + y).real / 2, ("0.5", "0.5")),
 }
 
 # Functions whose first argument, the order, must be a plain number.

@@ -32,6 +32,12 @@ _DECIMAL_COMMA = re.compile(r"(?<![\w.])([0-9]+),([0-9]+)")
 
 def parse_tree(text: str, variables: Collection[str], what: str) -> Node:
     """The tree of a formula, or an `InputError` that names the place and the mend."""
+    source = checked(text, what)
+    return Parser(source, variables, list(tokenize(source))).formula()
+
+
+def checked(text: str, what: str) -> Source:
+    """The text, if it is text of a length that the parser takes."""
     if not isinstance(text, str):
         raise InputError(f"{what} must be a formula in quotes, not {type(text).__name__}.")
     if not text.strip():
@@ -41,15 +47,15 @@ def parse_tree(text: str, variables: Collection[str], what: str) -> Node:
             f"{what} has {len(text)} characters, and the limit is {MAX_LENGTH}. "
             "Give it as a Python function or a table instead."
         )
-    return _Parser(Source(text, what), variables).formula()
+    return Source(text, what)
 
 
-class _Parser:
-    def __init__(self, source: Source, variables: Collection[str]) -> None:
+class Parser:
+    def __init__(self, source: Source, variables: Collection[str], tokens: list[Token]) -> None:
         self.source = source
         self.variables = {canonical(name): name for name in variables}
         self.constants = CONSTANTS | ({"i": 1j} if source.what == "guess" else {})
-        self.tokens = list(tokenize(source))
+        self.tokens = tokens
         self.index = 0
         self.depth = 0
 

@@ -80,11 +80,15 @@ def _spell(letter: str) -> str:
     return word if greek[1] == "SMALL" else word.capitalize()
 
 
-def tokenize(source: Source) -> Iterator[Token]:
+def tokenize(source: Source, more_symbols: str = "") -> Iterator[Token]:
     """The tokens of a formula, closed by one of kind "end"."""
     text, position = source.text.translate(_PLAIN), 0
     while position < len(text):
         if text[position].isspace():
+            position += 1
+            continue
+        if text[position] in more_symbols:
+            yield Token(text[position], text[position], position, position + 1)
             position += 1
             continue
         match = _TOKEN.match(text, position)

@@ -4,16 +4,19 @@ A difference is a sum with a factor −1, and a quotient a product with a power 
 are flat, and hold at most one constant (a scalar or an array), which comes first.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .functions import FUNCTIONS
+from .functions import FUNCTIONS, INTENSITY
 
 
 class Node(NamedTuple):
-    """`op` is "number", "name", "sum", "product", "power" or a key of `FUNCTIONS`."""
+    """`op` is "number", "name", "sum", "product", "power" or a key of `FUNCTIONS`.
+
+    Any other node carries its own meaning in `value`: "python" has a `PythonFunction` there.
+    """
 
     op: str
     args: tuple["Node", ...] = ()
@@ -23,6 +26,8 @@ class Node(NamedTuple):
 def number(value: Any) -> Node:
     """A constant, as floating point."""
     array = np.asarray(value)
+    if array.dtype.kind == "c" and not array.imag.any():
+        array = array.real
     return Node("number", value=array.astype(np.result_type(array, float), copy=False)[()])
 
 
@@ -76,8 +81,8 @@ def power(base: Node, exponent: Node) -> Node:
         return base
     if base.op == exponent.op == "number":
         return number(np.power(base.value, exponent.value))
-    if n == -1 and base.op == "power":
-        return power(base.args[0], negate(base.args[1]))
+    if base.op == "power" and (n == -1 or base.args[0].op == INTENSITY):
+        return power(base.args[0], multiply(base.args[1], exponent))
     if n is not None and n < 0 and base.op == "cosh":  # cosh overflows in a wide box, and sech does not
         return power(call("sech", *base.args), negate(exponent))
     return Node("power", (base, exponent))
@@ -105,9 +110,13 @@ def substitute(node: Node, replacements: Mapping[str, Node]) -> Node:
     """The tree with variables replaced by trees, simplified again."""
     if node.op == "name":
         return replacements.get(node.value, node)
-    if node.op == "number":
-        return node
-    args = [substitute(arg, replacements) for arg in node.args]
+    return rebuilt(node, [substitute(arg, replacements) for arg in node.args])
+
+
+def rebuilt(node: Node, args: Sequence[Node]) -> Node:
+    """The same operation on other operands."""
+    if node.value is not None:
+        return node._replace(args=tuple(args))
     if node.op == "sum":
         return add(*args)
     if node.op == "product":

@@ -1,0 +1,270 @@
+"""A family of trial profiles, and how well each solves a system.
+
+    bright   U = B + a exp(iπθ) ρ^|m| sech(ρ)^(1 + iβ) exp(iτ tanh ρ₁ − i k₀ ξ₁),        ρ = |ξ − site| / ℓ
+    dark     U = B [cos(πθ/2) + i sin(πθ/2) tanh ρ₁ − a sech² ρ]
+
+Each field has its own amplitude a, phase θ, width, chirp β and tilt τ. Each trial is sampled on a small grid
+of its own size, so that nothing here depends on units, or on the user's grid.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model.equations.frames import Frame
+from ...model.equations.terms import Rates, Terms
+from ...space.cartesian import Grid
+from ...space.grid import Array, BaseGrid, intensity
+from ..protocols import Values
+from .flat import weakest_flat_state
+from .medium import Medium
+
+# By the number of array axes. More dimensions take a profile that is nearer a Gaussian, and so fewer points.
+REACH = {1: 11.0, 2: 6.5, 3: 4.5}
+POINTS = {1: 72, 2: 28, 3: 14}
+STEEPNESS = {1: 1, 2: 2, 3: 8}  # n in sech(ρ/√n)ⁿ
+AMPLITUDE, PHASE, WIDTH, CHIRP, TILT, CARRIER = range(6)
+
+
+class Trials(NamedTuple):
+    """A batch of trials, along the last axis of each array."""
+
+    lengths: Array
+    """ln ℓ for each axis."""
+    shapes: Array
+    """For each field: ln a (or a, if it is dark), θ, ln of its share of ℓ, β, τ, and ℓ Δk₀."""
+    carriers: Array
+    """The k₀ of each field, before that change."""
+
+    def take(self, index: Any) -> "Trials":
+        return Trials(*(array[..., index] for array in self))
+
+    @classmethod
+    def joined(cls, batches: Sequence["Trials"]) -> "Trials":
+        return cls(*(np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return int(self.lengths.shape[-1])
+
+
+class Ansatz:
+    """The trials of one system at the numbers p, in the geometry of the medium's grid."""
+
+    def __init__(self, medium: Medium, p: Values) -> None:
+        self.medium, self.p, self.roles, self.structure = medium, p, medium.roles, medium.structure
+        self.count = medium.count
+        self.B = medium.background[0] if medium.intensities else self._flat_state_at_site()
+        self.dark = (self.B != 0) & bool(medium.intensities)
+        grid, self.windings = medium.grid, medium.windings
+        if self.dark.any() and self.windings is not None and self.windings.any():
+            self.windings = None  # a dark vortex is about as wide as a black soliton
+        self.axes = axes = len(grid.shape)
+        self.unit = (
+            Grid([REACH[axes]] * axes, POINTS[axes]) if self.windings is None else self._unit_disc(grid)
+        )
+
+    def _unit_disc(self, grid: BaseGrid) -> BaseGrid:
+        return grid.spanning([REACH[1]], [POINTS[1] // 2])
+
+    @cached_property
+    def site(self) -> Array:
+        """The highest summit of the potential, or else the middle of the box."""
+        structure, grid = self.structure, self.medium.grid
+        if not grid.directions:
+            return np.zeros(1)
+        summit = (
+            grid.centres
+            if structure.homogeneous or structure.landscape is None
+            else structure.landscape.summit
+        )
+        return np.where(np.isin(grid.directions, structure.free_axes), grid.centres, summit)
+
+    def _flat_state_at_site(self) -> Array:
+        if not self.structure.driven or self.structure.homogeneous:
+            return self.medium.background[0]
+        B = weakest_flat_state(self.structure.medium(self.site), self.count)
+        return self.medium.background[0] if B is None else B
+
+    @cached_property
+    def varying(self) -> Array:
+        """Which entries of `shapes` change a trial, other than along a symmetry or as its length does."""
+        varying = np.ones((self.count, 6), bool)
+        varying[0, WIDTH] = False
+        varying[list(self.roles.kappas), PHASE] = False
+        varying[:, CARRIER] = np.isin(range(self.count), list(self.roles.kappas))
+        varying[self.dark, CHIRP:] = False
+        if self.windings is not None:
+            varying[:, TILT:] = False
+        if self.axes > 1 and self.roles.conservative:
+            varying[:, CHIRP:CARRIER] = False  # they cost too much, and relaxation finds them
+        return varying
+
+    def carriers(self, trials: Trials) -> Array:
+        """Each field's k₀. It follows the leaders', and is zero without a phase symmetry."""
+        changes = {j: trials.shapes[j, CARRIER] / np.exp(trials.lengths[0]) for j in self.roles.kappas}
+        if self.windings is not None:
+            return 0 * trials.carriers
+        return trials.carriers + np.array(
+            [change + np.zeros(trials.size) for change in self.roles.spread(changes)]
+        )
+
+    def jumps(self, trials: Trials) -> Array:
+        """Each field's phase jump."""
+        jumps = self.roles.spread({j: np.pi * trials.shapes[j, PHASE] for j in self.roles.backgrounds})
+        return np.array([jump + np.zeros(trials.size) for jump in jumps]) * (self.windings is None)
+
+    def profiles(self, trials: Trials, rho: Sequence[Array], windings: Array | None) -> list[Array]:
+        """The fields without their carriers, at the offsets `rho` from the site, which are in units of ℓ."""
+        spread, jumps, fields = self.unit.spread, self.jumps(trials), []
+        n = STEEPNESS[self.axes] if windings is None or self.dark.any() else 1 + 2 * abs(windings).max()
+        for j, (amplitude, phase, width, chirp, tilt, _) in enumerate(spread(trials.shapes)):
+            shrink = np.exp(-width)
+            s = np.sqrt(sum(x * x for x in rho) / n) * shrink
+            log_sech = n * (np.log(2) - s - np.log1p(np.exp(-2 * s)))
+            step = np.tanh(rho[0] * shrink)
+            winding = 0 if windings is None else abs(windings[j])
+            if self.dark[j] and winding:
+                fields.append(self.B[j] * np.tanh(s / (1 + winding) ** 0.5) ** winding + 0j)
+            elif self.dark[j]:
+                half = spread(jumps[j] / 2) * (windings is None)
+                fields.append(
+                    self.B[j] * (np.cos(half) + 1j * np.sin(half) * step - amplitude * np.exp(2 * log_sech))
+                )
+            else:
+                angle = np.pi * phase + chirp * log_sech + tilt * step * (windings is None)
+                core = (s * np.sqrt(np.e * n / winding)) ** winding if winding else 1
+                fields.append(self.B[j] + core * np.exp(amplitude + log_sech + 1j * angle))
+        return fields
+
+    def normalised(self, trials: Trials) -> Trials:
+        """With the amplitudes that give each prescribed norm."""
+        if not self.roles.norms:
+            return trials
+        fields = self.profiles(trials, self._nodes, self.windings)
+        volume = np.exp(trials.lengths.mean(axis=0) * self.unit.dim)
+        norms = np.array([self.unit.integrate(intensity(field)) for field in fields]) * volume
+        factors = np.ones_like(norms)
+        for name, j in sorted(self.roles.norms.items(), key=lambda item: item[1] is not None):
+            if j is None:
+                factors[:] = self.p[name] / abs(self.roles.norm_weights(self.structure.weights) @ norms)
+            else:
+                factors[j] = self.p[name] / norms[j]
+        shapes = trials.shapes.copy()
+        shapes[:, AMPLITUDE] += np.log(factors) / 2
+        return trials._replace(shapes=shapes)
+
+    @cached_property
+    def _nodes(self) -> list[Array]:
+        return list(Frame.of(self.unit).positions)
+
+    def misfits(self, trials: Trials) -> Array:
+        """For each trial, its residual as a real vector, relative to its dispersive and nonlinear terms.
+
+        Unknown rates, such as κ at a given norm, take the values that make it least.
+        """
+        unit, trials = self.unit, self.normalised(trials)
+        U = self.profiles(trials, self._nodes, self.windings)
+        terms, at_carrier, twist = self._terms(trials)
+        U = [field * factor for field, factor in zip(U, twist, strict=True)]
+        rates = self.medium.rates(self.p)
+        linear, rest = terms.linear(U, rates), terms.rest(U)
+        flat = [B + np.zeros(1) for B in self.B]
+        halfway = terms.rest([(field + B) / 2 for field, B in zip(U, flat, strict=True)])
+        without = (
+            terms.rest([B + 0 * field for field, B in zip(U, flat, strict=True)])
+            if self.B.any()
+            else [0] * len(U)
+        )
+
+        def size(field: Any) -> Array:
+            return np.asarray(np.sqrt(unit.integrate(intensity(field + 0 * U[0]))))
+
+        dispersive = np.array([size(a - b) for a, b in zip(linear, at_carrier.linear(U, rates), strict=True)])
+        nonlinear = np.array([size(a - 2 * b + c) for a, b, c in zip(rest, halfway, without, strict=True)])
+        scales, norms = dispersive + nonlinear * ~self.dark[:, None], np.array([size(field) for field in U])
+        scales = unit.spread(np.maximum(scales, 0.1 * norms * (scales / norms).mean(axis=0)))
+
+        def packed(fields: Sequence[Array]) -> Array:
+            return np.concatenate(list(unit.pack(np.array(fields, complex) / scales)), axis=-1)
+
+        R = packed([a + b for a, b in zip(linear, rest, strict=True)])
+        unknown = [j for j, name in self.roles.kappas.items() if name not in self.p]
+        columns = [
+            packed([q * field for q, field in zip(self.roles.row(j), U, strict=True)]) for j in unknown
+        ]
+        if self.roles.moves and "velocity" not in self.p and self.windings is None:
+            columns.append(packed([k(field) for k, field in zip(terms.wavenumbers[0], U, strict=True)]))
+        for j, column in enumerate(columns):
+            for earlier in columns[:j]:
+                column -= earlier * np.vecdot(earlier, column)[:, None]
+            column /= np.linalg.norm(column, axis=1, keepdims=True)
+            R -= column * np.vecdot(column, R)[:, None]
+        return np.where(np.isfinite(R).all(axis=1, keepdims=True), R, 1e3)
+
+    def _terms(self, trials: Trials) -> tuple[Terms, Terms, Any]:
+        """The terms on each trial's grid, those for its carriers alone, and what makes it periodic."""
+        unit, structure = self.unit, self.structure
+        lengths, carriers = unit.spread(np.exp(trials.lengths)), unit.spread(self.carriers(trials))
+        positions = [c + length * x for c, length, x in zip(self.site, lengths, self._nodes, strict=True)]
+        slopes = unit.spread(self.jumps(trials) / (2 * unit.half_widths[0]))
+
+        def wavevectors(k: Any) -> list[Array]:
+            names = [f"k{axis + 1}" for axis in unit.directions] or ["k"]
+            return [k[name] / length for name, length in zip(names, lengths, strict=True)]
+
+        frame = Frame(
+            unit, positions, carriers - slopes / lengths[0], self.windings, 0, wavevectors, probing=True
+        )
+        terms = Terms(structure.program, structure.params, frame)
+        flat = Frame.plane_waves(self.site, [np.zeros(1)] * len(lengths), carriers)
+        at_carrier = Terms(structure.program, structure.params, flat)
+        if self.windings is not None and self.B.any():
+            terms.continue_as(at_carrier, self.B, lambda charge: np.ones(unit.shape))
+        return terms, at_carrier, np.exp(-1j * slopes * self._nodes[0]) if slopes.any() else [1] * self.count
+
+    def balanced_amplitudes(self, trials: Trials) -> Array:
+        """ln a at which, for a plane wave as short as each trial, nonlinear and linear terms balance."""
+        ladder = np.exp(np.arange(-40.0, 40.0, 0.7))
+        k = [np.exp(-trials.lengths[0])[:, None] * (not self.B.any())]
+        frame = Frame.plane_waves(self.site, k, trials.carriers[..., None])
+        terms = Terms(self.structure.program, self.structure.params, frame)
+        pattern = np.exp(1j * np.pi * trials.shapes[:, PHASE, :, None]) * ~self.dark[:, None, None]
+        rest = [
+            np.array(
+                np.broadcast_arrays(
+                    *terms.rest(list(self.B[:, None, None] + share * ladder * pattern)), pattern[0] * ladder
+                )[:-1]
+            )
+            for share in (0, 0.5, 1)
+        ]
+        rates: Rates = self.medium.rates(self.p)
+        linear = np.array(terms.linear(list(pattern), rates)) * ladder + 4 * rest[1] - rest[2] - 3 * rest[0]
+        ratio = np.nan_to_num(
+            abs(rest[2] - 2 * rest[1] + rest[0]).sum(axis=0) / abs(linear).sum(axis=0), posinf=0
+        )
+        ratio *= abs(rest[2] - rest[0]).sum(axis=0) > 1e-6 * abs(rest[0]).sum(axis=0)  # above round-off
+        enough = np.minimum(0.5, 0.9 * ratio.max(axis=1, keepdims=True))
+        return np.asarray(np.log(ladder[(ratio >= enough).argmax(axis=1)]))
+
+    def sampled(self, trial: Trials) -> tuple[Array, dict[str, float]]:
+        """One trial on the medium's grid: the stored fields, and their phase jumps."""
+        grid, windings = self.medium.grid, self.medium.windings
+        lengths = np.exp(trial.lengths[:, 0])
+        offsets = [x - c for x, c in zip(Frame.of(grid).positions, self.site, strict=True)]
+        if grid.ring:
+            lengths = np.minimum(lengths, np.array(grid.half_widths) / 3)
+            offsets = [
+                2 * w / np.pi * np.tan(np.pi * x / (2.2 * w))
+                for x, w in zip(offsets, grid.half_widths, strict=True)
+            ]
+        rho = [x / length for x, length in zip(offsets, lengths, strict=True)]
+        fields = np.array(self.profiles(trial, rho, windings))[:, 0]
+        carriers, jumps = self.carriers(trial)[:, 0], self.jumps(trial)[:, 0]
+        if grid.directions:
+            step = np.pi / grid.half_widths[0]
+            waves = (np.round(carriers / step) * step if grid.ring else carriers) + jumps * step / (2 * np.pi)
+            fields = fields * np.exp(-1j * grid.spread(waves) * (Frame.of(grid).positions[0] - self.site[0]))
+        return fields, {name: float(jumps[j]) for j, name in self.roles.jumps.items()}

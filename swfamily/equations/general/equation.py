@@ -1,0 +1,226 @@
+"""Any system i ∂ψ_j/∂η = M_j(ψ) behind the protocols.
+
+For ψ_j = U_j(ξ − vη) exp(iκ_j η) its residual is
+
+    R_j = w_j [(κ_j + v·k) U_j + M_j(U)].
+
+If there is an energy, the weights w_j make R half the gradient of the action, Σ κ_j w_j N_j − vP − E.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...model.equations.structure import Structure
+from ...model.model import Model
+from ...space.grid import Array, BaseGrid
+from ...space.space import Space
+from ..differences import slope_of
+from ..protocols import Evolution, Quantity, State, Symmetry, Values
+from .far_field import Surroundings
+from .jacobian import GeneralJacobian
+from .medium import Medium
+from .observables import observe
+from .roles import Roles
+from .symmetry import Reflected, continuous_symmetries, reflections_of
+
+REMEMBERED = 16  # media, at different values of the parameters
+RIM = 0.04  # the share of the box over which a background's current is averaged
+
+
+class GeneralEquation:
+    """A model on a grid. `given` names what is prescribed, which decides the unknown numbers."""
+
+    discretisation = "spectral"
+
+    def __init__(self, model: Model, grid: BaseGrid, given: Collection[str]) -> None:
+        self.model, self.grid, self.params = model, grid, model.params
+        self.given = tuple(name for name in given if name not in model.params)
+        self.space = Space(grid, model.fields)
+        self._structures: dict[tuple[float, ...], Structure] = {}
+        self._media: dict[tuple[float, ...], Medium] = {}
+        structure = self._structure({})
+        self.roles = roles = Roles(structure, self.given)
+        self.numbers, self.conservative = roles.numbers, roles.conservative
+        self.windings = roles.windings(structure, grid)
+        self._check_geometry()
+        self.far_field = Surroundings(self.space, self.medium, bool(roles.backgrounds) or structure.driven)
+        self.constraints = [self._no_current(j) for j in roles.jumps]
+
+    def _check_geometry(self) -> None:
+        grid, roles = self.grid, self.roles
+        if roles.backgrounds and grid.ring:
+            raise InputError("A ring has no background far away. Give kappa or N0, or use an open Grid.")
+        if roles.backgrounds and len(grid.shape) > 1:
+            raise InputError("Beyond one dimension, a background needs a RadialGrid.")
+        if "velocity" in self.given and not grid.directions:
+            raise InputError("A moving soliton is not round. Use a Cartesian Grid with velocity.")
+        if not grid.directions:
+            self.numbers = tuple(name for name in self.numbers if name != "velocity")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model, self.grid, self.given)
+
+    def _structure(self, p: Values) -> Structure:
+        params = {name: float(p.get(name, value)) for name, value in self.params.items()}
+        key = tuple(params.values())
+        if key not in self._structures:
+            _remember(
+                self._structures,
+                key,
+                Structure(self.model.program, self.model.respelt(params), self.grid.dim),
+            )
+        return self._structures[key]
+
+    def medium(self, p: Values) -> Medium:
+        """The sampled terms at the numbers in p. Raises InputError if those make the model meaningless."""
+        names = (*self.params, *self.roles.backgrounds.values(), *self.roles.jumps.values())
+        key = tuple(p.get(name, self.params.get(name, 0.0)) for name in names)
+        medium = self._media.pop(key, None) or Medium(
+            self._structure(p), self.roles, self.grid, self.windings, p
+        )
+        _remember(self._media, key, medium)
+        return medium
+
+    @property
+    def homogeneous(self) -> bool:
+        """Whether no term names the position."""
+        return self._structure({}).homogeneous
+
+    @property
+    def local(self) -> bool:
+        """Whether the nonlinear terms hold derivatives at most, and no convolution."""
+        return self.model.program.local
+
+    @cached_property
+    def charges(self) -> dict[str, Quantity]:
+        """The norm, and each field's own."""
+        units = np.eye(len(self.space.fields))
+        charges = {"N0": self._norm(lambda p: self.roles.norm_weights(self._structure(p).weights))}
+        for field, unit in zip(self.space.fields, units, strict=True):
+            charges[f"N0_{field}"] = self._norm(lambda p, unit=unit: unit)
+        return charges
+
+    def _norm(self, weights: Any) -> Quantity:
+        def gradient(U: Array, p: Values) -> Array:
+            return self.scaled(2 * weights(p), U)
+
+        return Quantity(lambda U, p: self.space.inner(U, gradient(U, p)) / 2, gradient)
+
+    def _no_current(self, j: int) -> Quantity:
+        """Im U* ∂U/∂ξ of one field, at the edge of the box. It vanishes on a background at rest."""
+        space, window = self.space, np.exp(-(((1 - self.grid.depth) / RIM) ** 2))
+
+        def gradient(U: Array, p: Values) -> Array:
+            k, fields = self.medium(p).terms.wavenumbers[0][j], space.split(U)
+            parts = np.zeros(fields.shape, complex)
+            parts[j] = window * k(fields[j]) + k(window * fields[j])
+            return space.join(parts)
+
+        return Quantity(lambda U, p: space.inner(U, gradient(U, p)) / 2, gradient)
+
+    def scaled(self, factors: Array, U: Array) -> Array:
+        """Each field times its factor."""
+        return self._scaled(factors, self.space.split(U))
+
+    def _scaled(self, factors: Array, fields: Any) -> Array:
+        return self.space.join(
+            [field if c == 1 else c * field for c, field in zip(factors, fields, strict=True)]
+        )
+
+    def symmetries(self, p: Values) -> Sequence[Symmetry]:
+        return continuous_symmetries(self.space, self.medium, p)
+
+    def reflections(self, p: Values) -> Sequence[Reflected]:
+        return reflections_of(self.space, self.medium(p), p)
+
+    def residual(self, U: Array, p: Values) -> Array:
+        """For one state, or for a batch with an array for any κ and for the velocity."""
+        medium = self.medium(p)
+        return self._scaled(medium.weights, medium.terms(list(self.space.split(U)), medium.rates(p)))
+
+    def linearise(self, U: Array, p: Values) -> GeneralJacobian:
+        medium = self.medium(p)
+        return GeneralJacobian(medium, self.space, U, medium.rates(p))
+
+    def derivative(self, U: Array, p: Values, name: str) -> Array:
+        """The weights are held, even if they depend on the parameter. At a solution that is exact."""
+        medium, space, fields = self.medium(p), self.space, list(self.space.split(U))
+        for leader, rate in self.roles.kappas.items():
+            if name in (rate, f"kappa_{space.fields[leader]}") and name not in self.params:
+                return self._scaled(medium.weights * self.roles.row(leader), fields) * 1.0
+        if name == "velocity" and name not in self.params:
+            waves = zip(medium.terms.wavenumbers[0], fields, strict=True)
+            return self._scaled(medium.weights, [k(field) for k, field in waves])
+        value, rates = p[name] if name in p else self.params[name], medium.rates(p)
+        parts = [
+            space.join(medium.terms.linear(fields, rates)),
+            space.join(np.broadcast_arrays(*medium.terms.rest(fields), fields[0])[:-1]),
+        ]
+
+        def difference(step: float) -> Array:
+            changed = {**p, name: value + step}
+            other = self.medium(changed)
+            return np.asarray(space.join(other.terms(fields, other.rates(changed))) - sum(parts))
+
+        terms = sum(map(space.norm, parts)) or 1.0
+        slope = slope_of(difference, value, lambda change: space.norm(change) / terms)
+        return self.scaled(medium.weights, slope)
+
+    def observables(self, U: Array, p: Values) -> dict[str, Array]:
+        """For one state, or for a batch that has no background."""
+        batch = U.reshape(-1, *self.space.shape)
+        with np.errstate(all="ignore"):
+            found = observe(self.space, self.medium(p), batch, p, self.far_field.background(batch[0], p))
+        found = {"U": batch * self.far_field.twist(p), **found}
+        return (
+            {name: np.asarray(column[0]) for name, column in found.items()}
+            if U.shape == self.space.shape
+            else found
+        )
+
+    def state(self, variables: Mapping[str, Array]) -> State:
+        names = (*self.params, *self.numbers)
+        p = {**self.params, **{name: float(variables[name]) for name in names if name in variables}}
+        U = np.asarray(variables["U"]) / self.far_field.twist(p)
+        return State(np.ascontiguousarray(U if U.imag.any() else U.real), p)
+
+    def evolution(self, p: Values) -> Evolution:
+        """Of the stored fields, which keep their phase jump as they evolve."""
+        terms, space, count = self.medium(p).terms, self.space, len(self.space.fields)
+        symbol = np.zeros((count, count, *self.grid.shape), complex)
+        for entry, operator in terms.linear_part.items():
+            symbol[entry] = -1j * operator.multiplier
+        still = self.medium(p).rates({})._replace(kappas=[0.0] * count)
+
+        def rest(psi: Array) -> Array:
+            fields = space.split(psi)
+            if self.windings is None:
+                return -1j * space.join([part + 0 * fields[0] for part in terms.rest(list(fields))])
+            # The grid's one transform may not suit every field's winding. What it misses is in the rest.
+            diagonal = np.einsum("jlk,l...k->j...k", symbol, self.grid.forward(fields))
+            return space.join(
+                -1j * np.array(terms(list(fields), still)) - self.grid.backward(diagonal, False)
+            )
+
+        return Evolution(symbol[0, 0] if count == 1 else symbol, rest)
+
+    def moved(self, state: State, grid: BaseGrid) -> "tuple[GeneralEquation, State] | None":
+        if grid == self.grid:
+            return self, state
+        try:
+            other = type(self)(self.model, grid, self.given)
+            other._structures = self._structures if grid.dim == self.grid.dim else other._structures
+            other.medium(state.p)
+        except InputError:
+            return None
+        return other, State(self.far_field.carried(*state, grid), dict(state.p))
+
+
+def _remember(memory: dict[Any, Any], key: Any, value: Any) -> None:
+    memory[key] = value
+    if len(memory) > REMEMBERED:
+        memory.pop(next(iter(memory)), None)

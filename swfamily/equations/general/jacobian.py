@@ -1,0 +1,218 @@
+"""The derivative of a system's residual, R_j = w_j [(κ_j + v·k) U_j + M_j(U)]."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...model.equations.operators import AlongRay
+from ...model.equations.terms import Fields, Linearised, Rates, Terms
+from ...space.grid import Array, intensity
+from ...space.space import Space
+from .medium import Medium
+from .preconditioner import Preconditioner
+
+ASYMMETRY = 1e-9  # above the noise of a differenced F, and far below any term that matters
+FAR_WAVES = np.array([1, 30, 1000])  # multiples of the grid's highest wavenumber
+
+
+class GeneralJacobian:
+    def __init__(self, medium: Medium, space: Space, U: Array, rates: Rates) -> None:
+        self.medium, self.space, self.U, self.rates = medium, space, U, rates
+        self.linearised = Linearised(medium.terms, list(space.split(U)), rates)
+
+    def apply(self, V: Array) -> Array:
+        if self._aliased:
+            return np.asarray((self._forward(V) + self._backward(V)) / 2)
+        return self._forward(V)
+
+    def adjoint(self, V: Array) -> Array:
+        return self.apply(V) if self.symmetric else self._backward(V)
+
+    def flow(self, V: Array) -> Array:
+        return self.as_flow(self.apply(V.astype(complex, copy=False)))
+
+    def as_flow(self, image: Array) -> Array:
+        """dV/dη = −i J V / w, from J V."""
+        return self.space.join([-1j / w * part for w, part in self._with_weights(self.space.split(image))])
+
+    def precondition(self, V: Array) -> Array:
+        return self.space.join(self.preconditioner(self.space.split(V)))
+
+    @cached_property
+    def preconditioner(self) -> Preconditioner:
+        return self.preconditioner_for(self.medium.terms)
+
+    def preconditioner_for(self, terms: Terms) -> Preconditioner:
+        barriers = [
+            kappa + own for kappa, own in zip(self.rates.kappas, self.linearised.diagonal, strict=True)
+        ]
+        linear = self.linearised.linear if terms is self.medium.terms else terms.moving(self.rates.velocities)
+        return Preconditioner(terms, linear, barriers, self.medium.weights, self._size, self._hamiltonian)
+
+    @property
+    def scale(self) -> float:
+        return self._size * float(abs(self.medium.weights).min())
+
+    @cached_property
+    def _size(self) -> float:
+        """The larger of the dispersion and the nonlinearity that the fields feel, as a rate."""
+        grid, fields = self.space.grid, self.space.split(self.U)
+        dispersion, least = 0.0, np.inf
+        for j, field in enumerate(fields):
+            operator = self.linearised.linear.get((j, j))
+            if operator is None or operator.grid is None or not np.ndim(operator.multiplier):
+                continue
+            real = field.dtype.kind == "f" and operator.keeps_real
+            localised = field - self.medium.lift[j] if self.medium.lifted else field
+            power = intensity(operator.grid.forward(localised if real else localised + 0j)) * grid.parseval(
+                real
+            )
+            symbol = grid.layout(operator.multiplier, real)
+            detuning = abs(symbol - symbol.flat[power.argmax()])
+            dispersion += float((power * detuning).sum())
+            least = min(least, float(detuning[detuning > 0].min(initial=np.inf)))
+        excess = self.linearised.nonlinear_excess()
+        nonlinearity = sum(float(grid.integrate(abs(e * U))) for e, U in zip(excess, fields, strict=True)) / 2
+        size = max(dispersion, nonlinearity) / (self.space.inner(self.U, self.U) or 1)
+        return max(size, least / 100 if least < np.inf else 0) or 1.0
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return self._hamiltonian and (self._aliased or self._exactly_symmetric)
+
+    @property
+    def _hamiltonian(self) -> bool:
+        return self.medium.structure.weights is not None
+
+    @cached_property
+    def _aliased(self) -> bool:
+        """Whether only the grid makes J asymmetric, since it breaks the product rule for its finest waves."""
+        terms = self.medium.terms
+        derives = terms.stages or any(isinstance(entry, AlongRay) for entry in terms.linear_part.values())
+        return bool(derives) and self._hamiltonian and not self._exactly_symmetric
+
+    @property
+    def _exactly_symmetric(self) -> bool:
+        """A check on the grid itself, which also sees a gain that is too narrow for the model's probes."""
+        if (
+            self.medium.structure.homogeneous
+            and not self.medium.terms.stages
+            and self.medium.windings is None
+        ):
+            return True
+        if "symmetric" not in self.medium.found:
+            space = self.space
+            a, b, U = np.random.default_rng(0).standard_normal((3, *space.shape, 2)).view(complex)[..., 0]
+            rough = GeneralJacobian(self.medium, space, U * abs(self.U).max(), self.rates)
+            difference = space.norm(rough._forward(a) - rough._backward(a))
+            self.medium.found["symmetric"] = difference <= ASYMMETRY * self._size * space.norm(
+                b
+            ) + 1e-14 * space.norm(rough._forward(a))
+        return bool(self.medium.found["symmetric"])
+
+    @cached_property
+    def definite(self) -> bool:
+        """Whether the energy of the shortest waves rises without bound, in every direction and field."""
+        if not self.symmetric:
+            return False
+        grid, structure = self.space.grid, self.medium.structure
+        axes = np.concatenate([np.eye(grid.dim), -np.eye(grid.dim)])
+        k = max(grid.largest_wavenumbers) * axes.T[:, :, None] * FAR_WAVES
+        linear = structure.medium(self.medium.outside, list(k)).moving(self.rates.velocities)
+        symbol = np.zeros((*k.shape[1:], structure.count, structure.count), complex)
+        for (row, column), operator in linear.items():
+            symbol[..., row, column] = self.medium.weights[row] * operator.multiplier
+        lowest = np.linalg.eigvalsh(symbol)[..., 0]
+        return bool((np.diff(lowest) > 0).all() and (lowest[:, -1] - lowest[:, 0] > 10 * self.scale).all())
+
+    def harmonic(self, order: int) -> "Harmonic":
+        """On a radial grid: the Jacobian for the perturbations of another angular order."""
+        return Harmonic(self, order)
+
+    def _forward(self, V: Array) -> Array:
+        return self.weighted(self.linearised.apply(list(self.space.split(V))))
+
+    def _backward(self, V: Array) -> Array:
+        weighted = [w * part for w, part in self._with_weights(self.space.split(V))]
+        return self.space.join(self.linearised.adjoint(weighted))
+
+    def weighted(self, fields: Fields) -> Array:
+        return self.space.join([part if w == 1 else w * part for w, part in self._with_weights(fields)])
+
+    def _with_weights(self, fields: Any) -> Any:
+        return zip(self.medium.weights, fields, strict=True)
+
+
+class Harmonic:
+    """Around U(r) exp(imθ), a perturbation of order j is a(r) exp(i(m + j)θ) + b(r) exp(i(m − j)θ).
+
+    Its arrays have the shape (*batch, waves, *space.shape). If nothing tells the two senses of rotation
+    apart, there is one wave, a(r) cos jθ, or a(r) Y_j in three dimensions.
+    """
+
+    def __init__(self, whole: GeneralJacobian, order: int) -> None:
+        medium = whole.medium
+        assert medium.windings is not None
+        self.whole, self.order, self.space = whole, order, whole.space
+        operators = [*medium.terms.stages, *medium.terms.linear_part.values()]
+        handed = medium.windings.any() or any(isinstance(operator, AlongRay) for operator in operators)
+        self.waves = 2 if handed and order else 1
+        self._terms = [medium.harmonic(sense * order) for sense in (1, -1)[: self.waves]]
+        self._axis = -len(self.space.shape) - 1
+
+    @property
+    def symmetric(self) -> bool:
+        return self.whole.symmetric
+
+    @property
+    def definite(self) -> bool:
+        return self.whole.definite
+
+    @property
+    def scale(self) -> float:
+        return self.whole.scale
+
+    def apply(self, W: Array) -> Array:
+        images = self.whole.linearised.on_waves(self._split(W), self._terms)
+        return np.stack([self.whole.weighted(image) for image in images], self._axis)
+
+    def flow(self, W: Array) -> Array:
+        return self.whole.as_flow(self.apply(W.astype(complex, copy=False)))
+
+    def precondition(self, W: Array) -> Array:
+        images = [P(wave) for P, wave in zip(self._preconditioners, self._split(W), strict=True)]
+        return np.stack([self.space.join(image) for image in images], self._axis)
+
+    @cached_property
+    def _preconditioners(self) -> list[Preconditioner]:
+        return [self.whole.preconditioner_for(terms) for terms in self._terms]
+
+    def _split(self, W: Array) -> list[Fields]:
+        return [list(self.space.split(wave)) for wave in np.moveaxis(W, self._axis, 0)]
+
+    @cached_property
+    def shifts(self) -> list[Array]:
+        """∂U/∂x and ∂U/∂y, if they are symmetries of this order and decay. A dark vortex's do not."""
+        medium = self.whole.medium
+        assert medium.windings is not None
+        if self.order != 1 or not medium.structure.homogeneous or (medium.lifted and medium.windings.any()):
+            return []
+        fields = self.space.split(self.whole.U) - (medium.lift if medium.lifted else 0)
+        parts = [
+            self.space.join(
+                [self._gradient(U, m, m + sense) for U, m in zip(fields, medium.windings, strict=True)]
+            )
+            for sense in (1, -1)[: self.waves]
+        ]
+        if self.waves == 1:
+            return [np.array(parts) + 0j]
+        return [np.array(parts) + 0j, np.array([-1j * parts[0], 1j * parts[1]])]
+
+    def _gradient(self, U: Array, winding: float, order: float) -> Array:
+        """The part of ∂U/∂x that has this order, from 2 ∂/∂x = ∇² x − x ∇²."""
+        r = self.space.grid.axes[0]
+        own, other = (self.space.grid.harmonic(round(m)) for m in (winding, order))  # type: ignore[attr-defined]
+        return np.asarray(
+            r * own.filter(U, own.wavenumbers["k"] ** 2) - other.filter(r * U, other.wavenumbers["k"] ** 2)
+        )
