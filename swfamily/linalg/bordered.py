@@ -91,6 +91,28 @@ class Bordered:
         x, _ = dgetrs(*self._factors, np.concatenate([basis.coordinates(rhs), values]))
         return LinearSolution(basis.field(x[: len(basis)]), x[len(basis) :], 0.0)
 
+    @property
+    def symmetric(self) -> bool:
+        """Whether `apply` is."""
+        return self._symmetriser is not None
+
+    @property
+    def size(self) -> int:
+        """The length of a vector: a packed V, and then y."""
+        return int(sum(self._rows.shape))
+
+    def apply(self, vectors: Array) -> Array:
+        """The whole matrix on a batch of vectors."""
+        V, y = np.hsplit(vectors, [self._rows.shape[1]])
+        rows = self._columns if self.symmetric else self._rows
+        image = self._pack(self.J.apply(self.space.unpack(V, self.subspace.real)))
+        return np.hstack([image + y @ self._columns, V @ rows.T + y @ self._corner.T])
+
+    def precondition(self, vectors: Array) -> Array:
+        V, y = np.hsplit(vectors, [self._rows.shape[1]])
+        image = self._pack(self.J.precondition(self.space.unpack(V, self.subspace.real)))
+        return np.hstack([image, y / self.scale])
+
     @cached_property
     def _factors(self) -> tuple[Array, Array] | None:
         """The LU factors, or None if iterating is cheaper or safer."""

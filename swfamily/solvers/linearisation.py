@@ -146,6 +146,11 @@ class Linearisation:
         )
         return State(V, changes), left
 
+    @property
+    def matrix(self) -> Bordered:
+        """The Jacobian with its borders. It is singular at a fold or a bifurcation."""
+        return self._bordered[0]
+
     @cached_property
     def neutral(self) -> list[tuple[Symmetry, Array]]:
         """The symmetries that need a phase condition, with orthonormal fields that span their generators.

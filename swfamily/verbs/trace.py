@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..accuracy.regrid import enlarged
-from ..continuation.diagram import MOST_BRANCHES, Diagram, Outcome, Plan, Start, first_node, grow
-from ..continuation.path import Path
 from ..continuation.points import Points, failed, join
-from ..equations.scalar.start import first_solution
+from ..continuation.tracing.branch import Plan
+from ..continuation.tracing.curve import Curve, Lost, Node
+from ..continuation.tracing.diagram import MOST_BRANCHES, Diagram, Outcome, Start
+from ..continuation.tracing.grids import Grids, mode_misfit
+from ..equations.protocols import State
+from ..equations.scalar.equation import ScalarEquation
+from ..equations.solving import solver_for
 from ..errors import InputError, SolitonWarning, SolveError
 from ..model.model import Model, number
 from ..parallel import check_workers, run_tasks
@@ -20,6 +23,8 @@ from ..progress import progress_bar
 from ..results.advice import complaints
 from ..results.context import attributes
 from ..results.dataset import to_dataset
+from ..solvers.record import Settings
+from ..solvers.system import System
 from ..space.grid import Array, BaseGrid, whole
 from .autogrid import Line, choose_grid
 from .guesses import guess_on
@@ -35,6 +40,7 @@ from .inputs import (
 )
 
 NARROWEST = 1e-9  # of its ends: the points of a shorter interval would differ by the solver's error
+ROUGH_MODE = 0.02  # a critical mode that is cut off at this amplitude moves its special point by about 1e-3
 NO_START = "A trace must start on a soliton, but may stop beyond the end of its family."
 LONG_NAMES = {
     "point": "number of the point, in order along each branch",
@@ -86,29 +92,29 @@ def trace(
     if not isinstance(branches, bool | np.bool_):
         raise InputError(f"branches must be True or False, not {branches!r}. Use depth to limit them.")
     settings, workers = settings_from(method, tol), check_workers(workers)
-    plan = Plan(whole(max_steps, "max_steps", 1), whole(depth, "depth", 0) * bool(branches))
+    max_steps, depth = whole(max_steps, "max_steps", 1), whole(depth, "depth", 0) * bool(branches)
     kind = problem_kind(settings)
 
-    def on(grid: BaseGrid, guess: Any, state: int | None) -> Diagram:
-        path = Path(model, grid, name, held, kind)
-        with fft_threads(grid), progress_bar("trace", None, progress) as advance, np.errstate(all="ignore"):
-            first = first_solution(*path.at(ends[0]), settings, guess_on(guess, model, grid), state)
-            curve, start = first_node(path, limits, ends, first, settings.tol)
-            return grow(curve, start, plan, partial(_as_tasks, workers), advance)
-
+    given = {key: value for key, value in held._asdict().items() if value is not None}
     chosen = grid is None or not grid.sized
-    if grid is None or chosen:
-        given = {key: value for key, value in held._asdict().items() if value is not None}
+    if grid is None or not grid.sized:
         grid = choose_grid([Line(model, given, name, ends[:1])], guess, state, grid)
-    try:
-        diagram = on(grid, guess, state)
-        while chosen and (larger := enlarged(diagram)) is not None:
-            branch = diagram.branches[0]
-            seed = grid.resample(branch.curve.field(branch.marks[0].x), larger)
-            grid, diagram = larger, on(larger, seed, None)
-        points, remarks = _rows(diagram), list(_remarks(diagram, name, plan))
-    except SolveError as error:
-        points, remarks = _no_start(grid, error, ends[0]), [f"{error} {NO_START}"]
+    equation = ScalarEquation(model, grid, kind)
+    system = System(equation, given | {name: ends[0]})
+    plan = Plan(
+        solver_for(equation, Settings(tol=settings.tol)), Grids.of(equation, chosen), max_steps, depth
+    )
+    with fft_threads(grid), progress_bar("trace", None, progress) as advance:
+        try:
+            first = solver_for(equation, settings).first(system, guess_on(guess, model, grid), state)
+            start = _start(system, first.state, name, ends, limits, settings.tol)
+        except SolveError as error:
+            points, remarks = _no_start(grid, error, ends[0]), [f"{error} {NO_START}"]
+        else:
+            diagram = Diagram(plan, partial(as_tasks, workers), advance)
+            diagram.grow(start)
+            grid = diagram.on_one_grid()
+            points, remarks = rows_of(diagram), list(remarks_on(diagram, name))
     more = {
         "along": name,
         "interval": ends,
@@ -117,7 +123,7 @@ def trace(
         "max_steps": plan.max_steps,
     }
     attrs = attributes(model, grid, record_of("trace", settings, held, state, **more), kind.discretisation)
-    result = _dataset(points, grid, name, attrs)
+    result = as_dataset(points, grid, name, attrs)
     if sentences := complaints(result) + remarks:
         warnings.warn(" ".join(sentences), SolitonWarning, stacklevel=2)
     return result
@@ -157,7 +163,25 @@ def _pair(given: Any, what: str, form: str) -> tuple[float, float]:
     return number(given[0], what), number(given[1], what)
 
 
-def _as_tasks(
+def _start(
+    system: System,
+    state: State,
+    name: str,
+    ends: tuple[float, float],
+    bounds: tuple[float, float],
+    tol: float,
+) -> Node:
+    try:
+        with np.errstate(all="ignore"):
+            return Curve(system, name, bounds, state, tol).start(state, np.sign(ends[1] - ends[0]))
+    except Lost:
+        raise SolveError(
+            f"The family has no single direction at {name} = {ends[0]:.6g}, which may be a fold or a "
+            "bifurcation. Start a little away from it."
+        ) from None
+
+
+def as_tasks(
     workers: int | None, task: Callable[..., Outcome], starts: Iterator[Start], count: int
 ) -> Iterator[Outcome]:
     """The outcomes in the order of their seeds, so that the numbering is the same on any scheduler."""
@@ -170,19 +194,19 @@ def _as_tasks(
             due += 1
 
 
-def _rows(diagram: Diagram) -> Points:
-    labels = ("branch", "parent", "event", "traced")
-    return join(
-        [
-            mark.row
-            | {
-                key: np.array([v])
-                for key, v in zip(labels, (index, branch.parent, mark.event, mark.value), strict=True)
-            }
-            for index, branch in enumerate(diagram.branches)
-            for mark in branch.marks
-        ]
-    )
+def rows_of(diagram: Diagram) -> Points:
+    """The points of all the branches, once they are on one grid. "traced" holds the traced quantity."""
+    marks = [mark for branch in diagram.branches for mark in branch.marks]
+    counts = [len(branch.marks) for branch in diagram.branches]
+    points = join([mark.row for mark in marks]) | {
+        "branch": np.repeat(range(len(counts)), counts),
+        "parent": np.repeat([branch.parent for branch in diagram.branches], counts),
+        "event": np.array([mark.event for mark in marks]),
+        "traced": np.array([mark.traced for mark in marks]),
+    }
+    if not marks[0].curve.equation.conservative:
+        points["frequency"] = np.array([mark.frequency for mark in marks])
+    return points
 
 
 def _no_start(grid: BaseGrid, error: SolveError, start: float) -> Points:
@@ -190,7 +214,7 @@ def _no_start(grid: BaseGrid, error: SolveError, start: float) -> Points:
     return failed(grid, 1, error.status, str(error)) | {key: np.array([v]) for key, v in labels.items()}
 
 
-def _dataset(points: Points, grid: BaseGrid, name: str, attrs: dict[str, Any]) -> xr.Dataset:
+def as_dataset(points: Points, grid: BaseGrid, name: str, attrs: dict[str, Any]) -> xr.Dataset:
     points[name] = points.pop("traced")
     result = to_dataset(points, grid, {"point": np.arange(len(points[name]))}, attrs)
     for key, text in LONG_NAMES.items():
@@ -198,13 +222,13 @@ def _dataset(points: Points, grid: BaseGrid, name: str, attrs: dict[str, Any]) -
     return result if name == "kappa" else result.set_coords(name)
 
 
-def _remarks(diagram: Diagram, name: str, plan: Plan) -> Iterator[str]:
+def remarks_on(diagram: Diagram, name: str) -> Iterator[str]:
     """What is missing from the diagram, and what to do about it."""
     for index, branch in enumerate(diagram.branches):
         for mark in (branch.marks[0], branch.marks[-1])[len(branch.marks) == 1 :]:
             where = f"Branch {index} ends at {name} = {mark.value:.6g}"
             if mark.event == "step_limit":
-                yield f"{where} after {plan.max_steps} steps. Raise max_steps to go on."
+                yield f"{where} after {diagram.plan.max_steps} steps. Raise max_steps to go on."
             elif mark.event == "step_collapsed":
                 yield f"{where}, where no step however short succeeds. {branch.remark}"
         if branch.unexplained:
@@ -212,9 +236,17 @@ def _remarks(diagram: Diagram, name: str, plan: Plan) -> Iterator[str]:
                 f"On branch {index} the Hessian's index changes near {name} = {branch.unexplained[0]:.6g}, "
                 "but no bifurcation could be located. Trace a narrow interval around it, on a finer grid."
             )
+        if not branch.hopf_sought:
+            yield f"Hopf points were not sought on branch {index}: its grid is too large for all eigenvalues."
+        for mark in branch.marks:
+            if any(max(mode_misfit(mark.curve.space.grid, mode)) > ROUGH_MODE for mode in mark.modes):
+                yield (
+                    f"The {mark.event} at {name} = {mark.value:.6g} is only roughly located: the grid holds the "
+                    "soliton, but not its critical mode. Use a larger or finer grid."
+                )
     if diagram.barren:
         places = ", ".join(f"{mark.value:.6g}" for mark in diagram.barren[:5])
-        radial = not all(mark.kernel for mark in diagram.barren)
+        radial = any(mode.shape != mark.curve.space.shape for mark in diagram.barren for mode in mark.modes)
         remedy = (
             "It is not radially symmetric: use a Cartesian Grid"
             if radial

@@ -1,5 +1,14 @@
 """Families followed by their arclength, for any System.
 
-curve      a family as a curve: its points, its tangent, and the corrector
-walk       steps along it, which end exactly on a bound
+curve       a family as a curve: its points, its tangent, and the corrector
+walk        steps along it, which end exactly on a bound
+modes       the eigenvalues that signal a special point
+signals     all the test functions, and their noise
+events      the search for their zeros on one step
+landmarks   recognising a solution again
+grids       the grid on which to walk, and the one for the result
+branch      one branch from its start to its end
+rows        its points on the result's grid, each with its status
+branching   the first points of the branches that leave a bifurcation
+diagram     all the branches, each once
 """

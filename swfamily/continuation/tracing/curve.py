@@ -16,19 +16,23 @@ from typing import Any
 
 import numpy as np
 
+from ...accuracy.judgement import nonlinearity
+from ...accuracy.truncation import Truncation, misfit
 from ...equations.protocols import State
 from ...errors import InputError
 from ...solvers.linearisation import Linearisation
-from ...solvers.newton import newton
+from ...solvers.newton import Root, newton
 from ...solvers.system import Condition, System
-from ...space.grid import Array
+from ...space.grid import Array, BaseGrid
 from ...space.subspace import Subspace
 
 ACCURACY = 1e-12  # of the residual: special points need 1e-8 after a near-singular Jacobian has amplified it
 FINE = 1e-8  # the residual per length of a short step, which is taken where the Jacobian is nearly singular
 STALLED = 1e-9  # a grid breaks shifts and rotations slightly, and Newton's method can do no better than that
 TANGENT_ACCURACY = 1e-11
+NUDGE = 3e-5  # of arclength: a difference at which truncation and round-off balance
 ELSEWHERE = 0.0137  # of the interval: a step to a value of the parameter that has no accidental symmetry
+NO_SOLUTION = "Newton's method found no solution near the branch."
 
 
 class Lost(Exception):
@@ -110,27 +114,36 @@ class Curve:
 
     def at_value(self, x: Array, value: float, heading: Array, reach: float) -> "Node":
         """The point near x at which the traced quantity is exactly `value`."""
-        normal = np.zeros_like(x)
-        normal[-1] = 1
-        node = self.correct(np.append(x[:-1], value), normal, heading, reach)
+        node = self.correct(np.append(x[:-1], value), self.level, heading, reach)
         node.x[-1] = node.state.p[self.name] = value
         return node
 
-    def correct(self, x: Array, normal: Array, heading: Array, reach: float) -> "Node":
-        """The point on the plane through x with this normal. Raises Lost if there is none within `reach`."""
+    @property
+    def level(self) -> Array:
+        """The normal of the planes on which the traced quantity is constant."""
+        return np.eye(1, self.size + len(self.names), self.size + len(self.names) - 1)[0]
+
+    def root(self, x: Array, normal: Array, tol: float) -> Root:
+        """The solution on the plane through x with this normal. Raises Lost if there is none near x."""
         system = self.system.requiring(self._plane(x, normal))
         try:
-            root = newton(system, self.state(x), min(self.tol, FINE * reach), close=True, floor=STALLED)
+            root = newton(system, self.state(x), tol, close=True, floor=STALLED)
         except InputError as error:
             raise Lost(str(error)) from None
+        if not root.converged or np.isrealobj(root.state.U) != self.subspace.real:
+            raise Lost(NO_SOLUTION)
+        return root
+
+    def correct(self, x: Array, normal: Array, heading: Array, reach: float) -> "Node":
+        """The same, with its tangent along `heading`. It must lie within `reach` of x."""
+        root = self.root(x, normal, min(self.tol, FINE * reach))
         linear = root.linear
-        if linear is None or not root.converged or linear.subspace.real != self.subspace.real:
-            raise Lost("Newton's method found no solution near the branch.")
-        node = Node(self, self.vector(root.state), heading, linear, max(root.iterations, 1))
+        assert linear is not None
+        node = Node(self, self.vector(root.state), heading, linear, root.iterations, solved=True)
         if not node.length(node.x - x) <= reach:
-            raise Lost("Newton's method found no solution near the branch.")
+            raise Lost(NO_SOLUTION)
         # The tangent keeps the equation and the conditions, and leaves the plane.
-        across = np.eye(len(system.conditions))[-1]
+        across = np.eye(len(linear.system.conditions))[-1]
         change, residual = linear.solve(np.zeros_like(linear.R), across, TANGENT_ACCURACY)
         if not residual < 1e3 * TANGENT_ACCURACY:
             raise Lost("The branch has no single direction.")
@@ -143,6 +156,28 @@ class Curve:
         node = Node(self, x, heading, Linearisation(self.system, self.system.normalised(self.state(x))))
         node.tangent = heading / np.float64(node.length(heading))
         return node
+
+    def on(self, grid: BaseGrid, x: Array) -> "Curve | None":
+        """The curve through x on another grid, or None if the model does not reach there."""
+        if grid == self.space.grid:
+            return self
+        moved = self.equation.moved(self.state(x), grid)
+        return None if moved is None else self.through(moved[1], self.fixed.on(moved[0]))
+
+    def carried(self, x: Array, tangent: Array, other: "Curve") -> tuple[Array, Array]:
+        """A point and its tangent on the same family's curve on another grid, with no correction."""
+        if other is self:
+            return x, tangent
+
+        def there(state: State) -> Array:
+            if self.equation.far_field.kind != "background":
+                return other.vector(State(self.space.resample(state.U, other.space.grid), state.p))
+            moved = self.equation.moved(state, other.space.grid)
+            assert moved is not None
+            return other.vector(moved[1])
+
+        here = there(self.state(x))
+        return here, (there(self.state(x + NUDGE * tangent)) - here) / NUDGE
 
     def _plane(self, through: Array, normal: Array) -> Condition:
         (U0, p0), gradient = self.state(through), self.field(normal)
@@ -164,10 +199,17 @@ class Node:
     tangent: Array
     linear: Linearisation
     iterations: int = 0
+    solved: bool = False
+    """False if it was only interpolated."""
 
     @property
     def state(self) -> State:
         return self.linear.state
+
+    @cached_property
+    def system(self) -> System:
+        """The System as it was prescribed, at this value of the traced quantity."""
+        return self.curve.fixed.with_given(**{self.curve.name: self.value})
 
     @property
     def value(self) -> float:
@@ -194,6 +236,20 @@ class Node:
     def unit(self) -> float:
         """The size of the traced quantity."""
         return self.norm**2 if self.curve.along_charge else self.linear.size(self.curve.name)
+
+    @cached_property
+    def misfit(self) -> Truncation:
+        found = misfit(self.curve.equation, self.state)
+        lattice = getattr(self.curve.equation, "discretisation", "") == "lattice"
+        return found._replace(resolution=0.0) if lattice else found
+
+    @cached_property
+    def nonlinearity(self) -> float:
+        """The nonlinear term's share of the equation. With a background or a drive there is no linear limit."""
+        equation = self.curve.equation
+        if equation.far_field.kind == "background":
+            return 1.0
+        return nonlinearity(equation, self.state)
 
     @cached_property
     def weights(self) -> Array:

@@ -6,6 +6,7 @@ another branch (Allgower and Georg, Introduction to Numerical Continuation Metho
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,10 @@ class Arc:
         """x and dx/dθ."""
         x, heading = np.array([[theta**3, theta**2, theta, 1], [3 * theta**2, 2 * theta, 1, 0]]) @ self.cubic
         return x, heading
+
+    def place(self, point: Any) -> float:
+        """The θ of a point of the branch, which has an `x`."""
+        return self.a.dot(point.x - self.a.x, self.chord) / self.length**2
 
     def interpolated(self, theta: float) -> Node:
         return self.curve.node(*self.at(theta))

@@ -1,12 +1,12 @@
 """The state that grows from a linear mode, followed from vanishing amplitude to the target."""
 
+from itertools import islice
+
 import numpy as np
 
-from ...continuation.arclength import FIRST_STEP
-from ...continuation.branch import follow as follow_arc
-from ...continuation.curve import Curve, Lost, plane
 from ...continuation.march import March
-from ...continuation.path import Path
+from ...continuation.tracing.curve import Curve, Lost
+from ...continuation.tracing.walk import Walk
 from ...errors import SolveError
 from ...solvers.record import Settings, Solution, Target
 from ...space.grid import Array, intensity
@@ -97,18 +97,18 @@ def _round_folds(problem: Problem, start: Solution, target: Target, reach: float
 
     Competing terms can first drive κ away from the target, and it may stray by `reach`.
     """
-    if target.kappa is None:
-        assert target.N0 is not None
-        name, goal, other = "N0", target.N0, 0.0
-    else:
-        name, goal, other = "kappa", target.kappa, start.kappa + np.sign(start.kappa - target.kappa) * reach
-    curve = Curve(
-        Path.through(problem, name), (min(goal, other), max(goal, other)), start.U.dtype.kind == "f"
-    )
-    x, swelling = curve.join(start.U, start.kappa), curve.join(start.U, 0.0)
+    system, norm = system_of(problem, target), problem.grid.inner(start.U, start.U)
+    ((name, goal),) = system.given.items()
+    other = 0.0 if name == "N0" else start.kappa + np.sign(start.kappa - goal) * reach
+    system = system.with_given(**{name: norm if name == "N0" else start.kappa})
+    state = as_root(system, start).state
     try:
-        first = curve.correct(x, plane(x, swelling), swelling, FIRST_STEP)
+        first = Curve(system, name, (min(goal, other), max(goal, other)), state).start(state, 1)
     except Lost:
         return None
-    last = follow_arc(curve, first, None, DETOUR).marks[-1]
-    return last.solution(curve) if last.value == goal else None
+    first.tangent *= np.sign(problem.grid.inner(start.U, first.curve.field(first.tangent)))
+    for arc in islice(Walk(first, points=4), DETOUR):
+        if arc.b.value == goal:
+            (U, p), linear = arc.b.state, arc.b.linear
+            return Solution(U, p["kappa"], linear.residual, True, linear.scale, iterations=arc.b.iterations)
+    return None

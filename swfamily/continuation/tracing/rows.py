@@ -1,0 +1,135 @@
+"""The points of a branch on the result's grid, each with its measures and the status that it has earned.
+
+Next to a fold, a bifurcation or a linear limit, N is infinitely sensitive to the traced quantity, although
+the curve is as accurate there as anywhere. So a point near the linear limit is judged at its own norm, and a
+point near a fold or a bifurcation takes the status of the nearest points on either side.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...equations.protocols import State
+from ...solvers.newton import Root, newton
+from ...solvers.solver import Solver
+from ...solvers.system import System
+from ...space.grid import Array
+from ..points import BATCH_NODES, measured
+from .branch import FAULTS, NEARLY_VERTICAL, STEEP, Branch, Mark
+from .curve import Curve, Lost
+
+NEAR = 3  # points on each side of a fold or a bifurcation at which the curve may be nearly vertical
+GENTLE = 10  # up to this steepness a point can be corrected at its value of the traced quantity
+CLOSE = 3e-3  # such a correction moves U by less than this, or else it may have left the branch
+SINGULAR = ("fold", "bifurcation", "closed_loop")
+
+
+def complete(branch: Branch, solver: Solver) -> None:
+    """Give each mark its row, and drop the marks that cannot have one."""
+    last = branch.marks[-1]
+    curve = last.curve.on(branch.grids.result, last.x) or last.curve
+    roots = _roots(branch.marks, curve, solver)
+    branch.marks = marks = [mark for mark, root in zip(branch.marks, roots, strict=True) if root]
+    singular = [j for j, mark in enumerate(marks) if mark.event in SINGULAR or (not j and branch.parent >= 0)]
+    near = {j + step for j in singular for step in range(-NEAR, NEAR + 1)}
+    exempt = [j in singular or (j in near and mark.steepness > STEEP) for j, mark in enumerate(marks)]
+    cases = [_case(curve, *each) for each in zip(marks, filter(None, roots), exempt, strict=True)]
+    systems, roots, responses = zip(*cases, strict=True)
+    points = measured(solver, systems, roots, np.array(responses))
+    judged = np.flatnonzero(np.logical_not(exempt))
+    for j, mark in enumerate(marks):
+        mark.row = {name: column[j : j + 1] for name, column in points.items()}
+        if exempt[j] and judged.size and np.isfinite(mark.row["residual"]):
+            beside = [*judged[judged < j][-1:], *judged[judged > j][:1]]
+            worse = next((k for k in beside if points["status"][k] in FAULTS), None)
+            status, reason = (
+                ("ok", "") if worse is None else (points["status"][worse], points["reason"][worse])
+            )
+            mark.row |= {"status": np.array([status]), "reason": np.array([reason])}
+    if last.event in (*FAULTS, "asymptote", "linear_limit", "step_collapsed"):
+        _trim(marks)
+
+
+def _roots(marks: list[Mark], curve: Curve, solver: Solver) -> list[Root | None]:
+    """The marks as solutions on the curve's grid. None for a filler that fails."""
+    roots = [mark.root if mark.curve is curve else None for mark in marks]
+    seeds = {j: m.curve.carried(m.x, m.tangent, curve) for j, m in enumerate(marks) if roots[j] is None}
+    tol = solver.settings.tol
+    if curve.name in curve.fixed.given:
+        gentle = [j for j in seeds if marks[j].steepness < GENTLE and marks[j].event not in SINGULAR]
+        size = max(BATCH_NODES // curve.space.size, 1)
+        for batch in (gentle[first : first + size] for first in range(0, len(gentle), size)):
+            systems = [curve.fixed.with_given(**{curve.name: marks[j].value}) for j in batch]
+            states = [curve.state(seeds[j][0]) for j in batch]
+            for j, seed, root in zip(batch, states, solver.correct_many(systems, states, tol), strict=True):
+                if root and curve.space.norm(root.state.U - seed.U) < CLOSE * curve.space.norm(seed.U):
+                    roots[j] = root
+    return [root or _corrected(marks[j], curve, *seeds[j], tol) for j, root in enumerate(roots)]
+
+
+def _corrected(mark: Mark, curve: Curve, x: Array, tangent: Array, tol: float) -> Root | None:
+    if mark.value in curve.bounds:
+        normal = curve.level
+    else:
+        normal = np.concatenate(
+            [tangent[: curve.size] * mark.weights[0], tangent[curve.size :] * mark.weights[1:]]
+        )
+    if mark.curve is not curve or mark.filler:
+        with suppress(Lost):
+            root = curve.root(x, normal, min(tol, curve.tol * 10))
+            if curve.space.norm(root.state.U - curve.field(x)) < 10 * CLOSE * curve.space.norm(root.state.U):
+                if mark.value in curve.bounds:
+                    root.state.p[curve.name] = mark.value
+                return root._replace(linear=None)
+    if mark.filler and not mark.event:
+        return None
+    # Newton's method is singular at a bifurcation, where the interpolation is as good.
+    return newton(curve.system, curve.state(x), steps=0)._replace(converged=True, linear=None)
+
+
+def _case(curve: Curve, mark: Mark, root: Root, exempt: bool) -> tuple[System, Root, float]:
+    """What to hold while a point is judged, and ‖dU/dq‖ / ‖U‖ for the given κ or ln N0 if that is known."""
+    U, p = root.state
+    mark.grid, mark.traced = curve.space.grid, p[curve.name]
+    system = replace(curve.fixed.with_given(**{curve.name: mark.traced}), keep=True)
+    root = root._replace(state=system.normalised(root.state))
+    rates = [name for name in system.given if name.startswith("kappa")]
+    norms = {name: each for name, each in curve.equation.charges.items() if name.startswith("N0")}
+    if mark.weak and rates and len(rates) == len(norms):
+        given = {name: value for name, value in system.given.items() if name not in rates}
+        given |= {name: norm.value(U, p) for name, norm in norms.items()}
+        return replace(system, given=given), root._replace(state=State(U, p | given)), np.nan
+    if exempt:
+        return system, root, 0.0
+    if len(norms) == 1 and curve.name in (*rates, *norms):
+        return system, root, mark.steepness / mark.unit * (mark.traced if curve.along_charge else 1)
+    return system, root, np.nan
+
+
+def _trim(marks: list[Mark]) -> None:
+    """Drop a tail of points that are not `ok`. The first stays if the grid is at fault.
+
+    Special points in the tail go too: a soliton that the box squeezes turns where the true one does not.
+    """
+    reason = marks[-1].event
+    good = [j for j, mark in enumerate(marks) if mark.status == "ok"]
+    if not good:
+        return
+    last = good[-1] + 1
+    if reason == "asymptote":  # where the curve is all but vertical, the first failure is its end
+        sloping = [j for j, mark in enumerate(marks) if mark.steepness < 1 / NEARLY_VERTICAL]
+        vertical = range(max([good[0], *sloping]) + 1, len(marks))
+        last = min([last, *(j for j in vertical if marks[j].status != "ok")])
+    else:
+        vertical = range(0)
+    while last < len(marks) - 1 and marks[last].event:  # one that adjoins a good point is true
+        last += 1
+    if last == len(marks):
+        return
+    if marks[last].status in FAULTS and last not in vertical:
+        reason = marks[last].status
+    if reason not in FAULTS and not marks[last - 1].event:
+        last -= 1
+    marks[last].event = reason
+    del marks[last + 1 :]
