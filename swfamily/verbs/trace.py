@@ -241,8 +241,8 @@ def remarks_on(diagram: Diagram, name: str) -> Iterator[str]:
         for mark in branch.marks:
             if any(max(mode_misfit(mark.curve.space.grid, mode)) > ROUGH_MODE for mode in mark.modes):
                 yield (
-                    f"The {mark.event} at {name} = {mark.value:.6g} is only roughly located: the grid holds the "
-                    "soliton, but not its critical mode. Use a larger or finer grid."
+                    f"The {mark.event} at {name} = {mark.value:.6g} is only roughly located: the grid holds "
+                    "the soliton, but not its critical mode. Use a larger or finer grid."
                 )
     if diagram.barren:
         places = ", ".join(f"{mark.value:.6g}" for mark in diagram.barren[:5])

@@ -138,7 +138,7 @@ class Branch:
         )
 
     def joined(self, other: "Branch", event: str) -> "Branch":
-        """This branch and one that leaves its first point the opposite way, as one. `event` marks that point."""
+        """Joined to a branch that leaves its first point the opposite way. `event` marks that point."""
         backwards = [replace(mark, tangent=-mark.tangent) for mark in other.marks[:0:-1]]
         return replace(
             self,
@@ -278,7 +278,7 @@ class _Widths:
             width / self._narrowest, grid.extent / self._smallest_box / 2
         )  # tails may outrun a core
         spread = SPREAD[len(grid.shape)]
-        if widening < min(spread, FAINT_SPREAD) or not 0 < b.rate / a.rate:
+        if widening < min(spread, FAINT_SPREAD) or a.rate * b.rate <= 0:
             return ""
         fading = peak < self._shape(a)[1]
         if widening < min(

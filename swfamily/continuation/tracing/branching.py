@@ -1,8 +1,8 @@
 """Branch switching: the first points of the other branches through a bifurcation.
 
 There the Jacobian in U and the traced quantity has more than one null vector. For each null vector d across
-the known branch, Newton's method on the plane ⟨d, x − x₀⟩ = ε finds a new branch, since the known one does not
-meet that plane (Keller 1977, method II).
+the known branch, Newton's method on the plane ⟨d, x − x₀⟩ = ε finds a new branch, since the known one does
+not meet that plane (Keller 1977, method II).
 """
 
 from collections.abc import Iterator

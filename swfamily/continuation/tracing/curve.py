@@ -245,7 +245,7 @@ class Node:
 
     @cached_property
     def nonlinearity(self) -> float:
-        """The nonlinear term's share of the equation. With a background or a drive there is no linear limit."""
+        """The nonlinear term's share of the equation. On a background there is no linear limit."""
         equation = self.curve.equation
         if equation.far_field.kind == "background":
             return 1.0

@@ -1,4 +1,4 @@
-"""A bifurcation diagram: the first branches, then in waves the branches that leave those of the wave before."""
+"""A bifurcation diagram: a first branch, then in waves the branches that leave those of the wave before."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -35,8 +35,8 @@ Runner = Callable[[Callable[..., Outcome], Iterator[Start], int], Iterable[Outco
 @dataclass
 class Diagram:
     plan: Plan
-    run: Runner = lambda task, starts, count: starmap(task, starts)  # noqa: E731
-    advance: Callable[[int], object] = lambda count: None  # noqa: E731
+    run: Runner = lambda task, starts, count: starmap(task, starts)
+    advance: Callable[[int], object] = lambda count: None
     """It is told of each further so many points."""
     branches: list[Branch] = field(default_factory=list)
     barren: list[Mark] = field(default_factory=list)

@@ -1,9 +1,9 @@
 """Special points on an arc: folds, zeros of dN/dκ, bifurcations and Hopf points.
 
-Each is a zero of a test function. Its values at the ends of the arc and at a neighbouring point give a parabola.
-The arc is cut where a parabola has a zero or comes near one, so two zeros that cancel are found too, until each
-zero sits in a short bracket. Newton's method is singular at a bifurcation, so there the branch is interpolated
-across the bracket.
+Each is a zero of a test function. Its values at the ends of the arc and at a neighbouring point give a
+parabola. The arc is cut where a parabola has a zero or comes near one, so two zeros that cancel are found
+too, until each zero sits in a short bracket. Newton's method is singular at a bifurcation, so there the
+branch is interpolated across the bracket.
 """
 
 from collections.abc import Callable, Iterator
@@ -82,7 +82,7 @@ class Detector:
         self._ends = (self.last, self.last)
         self._margin = MARGIN
         self.unexplained = unexplained
-        """It gathers the values at which the count of negative eigenvalues changed, and no crossing was found."""
+        """Gathers the values where the count of negative eigenvalues changed with no crossing found."""
 
     @property
     def noise(self) -> float:
