@@ -41,3 +41,27 @@ def test_what_is_not_one_soliton_is_refused(chart):
     ]:
         with pytest.raises(sw.InputError, match=words):
             point_of(selected)
+
+
+PAIR = ["i*u_z + u_xx + (|u|^2 + b*|v|^2)*u = 0", "i*v_z + v_xx + (|v|^2 + b*|u|^2)*v = 0"]
+COMB = "u_t = -(1 + 5*i)*u + i*u_xx + d3*u_xxx + i*|u|^2*u + 2.4"
+KINDS = {
+    "system": ({"equations": PAIR, "params": {"b": 2 / 3}}, GRID, {"kappa": {"u": 1}, "N0": {"v": 1}}),
+    "grey": ({"L": "-k^2/2", "F": "1 - I"}, GRID, {"background": 1, "velocity": 0.5}),
+    "moving": ({"L": "-k^2", "F": "I"}, GRID, {"kappa": 1, "velocity": 1}),
+    "ring": ({"L": "-k^2", "F": "2*I"}, sw.Grid(2, 64, ring=True), {"kappa": 2}),
+    "drifting comb": ({"equations": COMB, "params": {"d3": 0.04}}, sw.Grid(10, 256, ring=True), {}),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_any_kind_of_soliton_comes_back_from_its_file(kind, tmp_path):
+    terms, grid, given = KINDS[kind]
+    one = sw.solve(sw.Model(**terms), grid, **given)
+    sw.save(one, tmp_path / "one.nc")
+    loaded = sw.load(tmp_path / "one.nc")
+    assert loaded.identical(one)
+    point = point_of(loaded.sortby("field", ascending=False) if kind == "system" else loaded)
+    assert point.equation.space.grid == grid
+    assert abs(point.equation.residual(*point.state)).max() < 1e-8
+    assert point.equation.observables(*point.state)["N"] == pytest.approx(one.N.item())

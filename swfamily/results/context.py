@@ -73,13 +73,15 @@ def model_of(result: xr.Dataset, model: Model | None = None) -> Model:
     elif not isinstance(model, Model):
         raise InputError(f"model must be a swfamily.Model, not {type(model).__name__}.")
     settled = {}
-    for name in model.params.keys() & table.given.keys():
-        values = np.unique(table.given[name][table.present])
-        if np.isnan(values).any():
+    for name, column in table.given.items():
+        values = np.unique(column[table.present])
+        # A prescribed quantity can decide the equation, as a velocity does. One field's κ and N0 do not.
+        decides = name not in table and not (model.scalar and name in ("kappa", "N0"))
+        if np.isnan(values).any() and (name in model.params or decides):
             raise InputError(
                 f"This dataset no longer says at which {name} it was computed. Keep {GIVEN}{name} in it."
             )
-        if len(values) == 1:
+        if len(values) == 1 and name in model.params:
             settled[name] = values[0]
     model = model.with_params(settled)
     lost = [name for name in model.params if table.has_lost(name)]
@@ -100,7 +102,7 @@ def foreign(table: Table) -> Array:
 
 def profiles_of(table: Table, grid: BaseGrid, model: Model, name: str = "U") -> xr.Variable:
     """U (or psi), with the table's dimensions first, then the model's fields in order, then space."""
-    result, fields = table.result, list(getattr(model, "fields", ()))
+    result, fields = table.result, list(model.fields)
     if name not in result.variables:
         raise InputError(f"This dataset has no {name}. Pass a result of solve, sweep or trace, and keep it.")
     variable, own = result.variables[name], grid.dims
@@ -125,7 +127,7 @@ def _solves(table: Table, model: Model) -> bool:
     """
     if table.count != 1:
         return True
-    if "U" not in table.result or not getattr(model, "scalar", True):
+    if "U" not in table.result or not model.scalar:
         return False
     grid = grid_of(table.result)
     U, problem = computed(profiles_of(table, grid, model)).reshape(grid.shape), Problem(model, grid)

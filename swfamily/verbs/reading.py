@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..equations.choice import equation_for
 from ..equations.protocols import Equation, State
-from ..equations.scalar.equation import ScalarEquation
 from ..errors import InputError
 from ..model.model import Model
 from ..results.context import grid_of, model_of, profiles_of
@@ -89,9 +89,9 @@ class PointReader:
 
     def _equation(self, model: Model, given: dict[str, float]) -> Equation:
         """The points of a family share one, unless a parameter changes."""
-        key = model.params, sorted(given), bool(given.get("velocity"))
+        key = model.params, sorted(given)
         if self._last is None or self._last[0] != key:
-            self._last = key, ScalarEquation(model, self.grid)
+            self._last = key, equation_for(model, self.grid, given)
         return self._last[1]
 
 
@@ -103,7 +103,7 @@ class Stored(Table):
         self.grid: BaseGrid = grid_of(self.result)
         self.model = model_of(self.result, model)
         self._U = profiles_of(self, self.grid, self.model)
-        needed = ("kappa", "status") if getattr(self.model, "scalar", True) else ("status",)
+        needed = ("kappa", "status") if self.model.scalar else ("status",)
         if missing := [name for name in needed if name not in self]:
             raise InputError(f"This dataset has no {missing[0]}. Pass a result of solve, sweep or trace.")
         self.spectral = result.attrs.get("discretisation", "spectral") == "spectral"
