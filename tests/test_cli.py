@@ -2,16 +2,19 @@
 
 import csv
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import swfamily as sw
-from swfamily.cli import commands, main
+from swfamily.cli import main, painter
 from swfamily.cli.summary import summary
 
 ROOT = Path(__file__).parents[1]
+DRAW = painter.draw
 KERR = '[model]\nL = "-k^2/2"\nF = "I"\n[grid]\nhalf_width = 24\npoints = 256\n'
 
 
@@ -31,7 +34,7 @@ def run(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Leave out the figures, which take most of the time of a small run."""
-    monkeypatch.setattr(commands, "_draw", lambda result, targets: None)
+    monkeypatch.setattr(painter, "draw", lambda *arguments: None)
 
 
 def test_the_first_study_matches_its_closed_form(run, capsys):
@@ -130,7 +133,7 @@ def test_an_interrupted_screening_keeps_the_solitons(run, monkeypatch):
 def test_a_second_run_into_one_folder_is_refused(run, monkeypatch):
     """The first would delete the checkpoint from which the second reads its profiles."""
     others = []
-    monkeypatch.setattr(commands, "_draw", lambda *_: others.append(main(["run", "s.toml", "--out", "out"])))
+    monkeypatch.setattr(painter, "draw", lambda *_: others.append(main(["run", "s.toml", "--out", "out"])))
     status, printed = run(KERR + "[sweep]\nalong.kappa = [0.5, 1]")
     assert (status, others, "Another run is writing to out" in printed) == (0, [2], True)
 
@@ -156,3 +159,32 @@ def test_text_from_a_user_cannot_steer_the_terminal(capsys):
     family = sw.sweep(sw.Model("-k^2/2", "I"), sw.Grid(24, 256), along={"kappa": [-1, 1]})
     lines = summary(family.assign(reason=("kappa", ["one\nStability  \x1b[1mtwo", ""]))).splitlines()
     assert lines[-1] == " " * 13 + "one Stability  \\x1b[1mtwo"
+
+
+@pytest.mark.slow
+def test_the_commands_own_process_draws_what_a_call_draws(run):
+    """There the figures come from a second process."""
+    assert run(KERR + "[sweep]\nalong.kappa = [0.5, 1]")[0] == 0
+    command = [sys.executable, "-m", "swfamily", "run", "s.toml", "--out", "own"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONPATH": str(ROOT)})
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert sorted(os.listdir("own")) == sorted(os.listdir("out"))
+    assert Path("own/family.png").read_bytes() == Path("out/family.png").read_bytes()
+    assert b"FontFile2" in Path("own/family.pdf").read_bytes()
+
+
+def test_units_reach_the_figure_and_the_page(run, undrawn, monkeypatch):
+    assert run(KERR + '[sweep]\nalong.kappa = [0.5, 1]\n[units]\nN = ["energy", "pJ", 1e3]')[0] == 0
+    result = sw.load("out/family.nc")
+    np.testing.assert_allclose(result.N, [2, 2 * np.sqrt(2)])
+    assert "pJ" in sw.plot.family(result, y="N").axes[0].get_ylabel()
+    monkeypatch.setattr(painter, "draw", DRAW)
+    assert main(["plot", "out/family.nc", "--out", "page.html"]) == 0
+    assert "pJ" in Path("page.html").read_text(encoding="utf-8")
+
+
+def test_the_summary_points_to_the_lowest_state(run, undrawn):
+    wells = '[model]\nL = "-k^2"\nF = "2*sech(xi - 2)^2 + 2*sech(xi + 2)^2 + I"\n'
+    wells += "[grid]\nhalf_width = 20\npoints = 256\n[solve]\n"
+    assert 'state="lowest"' in run(wells + "N0 = 1")[1]
+    assert 'state="lowest"' not in run(wells + "N0 = 0.2")[1]

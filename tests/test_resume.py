@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import swfamily as sw
-from swfamily.cli import commands, main
+from swfamily.cli import main, painter
 from swfamily.parallel.maps.plan import Plan
 from swfamily.results.checkpoint import discard
 from swfamily.verbs.screening import Screener
@@ -192,10 +192,10 @@ def test_the_command_keeps_the_sweep_of_a_study_whose_files_were_not_written(
     def full_disk(*arguments):
         raise OSError(errno.ENOSPC, "No space left")
 
-    monkeypatch.setattr(commands, "_draw", full_disk)
+    monkeypatch.setattr(painter, "draw", full_disk)
     assert command(3) == 3
     assert "No space left\nFinished work is saved" in capsys.readouterr().err
-    monkeypatch.setattr(commands, "_draw", lambda *arguments: None)
+    monkeypatch.setattr(painter, "draw", lambda *arguments: None)
     assert command(2) == command(3) == 0
     assert len(blocks) == 3 + 2
     assert not (tmp_path / "checkpoint").exists()

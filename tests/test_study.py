@@ -1,5 +1,6 @@
 """Study files as people write them, and the messages for their mistakes."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -99,6 +100,7 @@ def test_mistakes_name_the_place_and_the_mend(tmp_path, old, new, parts):
     ("section", "expected"),
     [
         ("", None),
+        ("half_width = 5\npoints = 16\nring = true", {"half_width": 5, "points": 16, "ring": True}),
         ("half_width = [10, 20]\npoints = 32", {"half_width": (10, 20), "points": (32, 32)}),
         ("half_width = 5\npoints = 16\ndim = 3", {"half_width": (5, 5, 5), "points": (16, 16, 16)}),
         ("radius = 9\npoints = 64\ndim = 2\ncharge = 1", {"radius": 9, "points": 64, "dim": 2, "charge": 1}),
@@ -135,7 +137,7 @@ def test_files_are_found_beside_the_study(tmp_path):
     "file", sorted((Path(__file__).parents[1] / "studies").glob("*.toml")), ids=lambda f: f.stem
 )
 def test_the_shipped_studies_read(file):
-    assert read_study(file).model.names & {"I", "Ic"}
+    assert f"[{read_study(file).verb}]" in file.read_text(encoding="utf-8")
 
 
 VALUES = [
@@ -168,3 +170,42 @@ def test_an_edited_study_is_read_or_refused_with_its_name(tmp_path_factory, edit
         assert "study.toml" in str(error)
     else:
         assert all(np.isfinite(steps).all() for steps in study.arguments["along"].values())
+
+
+PAIR = """[model]
+equations = ["i*u_z + u_xx + (|u|^2 + β*|v|^2)*u = 0", "i*v_z + v_xx + (|v|^2 + β*|u|^2)*v = 0"]
+params.beta = "2/3"
+"""
+
+
+@pytest.mark.parametrize(
+    "model",
+    [PAIR, PAIR.replace('["', '"""\n').replace('", "', "\n").replace('"]', '\n"""') + 'evolution = "z"\n'],
+    ids=["list", "lines"],
+)
+def test_a_system_with_values_for_each_field(tmp_path, model):
+    text = '[solve]\nκ = { u = 1 }\nN0.v = "1/2"\nvelocity = 0.2\nguess = { u = "sech(x)", v = "v.csv" }\n'
+    study = read(tmp_path, model + text + 'state = "Lowest"\n[units]\nx = ["time", "ps", "10^12"]\nβ = "XPM"')
+    assert (study.model.fields, study.model.params) == (("u", "v"), {"beta": 2 / 3})
+    guess = {"u": "sech(x)", "v": tmp_path / "v.csv"}
+    given = {"kappa": {"u": 1}, "N0": {"v": 0.5}, "velocity": 0.2}
+    assert study.arguments == given | {"guess": guess, "state": "lowest"}
+    assert study.units == {"x": {"name": "time", "unit": "ps", "scale": 1e12}, "beta": {"name": "XPM"}}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[solve]\nkappa = { u = 1, w = 1 }", 'unknown key "w"'),
+        ("[solve]\nkappa_v = 1", "kappa = { v = ... }"),
+        ("[solve]\nkappa = [1, 2]", "For each field"),
+        ("[solve]\nkappa = { start = 1, stop = 2 }", "To step it"),
+        ("[sweep]\nalong.kapa_v = [1]", 'Did you mean "kappa_v"'),
+        ('F = "I"\n[solve]', "not both"),
+        ("[solve]\n[units]\nkapa = 'mu'", 'Did you mean "kappa"'),
+        ("[solve]\n[grid]\nradius = 9\nring = true", "ring for a Cartesian"),
+    ],
+)
+def test_mistakes_in_the_study_of_a_system(tmp_path, text, words):
+    with pytest.raises(sw.InputError, match=re.escape(words)):
+        read(tmp_path, PAIR + text)

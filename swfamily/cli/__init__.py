@@ -43,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         else:
             from . import commands
 
+            if command == "run":
+                options["own_process"] = argv is None
             getattr(commands, command)(**options)
         sys.stdout.flush()
     except InputError as error:
@@ -129,4 +131,7 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--out", type=Path, metavar="PATH",
         help="a .png, .pdf, .svg or .html file, or a folder (default: a PNG and a PDF beside the result)",
     )  # fmt: skip
+    plot.add_argument(
+        "--borders", type=Path, nargs="+", default=(), metavar="BORDER.nc", help="curves to draw over a map"
+    )
     return parser

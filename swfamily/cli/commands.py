@@ -1,6 +1,7 @@
 """What `swfamily run`, `info` and `plot` do."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -17,58 +18,68 @@ from ..parallel import check_workers, connected
 from ..results.checkpoint import CheckpointError, discard, protect
 from ..results.csv import to_csv
 from ..results.netcdf import load, save
+from ..results.units import with_units
+from . import painter as figures
 from .study import Study, located, read_study
-from .summary import INDENT, solved, summary
+from .summary import INDENT, border_lines, solved, summary, under
 
 _FIGURE_SUFFIXES = (".png", ".pdf")
+_BORDER = re.compile(r"border_\d+\.(nc|csv)")
 
 
-def run(file: Path, out: Path | None, workers: int | None, scheduler: str | None) -> None:
+def run(file: Path, out: Path | None, workers: int | None, scheduler: str | None, own_process: bool) -> None:
     """Run a study. The files of an earlier run stay as they are until there is a result to replace them."""
     out = out or Path("results", file.stem)
     check_workers(workers)
-    with _warnings() as printed:
+    with figures.painter(ahead=own_process and workers != 1) as draw, _warnings() as printed:
         study = read_study(file)
-        files = [out / f"family{suffix}" for suffix in (".nc", ".csv", *_FIGURE_SUFFIXES)]
         with _folder(out), _locked(out), connected(scheduler):
-            check_replaceable(*files)
+            check_replaceable(*_outputs(out))
             protect(out / "checkpoint")  # it may hold another study, whose files were never written
             with _resumable(study):
-                result = _compute(study, file, out, workers)
+                result = with_units(_compute(study, file, out, workers), study.units)
                 if solved(result):
-                    check_replaceable(*files)  # a spreadsheet may have opened one meanwhile
+                    check_replaceable(*_outputs(out))  # a spreadsheet may have opened one meanwhile
                     save(result, out / "family.nc")
-            printed += summary(result).split("\n")
-            print(*printed, sep="\n", flush=True)
+            _say(summary(result), printed)
             if not solved(result):
                 discard(out / "checkpoint")
                 raise SolveError("No point was solved, so nothing was written.")
             with _resumable(study):
                 to_csv(result, out / "family.csv")
-                _draw(result, [out / f"family{suffix}" for suffix in _FIGURE_SUFFIXES])
+                edges = []
+                try:
+                    edges = _borders(study, file, result, printed)
+                finally:  # no figure or border of an earlier run stays beside the new result
+                    _save_borders(edges, out)
+                    draw(result, [out / f"family{suffix}" for suffix in _FIGURE_SUFFIXES], edges)
             discard(out / "checkpoint")
-    print(
-        printable(
-            f"{'Wrote':<{INDENT}}{out / 'family.nc'}, and family.csv, family.png and family.pdf beside it"
-        )
-    )
+    lines = [f"{out / 'family.nc'}, and family.csv, family.png and family.pdf beside it"]
+    if edges:
+        lines.append(f"{', '.join(f'border_{n + 1}.nc' for n in range(len(edges)))}, each with its .csv")
+    print(under("Wrote", lines))
 
 
 def info(file: Path) -> None:
     with load(file) as result, located(file):
         sizes = ", ".join(f"{dim}: {size}" for dim, size in result.sizes.items())
         origin = f"swfamily {result.attrs['swfamily_version']}, format {result.attrs['format_version']}"
-        print(printable(f"{'File':<{INDENT}}{file} ({origin}; {sizes})") + "\n" + summary(result))
+        print(under("File", [f"{file} ({origin}; {sizes})"]), summary(result), sep="\n")
 
 
-def plot(file: Path, out: Path | None) -> None:
+def plot(file: Path, out: Path | None, borders: Sequence[Path]) -> None:
     if out is not None and out.suffix and not os.path.isdir(out):
         targets = [out]
     else:
         targets = [(out or file.parent) / f"{file.stem}{suffix}" for suffix in _FIGURE_SUFFIXES]
     with _warnings(), load(file) as result:
-        _draw(result, targets)
+        figures.draw(result, targets, [load(border, lazy=False) for border in borders])
     print(printable(f"Wrote {' and '.join(map(str, targets))}"))
+
+
+def _say(text: str, printed: list[str]) -> None:
+    printed += text.split("\n")
+    print(text, flush=True)
 
 
 def _compute(study: Study, file: Path, out: Path, workers: int | None) -> xr.Dataset:
@@ -82,7 +93,12 @@ def _compute(study: Study, file: Path, out: Path, workers: int | None) -> xr.Dat
         return result
     try:
         with located(file, "screen"):
-            return package.screen(result, **saving | study.screening | sharing)
+            screened = package.screen(result, **saving | study.screening | sharing)
+        if study.boundary == {}:
+            from ..verbs.boundary import locate_onsets
+
+            return locate_onsets(screened)
+        return screened
     except (Exception, KeyboardInterrupt) as error:
         if study.verb != "sweep":  # which has its checkpoint
             save(result, out / "unscreened.nc")
@@ -90,10 +106,33 @@ def _compute(study: Study, file: Path, out: Path, workers: int | None) -> xr.Dat
         raise
 
 
-def _draw(result: xr.Dataset, targets: Sequence[Path]) -> None:
-    from .. import plot as figures
+def _borders(study: Study, file: Path, result: xr.Dataset, printed: list[str]) -> list[xr.Dataset]:
+    if not study.boundary:
+        return []
+    from .borders import borders
 
-    figures.save(figures.overview(result), *targets)
+    with located(file, "boundary"):
+        edges = [with_units(edge, study.units) for edge in borders(result, study.model, study.boundary)]
+    for number, edge in enumerate(edges, 1):
+        _say(under(f"Border {number}", border_lines(edge)), printed)
+    if not edges:
+        _say(under("Borders", ["none: no special point of the family lies within the intervals"]), printed)
+    return edges
+
+
+def _outputs(out: Path) -> list[Path]:
+    """The files that a run replaces or removes."""
+    borders = [path for path in out.glob("border_*") if _BORDER.fullmatch(path.name)]
+    return [*(out / f"family{suffix}" for suffix in (".nc", ".csv", *_FIGURE_SUFFIXES)), *borders]
+
+
+def _save_borders(edges: Sequence[xr.Dataset], out: Path) -> None:
+    for path in _outputs(out):
+        if _BORDER.fullmatch(path.name):
+            path.unlink()
+    for number, edge in enumerate(edges, 1):
+        save(edge, out / f"border_{number}.nc")
+        to_csv(edge, out / f"border_{number}.csv")
 
 
 @contextmanager
@@ -152,4 +191,4 @@ def _warnings() -> Iterator[list[str]]:
     advice = " ".join(line[INDENT:] for line in printed)
     for message in dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught):
         if message not in advice:
-            print(printable(f"{'Warning':<{INDENT}}{message}"), file=sys.stderr)
+            print(under("Warning", [message]), file=sys.stderr)

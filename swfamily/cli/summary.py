@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..files import printable
 from ..results.advice import complaints
 from ..results.context import foreign
-from ..results.provenance import recorded
+from ..results.provenance import recorded, stepped_names
 from ..results.table import SOLVED, Table
 from ..space.grid import Array
 from .curves import Curve, curves_of
@@ -26,8 +26,7 @@ _OF_ONE = (
 )
 _OF_MANY = ("kappa", "velocity", "N")
 _LOWEST = (
-    'The symmetric state is unstable by symmetry breaking. state="lowest" gives the one of least energy, '
-    "and trace with branches follows both."
+    'A symmetric state is unstable by symmetry breaking. state="lowest" gives the state of least energy.'
 )
 
 
@@ -46,9 +45,12 @@ def summary(result: xr.Dataset) -> str:
     elif "status" in table:
         curves = curves_of(table)
         sections |= {"Solitons": _solitons(table)} if table.dims else {"Soliton": _soliton(table)}
+        if "border" in table:
+            sections["Border"] = border_lines(result)
         sections["Stability"] = _stability(table, curves)
-        if len(table.families) == 1 or "branch" in table:  # those of a map are the ends of its stable ranges
-            sections["Events"] = [line for curve in curves for line in event_lines(curve)]
+        # The events of a map are the ends of its stable ranges.
+        if (len(table.families) == 1 or "branch" in table) and "border" not in table:
+            sections["Events"] = [line for curve in curves for line in _events(curve)]
         sections["Problems"] = [line for curve in curves for line in _problems(curve)]
         sections["Advice"] = _advice(table)
     return "\n".join(under(heading, body) for heading, body in sections.items() if body)
@@ -165,10 +167,10 @@ def _cause(curve: Curve, run: list[int]) -> str:
     return ": " + ", ".join(parts) if parts else ""
 
 
-def event_lines(curve: Curve, names: tuple[str, ...] = ("kappa", "N")) -> Iterator[str]:
+def _events(curve: Curve, names: tuple[str, ...] = ("kappa", "N")) -> Iterator[str]:
     """A line for each special point, with the quantity stepped and those `names`."""
     columns, shown = curve.columns, [curve.along, *names] if curve.along else list(names)
-    for index in np.flatnonzero(columns.get("event", np.array([""])) != ""):
+    for index in np.flatnonzero(columns.get("event", np.array([""])) != "").tolist():
         event = columns["event"][index]
         place = curve.place(index, [*shown, "frequency"] if event == "hopf" else shown, digits=9)
         if curve.along and {"onset_low", "onset_high"} <= columns.keys():
@@ -178,6 +180,15 @@ def event_lines(curve: Curve, names: tuple[str, ...] = ("kappa", "N")) -> Iterat
                     f"= {low}" if low == high else f"between {low} and {high}"
                 )
         yield f"{event:<18}{place}"
+
+
+def border_lines(border: xr.Dataset) -> list[str]:
+    """Its kind and its size, and its special points and ends by both quantities."""
+    table = Table(border)
+    names = stepped_names(table.settings)
+    kinds = " and ".join(dict.fromkeys(table.column("border")[table.present]))
+    events = (line for curve in curves_of(table) for line in _events(curve, tuple(names)))
+    return [f"{kinds}, {table.present.sum()} points", *(f"  {line}" for line in events)]
 
 
 def _problems(curve: Curve) -> Iterator[str]:
@@ -199,7 +210,7 @@ def _has_a_lower_state(table: Table) -> bool:
     """Whether the default state is unstable by symmetry breaking, and no other branch was followed."""
     if "instability" not in table or "E" in table.meaningless or table.settings.get("state"):
         return False
-    if table.settings.get("verb") not in ("solve", "sweep", "trace") or table.settings.get("guessed"):
+    if table.settings.get("verb") not in ("solve", "sweep", "trace"):
         return False
     if recorded(table.result, "grid").get("charge") or (
         "branch" in table and (table.column("branch") > 0).any()

@@ -121,13 +121,15 @@ def steps(value: Any, what: str) -> np.ndarray:
 
 
 def interval(value: Any, what: str) -> tuple[float, float]:
-    """The (start, stop) of a trace."""
+    """The (start, stop) of a trace, a search or a border."""
     if isinstance(value, list) and len(value) == 2:
         return number(value[0], what), number(value[1], what)
     given = known_keys(table(value, what, "{ start = 0.1, stop = 1 }, or a list of two numbers"), _RANGE_KEYS)
     if unused := [key for key in given if key not in ("start", "stop")]:
         warnings.warn(
-            f"A trace chooses its own steps, so {unused[0]} is not used.", SolitonWarning, stacklevel=2
+            f"The steps across an interval are chosen for you, so {unused[0]} is not used.",
+            SolitonWarning,
+            stacklevel=2,
         )
     return _ends(given, what)
 
