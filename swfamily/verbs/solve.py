@@ -98,7 +98,7 @@ def solve(
     check_model_and_grid(model, grid)
     given, state = prescription(model, kappa, N0, velocity, background), state_from(state, guess)
     settings = settings_from(method, tol, maxiter, omega, accuracy)
-    system, root = _solution(model, grid, given, guess, state, settings)
+    system, root = first_solution(model, grid, given, guess, state, settings)
     equation, grid = system.equation, system.equation.space.grid
     with fft_threads(grid):
         points = measured(solver_for(equation, settings), [system], [root])
@@ -112,7 +112,7 @@ def solve(
     return result
 
 
-def _solution(
+def first_solution(
     model: Model, grid: BaseGrid | None, given: dict[str, float], guess: Any, state: Any, settings: Settings
 ) -> tuple[System, Root]:
     if grid is None or not grid.sized:

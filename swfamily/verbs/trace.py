@@ -10,11 +10,11 @@ import xarray as xr
 
 from ..continuation.points import Points, failed, join
 from ..continuation.tracing.branch import Plan
-from ..continuation.tracing.curve import Curve, Lost, Node
+from ..continuation.tracing.curve import ELSEWHERE, Curve, Lost, Node
 from ..continuation.tracing.diagram import MOST_BRANCHES, Diagram, Outcome, Start
 from ..continuation.tracing.grids import Grids, mode_misfit
+from ..equations.choice import equation_for, is_scalar
 from ..equations.protocols import State
-from ..equations.scalar.equation import ScalarEquation
 from ..equations.solving import solver_for
 from ..errors import InputError, SolitonWarning, SolveError
 from ..model.model import Model, number
@@ -26,18 +26,11 @@ from ..results.dataset import to_dataset
 from ..solvers.record import Settings
 from ..solvers.system import System
 from ..space.grid import Array, BaseGrid, whole
+from ..space.space import Space
 from .autogrid import Line, choose_grid
-from .guesses import guess_on
-from .inputs import (
-    check_model_and_grid,
-    fft_threads,
-    problem_kind,
-    quantity,
-    record_of,
-    settings_from,
-    state_from,
-    target_from,
-)
+from .inputs import check_model_and_grid, fft_threads, record_of, settings_from, state_from
+from .prescription import prescription, quantity
+from .solve import first_solution
 
 NARROWEST = 1e-9  # of its ends: the points of a shorter interval would differ by the solver's error
 ROUGH_MODE = 0.02  # a critical mode that is cut off at this amplitude moves its special point by about 1e-3
@@ -46,7 +39,7 @@ LONG_NAMES = {
     "point": "number of the point, in order along each branch",
     "branch": "number of the branch, 0 for the first",
     "parent": "number of the branch that this one leaves, -1 for the first",
-    "event": "fold, bifurcation, slope_zero, or why the branch ends",
+    "event": "fold, bifurcation, slope_zero, hopf, or why the branch ends",
 }
 
 
@@ -55,10 +48,12 @@ def trace(
     grid: BaseGrid | None = None,
     *,
     along: Mapping[str, Any],
-    kappa: float | None = None,
-    N0: float | None = None,
+    kappa: float | Mapping[str, float] | None = None,
+    N0: float | Mapping[str, float] | None = None,
+    velocity: float | None = None,
+    background: float | Mapping[str, float] | None = None,
     guess: Any = None,
-    state: int | None = None,
+    state: int | str | None = None,
     method: str | Callable[..., Array] = "auto",
     tol: float | None = None,
     branches: bool = False,
@@ -68,62 +63,85 @@ def trace(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Follow a family by its arclength, from `start` towards `stop` in `along = {name: (start, stop)}`.
+    """Follow a family by its arclength, through its folds, and locate its special points.
 
-    The name is "kappa", "N0", or a parameter of the model, with `kappa` or `N0` held. The result has the
-    dimension `point`. Its `event` marks each "fold", "bifurcation" and "slope_zero", and says at the last
-    point of each `branch` why it ends.
-
-    guess, state, method, tol
-        They find the first solution, as in `solve`. The others are found by Newton's method.
-    branches, depth
-        Whether to follow the branches that leave each bifurcation, and how many switches from the first.
-    bounds
-        A wider interval `(low, high)` to stay in, so that a family can turn back past `start`.
-    max_steps
+    Parameters
+    ----------
+    model : Model
+        The equation.
+    grid : Grid or RadialGrid, optional
+        With none, one is chosen that holds the whole diagram.
+    along : dict
+        `{name: (start, stop)}`. The name is "kappa", "N0", "velocity", "background", one of those for a
+        single field such as "kappa_v", or a parameter of the model. There must be a soliton at `start`.
+        `stop` may lie beyond the end of the family.
+    kappa, N0, velocity, background : optional
+        What is held, as in `solve`.
+    guess, state, method, tol : optional
+        They find the first soliton, as in `solve`. The others are found by Newton's method.
+    branches : bool
+        Whether to follow the branches that leave each bifurcation.
+    depth : int
+        The most switches from the first branch.
+    bounds : (float, float), optional
+        A wider interval to stay in, so that a family can turn back past `start`.
+    max_steps : int
         The most steps on one branch.
-    workers, progress
+    workers, progress : optional
         As in `sweep`. Each new branch is one task.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `solve` along the dimension `point`, with `branch`, `parent` and `event`. The event
+        marks each "fold", "bifurcation", "slope_zero" and "hopf", and says at the last point of each branch
+        why it ends. With gain or loss, `frequency` is that of the oscillation at a Hopf point.
+
+    Examples
+    --------
+    >>> import swfamily as sw
+    >>> model = sw.Model(L="-k^2", F="2*sech(xi - 2)^2 + 2*sech(xi + 2)^2 + I")
+    >>> family = sw.trace(model, sw.Grid(24, 192), along={"kappa": (1.1, 1.2)})
+    >>> pitchfork = family.isel(point=family.event == "bifurcation")
+    >>> round(pitchfork.kappa.item(), 7)
+    1.1470979
     """
     check_model_and_grid(model, grid)
     name, ends = _interval(model, along)
-    limits = _bounds(bounds, name, ends)
-    held, state = target_from(kappa, N0, (name,)), state_from(state, guess)
+    limits = _bounds(model, bounds, name, ends)
+    # An end of the interval may be a special case, such as that of no loss.
+    typical = Line(model, {}, name).at(ends[0] + ELSEWHERE * (ends[1] - ends[0])).model
+    held, state = prescription(typical, kappa, N0, velocity, background, [name]), state_from(state, guess)
     if not isinstance(branches, bool | np.bool_):
         raise InputError(f"branches must be True or False, not {branches!r}. Use depth to limit them.")
     settings, workers = settings_from(method, tol), check_workers(workers)
     max_steps, depth = whole(max_steps, "max_steps", 1), whole(depth, "depth", 0) * bool(branches)
-    kind = problem_kind(settings)
 
-    given = {key: value for key, value in held._asdict().items() if value is not None}
-    chosen = grid is None or not grid.sized
-    if grid is None or not grid.sized:
-        grid = choose_grid([Line(model, given, name, ends[:1])], guess, state, grid)
-    equation = ScalarEquation(model, grid, kind)
-    system = System(equation, given | {name: ends[0]})
-    plan = Plan(
-        solver_for(equation, Settings(tol=settings.tol)), Grids.of(equation, chosen), max_steps, depth
-    )
-    with fft_threads(grid), progress_bar("trace", None, progress) as advance:
-        try:
-            first = solver_for(equation, settings).first(system, guess_on(guess, model, grid), state)
-            start = _start(system, first.state, name, ends, limits, settings.tol)
-        except SolveError as error:
-            points, remarks = _no_start(grid, error, ends[0]), [f"{error} {NO_START}"]
-        else:
+    line, chosen = Line(model, held, name).at(ends[0]), grid is None or not grid.sized
+    try:
+        system, first = first_solution(line.model, grid, dict(line.given), guess, state, settings)
+        grid = system.equation.space.grid
+        if name in model.params and not is_scalar(model, grid, line.given):
+            system = system.on(equation_for(typical, grid, line.given))
+        start = _start(system, first.state, name, ends, limits, settings.tol)
+    except SolveError as error:
+        if grid is None or not grid.sized:
+            grid = choose_grid([line], guess, state, grid)
+        points, remarks = _no_start(Space(grid, model.fields), error, ends[0]), [f"{error} {NO_START}"]
+        discretisation = "spectral"
+    else:
+        solver = solver_for(system.equation, Settings(tol=settings.tol))
+        plan = Plan(solver, Grids.of(system.equation, chosen), max_steps, depth)
+        with fft_threads(grid), progress_bar("trace", None, progress) as advance:
             diagram = Diagram(plan, partial(as_tasks, workers), advance)
             diagram.grow(start)
             grid = diagram.on_one_grid()
-            points, remarks = rows_of(diagram), list(remarks_on(diagram, name))
-    more = {
-        "along": name,
-        "interval": ends,
-        "bounds": limits,
-        "depth": plan.depth,
-        "max_steps": plan.max_steps,
-    }
-    attrs = attributes(model, grid, record_of("trace", settings, held, state, **more), kind.discretisation)
-    result = as_dataset(points, grid, name, attrs)
+        points, remarks = rows_of(diagram), list(remarks_on(diagram, name))
+        discretisation = getattr(system.equation, "discretisation", "spectral")
+    grid.chosen |= chosen
+    more = {"along": name, "interval": ends, "bounds": limits, "depth": depth, "max_steps": max_steps}
+    attrs = attributes(model, grid, record_of("trace", settings, held, state, **more), discretisation)
+    result = as_dataset(points, grid, name, attrs, model.fields)
     if sentences := complaints(result) + remarks:
         warnings.warn(" ".join(sentences), SolitonWarning, stacklevel=2)
     return result
@@ -141,19 +159,25 @@ def _interval(model: Model, along: Any) -> tuple[str, tuple[float, float]]:
     start, stop = _pair(given, f"along: {name}", "(start, stop). For given values use sweep")
     if abs(stop - start) <= NARROWEST * abs(start):
         raise InputError(f"along: start and stop of {name} are both {start:.9g}. For one value use solve.")
-    if name == "N0" and (start <= 0 or stop < 0):
+    if (meaning := _positive(model, name)) and (start <= 0 or stop < 0):
         raise InputError(
-            f"along: N0 is a norm, so it starts above 0 and stops at 0 or above, not at {given}."
+            f"along: {name} is {meaning}, so it starts above 0 and stops at 0 or above, not at {given}."
         )
     return name, (start, stop)
 
 
-def _bounds(bounds: Any, name: str, ends: tuple[float, float]) -> tuple[float, float]:
+def _positive(model: Model, name: str) -> str | None:
+    """What the quantity is, if it cannot be negative."""
+    meanings = {"N0": "a norm", "background": "an intensity"}
+    return None if name in model.params else meanings.get(name.split("_")[0])
+
+
+def _bounds(model: Model, bounds: Any, name: str, ends: tuple[float, float]) -> tuple[float, float]:
     low, high = sorted(ends if bounds is None else _pair(bounds, "bounds", "(low, high)"))
     if low > min(ends) or high < max(ends):
         raise InputError(f"bounds must contain the interval of {name}, {min(ends):g} to {max(ends):g}.")
-    if name == "N0" and low < 0:
-        raise InputError(f"bounds: N0 is a norm and cannot fall to {low:g}.")
+    if (meaning := _positive(model, name)) and low < 0:
+        raise InputError(f"bounds: {name} is {meaning} and cannot fall to {low:g}.")
     return low, high
 
 
@@ -209,17 +233,20 @@ def rows_of(diagram: Diagram) -> Points:
     return points
 
 
-def _no_start(grid: BaseGrid, error: SolveError, start: float) -> Points:
+def _no_start(space: Space, error: SolveError, start: float) -> Points:
     labels = {"branch": 0, "parent": -1, "event": "no_start", "traced": start}
-    return failed(grid, 1, error.status, str(error)) | {key: np.array([v]) for key, v in labels.items()}
+    return failed(space, 1, error.status, str(error)) | {key: np.array([v]) for key, v in labels.items()}
 
 
-def as_dataset(points: Points, grid: BaseGrid, name: str, attrs: dict[str, Any]) -> xr.Dataset:
+def as_dataset(
+    points: Points, grid: BaseGrid, name: str, attrs: dict[str, Any], fields: Sequence[str] = ()
+) -> xr.Dataset:
+    measured = name in points
     points[name] = points.pop("traced")
-    result = to_dataset(points, grid, {"point": np.arange(len(points[name]))}, attrs)
+    result = to_dataset(points, grid, {"point": np.arange(len(points[name]))}, attrs, fields=fields)
     for key, text in LONG_NAMES.items():
         result[key].attrs["long_name"] = text
-    return result if name == "kappa" else result.set_coords(name)
+    return result if measured else result.set_coords(name)
 
 
 def remarks_on(diagram: Diagram, name: str) -> Iterator[str]:
