@@ -17,6 +17,7 @@ from .shapes import draw_profiles
 COUNTS = {
     "linear": 6,
     "intensity": 6,
+    "phase": 6,
     "log": 6,
     "spectral": 6,
     "comb": 1,
@@ -44,9 +45,9 @@ def profiles(
     result : xarray.Dataset
         A soliton, a family, a diagram or a map. Of a map, the middle family is drawn.
     kind : str
-        ``"linear"``; ``"intensity"``; ``"log"``, for the tails; ``"spectral"``, the modulus of u(k);
-        ``"comb"``, the power of a ring's modes in dB against their number; ``"waterfall"``; or ``"sheet"``,
-        with a small panel for each soliton or each branch.
+        ``"linear"``; ``"intensity"``; ``"phase"``; ``"log"``, for the tails; ``"spectral"``, the modulus of
+        the Fourier transform, less any background; ``"comb"``, the power of a ring's modes in dB against
+        their number; ``"waterfall"``; or ``"sheet"``, with a small panel for each soliton or each branch.
     count : int, optional
         The most profiles to draw.
     field : str, optional

@@ -1,5 +1,6 @@
 """Intensity and phase in a plane: a 2D field, slices through a 3D one, or a radial one turned round."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -61,19 +62,24 @@ def field(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figur
     >>> vortex = sw.solve(sw.Model(L="-k^2", F="I"), sw.RadialGrid(20, 96, dim=2, charge=1), kappa=1)
     >>> figure = sw.plot.field(vortex)
     """
-    panels = [field_panels(one) for one in each_field(single(result))]
-    by_kind = [panel for row in zip(*panels, strict=True) for panel in row]
-    return compose(by_kind, ax, width, height=SQUARE)
+    return compose(field_panels(single(result)), ax, width, height=SQUARE)
 
 
 def field_panels(point: xr.Dataset) -> list[Panel]:
-    """The intensity of one field in each plane, and then its phase."""
-    data = field_of(point)
-    if not np.isfinite(data.values).all():
+    """The intensity of each field in each plane, and then their phases. They share their views."""
+    fields = [field_of(one) for one in each_field(point)]
+    if not np.isfinite(fields).all():
         raise InputError("This point has no solution to draw. See its status, and select another.")
-    cuts, I = planes(point, data), intensity(point, data)
-    intensities: list[Panel] = [partial(draw_intensity, plane=cut, shown=I) for cut in cuts]
-    return [*intensities, partial(_phase, plane=cuts[0], text=f"arg {amplitude(point, data).name}")]
+    by_plane = list(zip(*(planes(point, U) for U in fields), strict=True))
+    panels: list[Panel] = [
+        partial(draw_intensity, plane=cut, shown=intensity(point, U), view=view_of(cuts))
+        for cuts in by_plane
+        for cut, U in zip(cuts, fields, strict=True)
+    ]
+    return panels + [
+        partial(_phase, plane=cut, view=view_of(by_plane[0]), text=f"arg {amplitude(point, U).name}")
+        for cut, U in zip(by_plane[0], fields, strict=True)
+    ]
 
 
 def planes(result: xr.Dataset, data: xr.DataArray) -> list[Plane]:
@@ -107,7 +113,7 @@ def _turned(result: xr.Dataset, r: Array, values: Array) -> Plane:
     return Plane((first, second), x, x, turned)
 
 
-def view_of(cuts: list[Plane]) -> View:
+def view_of(cuts: Sequence[Plane]) -> View:
     """The limits that hold all these fields: square, unless the fields are slender."""
     nodes = cuts[0].x, cuts[0].y
     contrasts = [abs(abs(cut.values) - abs(cut.values[0, 0])) for cut in cuts]
@@ -142,12 +148,12 @@ def draw_intensity(
     ax.set_title(title)
 
 
-def _phase(ax: Axes, key: Key, plane: Plane, text: str) -> None:
+def _phase(ax: Axes, key: Key, plane: Plane, view: View, text: str) -> None:
     scale = ScalarMappable(Normalize(-np.pi, np.pi), PHASE)
     size = abs(plane.values.T)
     strength = np.minimum(size / (FADE * size.max() or 1), 1)[..., None]
     colours = strength * scale.to_rgba(np.angle(plane.values.T))[..., :3] + (1 - strength) * FADED
-    _show(ax, plane, colours, None, interpolation="bilinear")
+    _show(ax, plane, colours, view, interpolation="bilinear")
     colour_bar(ax, scale, text).set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
 
 

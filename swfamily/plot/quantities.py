@@ -251,7 +251,9 @@ def _indexed(name: str, field: str) -> str:
 
 
 def modulus(name: str, power: int = 1) -> str:
-    return f"$∣${name}$∣{'^2' if power == 2 else ''}$".replace("$$", "")
+    """|u| or |u|², and of a list of fields that of each."""
+    each = (f"$∣${one}$∣{'^2' if power == 2 else ''}$" for one in re.split(r"(?<=\$), (?=\$)", name))
+    return ", ".join(each).replace("$$", "")
 
 
 def amplitude(result: xr.Dataset, field: xr.DataArray) -> Quantity:
@@ -259,6 +261,8 @@ def amplitude(result: xr.Dataset, field: xr.DataArray) -> Quantity:
     whole = quantity(result, str(field.name))
     if "field" in field.coords and not field["field"].ndim:
         return whole._replace(name=symbol(field["field"].item()), offset=0.0)
+    if "field" in field.dims and not whole.chosen:
+        return whole._replace(name=", ".join(map(symbol, field["field"].values)))
     return whole._replace(offset=0.0)
 
 

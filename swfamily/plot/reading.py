@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..results.provenance import is_provenance
-from ..results.table import Table
+from ..results.table import SOLVED, Table
 from ..results.variables import SPACE_DIMS
 from ..space.grid import Array
 from .quantities import quantity
@@ -62,8 +62,8 @@ def each_field(result: xr.Dataset) -> list[xr.Dataset]:
 
 
 def has_values(result: xr.Dataset, name: str) -> bool:
-    """Whether a variable is there and means something for this model: one that does not is all NaN."""
-    return name in result.variables and bool(result.variables[name].notnull().any())
+    """Whether a number means something for this model. E with loss is NaN, and a dark vortex's N is −∞."""
+    return name in result.variables and bool(np.isfinite(result.variables[name]).any())
 
 
 def single(result: xr.Dataset, run: bool = False) -> xr.Dataset:
@@ -159,6 +159,5 @@ def main_quantity(result: xr.Dataset, x: str) -> str:
 
 def solved(data: xr.Dataset) -> Array:
     """Which points of a family have a profile."""
-    if has_values(data, "N"):
-        return np.asarray(np.isfinite(numbers(data, "N")))
-    return np.isin(words(data, "status", "ok"), ["ok", "box_too_small", "under_resolved"])
+    found = np.isin(words(data, "status", "ok"), SOLVED)
+    return found & np.isfinite(numbers(data, "N")) if has_values(data, "N") else found

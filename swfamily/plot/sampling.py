@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..results.context import grid_of, recorded
 from ..space.grid import Array
 from ..space.radial import RadialGrid
+from .reading import has_values
 
 VISIBLE = 0.01  # of the peak: a linear axis shows nothing below
 MARGIN = 0.12  # of the visible span, added on each side
@@ -55,8 +56,9 @@ def feature(values: Array) -> tuple[int, ...]:
     return tuple(int(j) for j in np.unravel_index(contrast.argmax(), values.shape))
 
 
-def _through_feature(values: Array) -> Array:
-    return np.asarray(np.moveaxis(values, 0, -1)[feature(values)[1:]])
+def _through_feature(values: Array, guide: Array | None = None) -> Array:
+    """The line along the first axis that passes through the feature of `guide`, or through its own."""
+    return np.asarray(np.moveaxis(values, 0, -1)[feature(values if guide is None else guide)[1:]])
 
 
 def real_if_close(lines: Array) -> Array:
@@ -64,10 +66,22 @@ def real_if_close(lines: Array) -> Array:
 
 
 def cuts(field: xr.DataArray) -> tuple[Array, Array]:
-    """Each field of a stack, along its first axis."""
+    """Each field of a stack, along its first axis. The fields of one soliton are cut along one line."""
     at = field[field.dims[1]].values
-    lines = [_without_holes(at, _through_feature(values)) for values in field.values]
+    total = np.linalg.norm(field.values, axis=0) if field.dims[0] == "field" else None
+    lines = [_without_holes(at, _through_feature(values, total)) for values in field.values]
     return at, real_if_close(np.array(lines))
+
+
+def phases(lines: Array) -> Array:
+    """The continuous phase of each row in units of π, where the field is large enough to have one."""
+    found = np.full(lines.shape, np.nan)
+    for phase, line in zip(found, lines, strict=True):
+        seen = abs(line) > VISIBLE * abs(line).max()
+        phase[seen] = np.unwrap(np.angle(line[seen])) / np.pi
+        if seen.any():
+            phase -= 2 * np.round(np.median(phase[seen]) / 2)
+    return found
 
 
 def _without_holes(at: Array, line: Array) -> Array:
@@ -85,6 +99,8 @@ def spectra(result: xr.Dataset, field: xr.DataArray) -> tuple[Array, Array]:
     if "r" in field.dims:
         from scipy.special import jv
 
+        if has_values(result, "background"):
+            raise InputError("A radial field that does not decay has no spectrum. Draw another kind.")
         grid = grid_of(result)
         assert isinstance(grid, RadialGrid)
         k = grid.wavenumbers["k"]
@@ -94,8 +110,18 @@ def spectra(result: xr.Dataset, field: xr.DataArray) -> tuple[Array, Array]:
     nodes = [field[dim].values for dim in field.dims[1:]]
     volume = np.prod([(x[1] - x[0]) * x.size for x in nodes])
     k = 2 * np.pi * np.fft.fftfreq(nodes[0].size, nodes[0][1] - nodes[0][0])
-    lines = [_through_feature(np.fft.ifftn(values) * volume) for values in field.values]
-    return np.fft.fftshift(k), np.fft.fftshift(lines, axes=-1)
+    values, kept = field.values, np.argsort(k)
+    if has_values(result, "background") and not is_ring(result):
+        # A background adds δ(k). Where its phase jumps, a ramp makes the field periodic, and changes
+        # the transform of dU/dξ at k = 0 alone.
+        values = values - (values[:, -1:] - values[:, :1]) * _ramp(field)
+        kept = kept[k[kept] != 0]
+    return k[kept], np.array([_through_feature(np.fft.ifftn(one) * volume)[kept] for one in values])
+
+
+def _ramp(field: xr.DataArray) -> Array:
+    """It rises from 0 to 1 along the first axis of space."""
+    return np.linspace(0, 1, field.shape[1], endpoint=False).reshape(-1, *[1] * (field.ndim - 2))
 
 
 def comb(result: xr.Dataset, field: xr.DataArray) -> tuple[Array, Array]:

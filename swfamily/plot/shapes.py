@@ -1,5 +1,6 @@
 """The curves of profiles in one panel: linear, logarithmic or spectral, overlaid or stacked."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from .typesetting import number, symbol
 
 DEPTH = 1e-12  # of the peak: a logarithmic axis stops above round-off
 COMB_DEPTH = 100  # dB below the strongest line
+NARROW = 0.15  # of a ring: a narrower soliton is drawn without the rest of it
 WATERFALL_HEIGHT = 3  # of the tallest profile, in spacings between baselines
 
 
@@ -32,34 +34,42 @@ class Lines(NamedTuple):
     shown: Quantity
 
 
-def _lines(data: xr.Dataset, stack: xr.DataArray, kind: str) -> Lines:
+def _of_field(name: str, stack: xr.DataArray) -> str:
+    selected = "field" in stack.coords and "field" not in stack.dims
+    return f"{name} of {symbol(stack['field'].item())}" if selected else name
+
+
+def _comb(data: xr.Dataset, stack: xr.DataArray) -> Lines:
+    modes, rows = sampling.comb(data, stack)
+    rows = 20 * np.log10(np.maximum(rows / (rows.max() or 1), DEPTH))
+    reach = 1.1 * abs(modes[(rows > -COMB_DEPTH).any(axis=0)]).max(initial=0) + 1
+    return Lines(modes, rows, [-reach, reach], "mode number", Quantity(_of_field("power", stack), "dB"))
+
+
+def _spectra(data: xr.Dataset, stack: xr.DataArray) -> Lines:
+    at, rows = sampling.spectra(data, stack)
+    k = quantity(data, "k1" if stack.ndim > 2 else "k")
+    shown = Quantity(_of_field("spectral amplitude", stack))
+    return Lines(k(at), abs(rows), k.limits(sampling.window(at, abs(rows), 100 * DEPTH)), k.label, shown)
+
+
+def _cuts(data: xr.Dataset, stack: xr.DataArray, kind: str) -> Lines:
     U, x = amplitude(data, stack), quantity(data, str(stack.dims[1]))
-    if kind == "comb":
-        at, rows = sampling.comb(data, stack)
-        rows = 20 * np.log10(np.maximum(rows / (rows.max() or 1), DEPTH))
-        reach = 1.1 * abs(at[(rows > -COMB_DEPTH).any(axis=0)]).max(initial=0) + 1
-        name = f"power of {U.name}" if "field" in stack.coords else "power"
-        return Lines(at, rows, [-reach, reach], "mode number", Quantity(name, "dB"))
-    if kind == "spectral":
-        at, rows = sampling.spectra(data, stack)
-        x = quantity(data, "k1" if stack.ndim > 2 else "k")
-        name = "$∣u∣$" if U.name in (symbol("U"), symbol("psi")) else f"spectrum of {U.name}"
-        shown, rows = Quantity(name), abs(rows)
-    else:
-        at, rows = sampling.cuts(stack)
-        shown = U._replace(name=modulus(U.name))
-    ends = sampling.window(at, abs(rows), 100 * DEPTH if kind in ("log", "spectral") else sampling.VISIBLE)
-    if kind in ("linear", "intensity", "waterfall"):
+    at, rows = sampling.cuts(stack)
+    ends = sampling.window(at, abs(rows), 100 * DEPTH if kind == "log" else sampling.VISIBLE)
+    if sampling.is_ring(data) and np.ptp(ends) > NARROW * np.ptp(at):
+        ends = at[0], at[-1]
+    if kind not in ("log", "phase"):
         at, rows = sampling.smoothed(at, rows)
-    wants_intensity = quantity(data, "I").chosen and not U.chosen and kind != "spectral"
-    if kind == "intensity" or wants_intensity:
+    has_sign = rows.dtype.kind == "f" and kind != "log"
+    if kind == "phase":
+        shown, rows = Quantity(_of_field("phase", stack) + r" / $\pi$"), sampling.phases(rows)
+    elif kind == "intensity" or (quantity(data, "I").chosen and not U.chosen):
         shown, rows = intensity(data, stack), abs(rows) ** 2
-    elif kind == "log":
-        rows = abs(rows)
-    elif kind != "spectral" and (rows.dtype.kind == "f" or (kind == "linear" and len(rows) == 1)):
+    elif has_sign or (kind == "linear" and len(rows) == 1):
         shown = U
     else:
-        rows = abs(rows)
+        shown, rows = U._replace(name=modulus(U.name)), abs(rows)
     return Lines(x(at), shown(rows), x.limits(ends), x.label, shown)
 
 
@@ -69,10 +79,11 @@ def draw_profiles(
     """The points of `data`, or the fields of its one point."""
     stack = field_of(data).load()
     several_fields = "field" in stack.dims
-    lines = _lines(data, stack.isel(point=0) if several_fields else stack, kind)
+    stack = stack.isel(point=0) if several_fields else stack
+    lines = {"comb": _comb, "spectral": _spectra}.get(kind, partial(_cuts, kind=kind))(data, stack)
     ax.set(xlabel=lines.xlabel, ylabel=lines.shown.label, title=title)
     if several_fields:
-        _fields(ax, key, lines, field_names(data), kind)
+        _fields(ax, key, lines, field_names(data))
     elif kind == "waterfall":
         _waterfall(ax, lines, _styles(key, data), data, along)
     elif len(lines.rows) > 1:
@@ -86,6 +97,8 @@ def draw_profiles(
         ax.set(yscale="log", ylim=(max(DEPTH * peak, lines.rows.min() / 2), 3 * peak))
     elif kind == "comb":
         ax.set_ylim(-COMB_DEPTH, 0.05 * COMB_DEPTH)
+    elif kind == "phase":  # one that is constant must not be magnified to its round-off
+        ax.update_datalim([(lines.at[0], -0.05), (lines.at[0], 0.05)])
     else:
         ax.update_datalim([(lines.at[0], 0)])  # a dip in a background is seen against zero
     ax.set_xlim(*lines.limits)
@@ -100,7 +113,7 @@ def _styles(key: Key, data: xr.Dataset) -> list[dict[str, Any]]:
     return styles
 
 
-def _fields(ax: Axes, key: Key, lines: Lines, names: list[str], kind: str) -> None:
+def _fields(ax: Axes, key: Key, lines: Lines, names: list[str]) -> None:
     for index, (name, row) in enumerate(zip(names, lines.rows, strict=True)):
         colour, dashes = FIELDS[index % len(FIELDS)]
         (key[symbol(name)],) = ax.plot(lines.at, row, color=colour, linestyle=dashes)

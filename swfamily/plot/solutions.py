@@ -13,18 +13,19 @@ from .cuts import profile_panels
 from .images import SHOWN, SQUARE, field_panels
 from .legends import Key
 from .marks import DOUBTS
-from .reading import each_field, field_of, members, single, words
-from .sampling import is_ring
+from .reading import field_of, has_values, members, single, words
+from .sampling import is_ring, real_if_close
 from .style import BLUE
 
+POLISHED = 4  # so few steps only polished a solution, and show nothing of the method
 FEW_STEPS = 40  # up to this many are each marked
 
 
 def solution(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Figure:
     """One soliton: its profile, or images in 2D and 3D, and the solver's convergence.
 
-    A point selected from a family has no record of that, and shows its tails on a logarithmic axis instead.
-    On a ring, the spectrum is drawn too, in dB against the mode number.
+    In place of the convergence, a dark soliton shows its phase, one on a ring its spectrum in dB against the
+    mode number, and a point of a family its tails on a logarithmic axis.
 
     Parameters
     ----------
@@ -45,24 +46,38 @@ def solution(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Fi
     >>> figure = sw.plot.solution(sw.solve(sw.Model(L="-k^2", F="I"), kappa=1))
     """
     point = single(result)
-    fields, alone = each_field(point), members(point)
-    first = field_of(fields[0])
-    planar = first.ndim > 1 and bool(np.isfinite(first.values).all())
-    panels = profile_panels(alone)
-    if planar and len(fields) > 1:
-        panels = [field_panels(one)[0] for one in fields] + panels
-    elif planar:
-        images = field_panels(point)[: first.ndim]
-        # A cut says more than a phase that is the same everywhere.
-        panels = images[:1] + panels if first.ndim == 2 and _has_one_phase(first.values) else images
-    elif is_ring(point):
-        panels += profile_panels(alone, "comb")
-    if "convergence" in point:
-        panels.append(partial(_convergence, history=point["convergence"]))
-    elif not planar and not is_ring(point):
-        panels += profile_panels(alone, "log")
+    alone, U = members(point), field_of(point)
+    planar = U.ndim - ("field" in U.dims) > 1 and bool(np.isfinite(U.values).all())
+    panels = _in_planes(point) if planar else profile_panels(alone)
+    has_history = "convergence" in point and (point["convergence"].size > POLISHED or "status" not in point)
+    history: list[Panel] = [partial(_convergence, history=point["convergence"])] if has_history else []
+    panels += history if planar else _second_view(point, history)
     panels[0] = partial(_with_doubt, panel=panels[0], status=words(alone[0].data, "status")[0])
     return compose(panels, ax, width, height=SQUARE if planar else 0.64)
+
+
+def _second_view(point: xr.Dataset, history: list[Panel]) -> list[Panel]:
+    """What says most beside the profile of a soliton on a line or a radius."""
+    show, U = partial(profile_panels, members(point)), field_of(point)
+    if not np.isfinite(U.values).all():
+        return history or show("log")
+    if is_ring(point):
+        return show("comb")
+    moduli_hide_phases = "field" in U.dims and np.iscomplexobj(real_if_close(U.values))
+    if moduli_hide_phases or abs(point.get("phase_jump", 0)) > SHOWN:
+        return show("phase")
+    if has_values(point, "background"):
+        return field_panels(point) if "r" in U.dims else show("spectral")
+    return history or show("log")
+
+
+def _in_planes(point: xr.Dataset) -> list[Panel]:
+    U, images, cut = field_of(point), field_panels(point), profile_panels(members(point))
+    if "field" in U.dims:
+        return images[: U.sizes["field"]] + cut
+    if U.ndim == 2 and _has_one_phase(U.values):  # a cut says more than such a phase
+        return images[:1] + cut
+    return images[: U.ndim]
 
 
 def _has_one_phase(values: np.ndarray) -> bool:
