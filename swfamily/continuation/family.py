@@ -124,7 +124,7 @@ class Family:
         if progress.found:
             solved, systems, roots, responses, segments = zip(*progress.found, strict=True)
             good = measured(self.solver, systems, roots, np.array(responses))
-            good["segment"] = np.where(np.isfinite(good["N"]), np.maximum(segments, 0), -1)
+            good["segment"] = np.where(np.isnan(good["N"]), -1, np.maximum(segments, 0))
             points, rows = join([good, points] if lost else [good]), [*solved, *lost]
         place = np.full(len(self.values), -1)
         place[rows] = np.arange(len(rows))

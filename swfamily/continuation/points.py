@@ -1,7 +1,6 @@
 """Finished points: solutions with their measures and status, as arrays with one row for each point."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..equations.scalar.measures import shape_measures
 from ..equations.scalar.problem import Problem
 from ..solvers.newton import Root
 from ..solvers.record import Solution, Target
-from ..solvers.solver import Solver
+from ..solvers.solver import Solver, stacked
 from ..solvers.system import System
 from ..space.grid import Array, BaseGrid
 from ..space.space import Space
@@ -110,8 +109,7 @@ def _observables(equation: Equation, states: list[State]) -> Points:
     first = states[0].p
     alike = all(state.p[name] == first[name] for state in states for name in equation.params)
     if len(states) > 1 and alike and equation.far_field.kind != "background":
-        numbers: dict[str, Any] = {n: np.array([state.p[n] for state in states]) for n in equation.numbers}
-        return equation.observables(np.stack([state.U for state in states]), first | numbers)
+        return equation.observables(*stacked(equation, states))
     rows = [equation.observables(*state) for state in states]
     return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
 

@@ -11,6 +11,8 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
+from ..equations.choice import is_scalar
+from ..equations.solving import solver_for
 from ..errors import InputError, SolitonWarning
 from ..files import PathLike
 from ..model.model import Model
@@ -26,19 +28,17 @@ from ..results.checkpoint import Checkpoint, folder_from
 from ..results.context import attributes
 from ..results.dataset import to_dataset
 from ..results.variables import described
-from ..solvers.record import Target
 from ..space.grid import Array, BaseGrid
 from .guesses import SUFFIXES, guess_on
 from .inputs import (
     check_model_and_grid,
     fft_threads,
-    problem_kind,
     record_of,
     settings_from,
     state_from,
     stepped_values,
-    target_from,
 )
+from .prescription import prescription
 from .scouting import common_grid, misfits
 
 PROBED = 5  # values of `along` at which a function is probed, in each family of the sample
@@ -52,8 +52,10 @@ def sweep(
     *,
     along: Mapping[str, Any],
     across: Mapping[str, Any] | None = None,
-    kappa: float | None = None,
-    N0: float | None = None,
+    kappa: float | Mapping[str, float] | None = None,
+    N0: float | Mapping[str, float] | None = None,
+    velocity: float | None = None,
+    background: float | Mapping[str, float] | None = None,
     guess: Any = None,
     state: int | None = None,
     method: str | Callable[..., Array] = "auto",
@@ -65,24 +67,56 @@ def sweep(
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """The family at the values of `along`: {"kappa": ...}, {"N0": ...}, or a parameter with `kappa` or `N0`.
+    """A family of solitons at given values of one quantity, or a map of many families.
 
-    across
+    A point that fails is marked in `status`, and the rest is kept. A sweep stops at a fold, which `trace`
+    follows round.
+
+    Parameters
+    ----------
+    model : Model
+        The equation.
+    grid : Grid or RadialGrid, optional
+        With none, one is chosen that suits every point.
+    along : dict
+        One quantity and its values: "kappa", "N0", "velocity", "background", one field's own, such as
+        "kappa_v" or "N0_u", or a parameter of the model.
+    across : dict, optional
         Further quantities and their values. There is one family for each combination.
-    workers
+    kappa, N0, velocity, background : optional
+        What is held, as in `solve`.
+    guess, state : optional
+        They pick the first solution, as in `solve`. The others continue it.
+    method, tol, maxiter, omega, accuracy : optional
+        The solver's settings, as in `solve`.
+    workers : int, optional
         1 computes in this process. Otherwise an active `distributed.Client` is used, or else this many
         local processes: by default one for each core, if the job repays starting them.
-    checkpoint
+    checkpoint : path, optional
         A folder in which work is saved as it arrives. The same call resumes from it.
-    progress
+    progress : bool, optional
         Whether to show a bar. By default there is one on a terminal and in a notebook.
 
-    The other arguments are those of `solve`. A point that fails is marked in `status`, and the rest is kept.
-    Above 128 MB, U is a dask array that reads from the checkpoint, or else from a temporary folder.
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `solve`, with a dimension for each stepped quantity, and `segment`, which numbers
+        the separate families that one sweep has met. Above 128 MB, U is a dask array that reads from the
+        checkpoint, or else from a temporary folder.
+
+    Examples
+    --------
+    >>> import swfamily as sw
+    >>> model = sw.Model(equations="i*u_z + u_xx + g*|u|^2*u = 0", params={"g": 1})
+    >>> chart = sw.sweep(model, along={"kappa": [1, 4, 9]}, across={"g": [1, 2]})
+    >>> chart.N.values.round(6)
+    array([[ 4.,  8., 12.],
+           [ 2.,  4.,  6.]])
     """
     check_model_and_grid(model, grid)
-    layout, state = _layout(model, along, across, kappa, N0), state_from(state, guess)
+    layout = _layout(model, along, across, (kappa, N0, velocity, background))
     settings = settings_from(method, tol, maxiter, omega, accuracy)
+    state = _state(layout, grid, state, guess)
     workers, progress = check_workers(workers), check_progress(progress)
     folder = None if checkpoint is None else folder_from(checkpoint)
     limits.check_count(layout)
@@ -108,6 +142,7 @@ def _compute(
     """The map on one grid, and its faults. `announce` says whether to warn of other studies in the folder."""
     layout, grid, guess = plan.layout, plan.grid, plan.guess
     limits.check_memory(plan.space.size, layout.count)
+    solver_for(plan.equation, plan.settings)  # refuses a method that does not suit the model
     field = guess_on(guess, layout.case(layout.place(0) | {layout.along: layout.values[0]})[0], grid)
     formula = callable(guess) or (isinstance(guess, str) and not guess.lower().endswith(SUFFIXES))
     plan = replace(plan, guess=partial(guess_on, guess) if formula and layout.across else field)
@@ -119,10 +154,10 @@ def _compute(
     runner = Runner(plan, Store(layout, plan.space, disk if streamed else None), disk, workers)
     with fft_threads(grid):
         runner.run(progress)
-    return _dataset(plan, runner.store), runner.faults
+    return _dataset(plan, runner.store, getattr(plan.equation, "discretisation", "spectral")), runner.faults
 
 
-def _layout(model: Model, along: Any, across: Any, kappa: Any, N0: Any) -> Layout:
+def _layout(model: Model, along: Any, across: Any, held: tuple[Any, Any, Any, Any]) -> Layout:
     stepped = stepped_values(model, along, "along")
     if len(stepped) != 1:
         raise InputError("along takes one quantity. Put the others in across.")
@@ -130,10 +165,18 @@ def _layout(model: Model, along: Any, across: Any, kappa: Any, N0: Any) -> Layou
     others = {} if across is None else stepped_values(model, across, "across")
     if name in others:
         raise InputError(f"{name} is in both along and across. Leave it out of one.")
-    held = target_from(kappa, N0, (*others, name))._asdict()
-    return Layout(
-        model, name, values, others, {key: value for key, value in held.items() if value is not None}
-    )
+    layout = Layout(model, name, values, others, {})
+    return replace(layout, held=prescription(layout.generic_model, *held, stepped=(*others, name)))
+
+
+def _state(layout: Layout, grid: BaseGrid | None, state: Any, guess: Any) -> int | None:
+    number = state_from(state, guess)
+    if isinstance(number, str) or (number and not is_scalar(layout.model, grid, layout.names)):
+        raise InputError(
+            f"This sweep cannot start from state={state!r}. Find the soliton at its first value with solve "
+            "or explore, and pass that as the guess."
+        )
+    return number
 
 
 def _looks_real(plan: Plan) -> bool:
@@ -165,17 +208,18 @@ def _identity(plan: Plan, guess: Array | None) -> str:
     return fingerprint(facts, list(models.values()), plan.grid)
 
 
-def _dataset(plan: Plan, store: Store) -> xr.Dataset:
+def _dataset(plan: Plan, store: Store, discretisation: str) -> xr.Dataset:
     layout, settings = plan.layout, plan.settings
     record = record_of(
-        "sweep", settings, Target(**layout.held), plan.state, along=layout.along, across=list(layout.across)
+        "sweep", settings, layout.held, plan.state, along=layout.along, across=list(layout.across)
     )
-    attrs = attributes(layout.model, plan.grid, record, problem_kind(settings).discretisation)
+    attrs = attributes(layout.model, plan.grid, record, discretisation)
     dims = {**layout.across, layout.along: layout.values}
-    result = to_dataset(store.points(), plan.grid, dims, attrs)
+    result = to_dataset(store.points(), plan.grid, dims, attrs, fields=layout.model.fields)
     if store.disk is None:
         return result
-    U = (*dims, *plan.grid.dims), store.lazy_profiles(), described("U")
+    field = ("field",) if len(layout.model.fields) > 1 else ()
+    U = (*dims, *field, *plan.grid.dims), store.lazy_profiles(), described("U")
     return xr.Dataset({"U": U, **result.data_vars}, result.coords, attrs)
 
 

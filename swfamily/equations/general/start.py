@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from ...accuracy.truncation import FITS
 from ...errors import InputError, SolveError
 from ...solvers.newton import Root
 from ...solvers.record import Settings
@@ -65,7 +66,7 @@ class GeneralSolver(Solver):
         for j in equation.roles.present:
             if 0 < space.grid.norm(space.split(state.U)[j]) <= least:
                 return f"the field {space.fields[j]} vanishes"
-        return ""
+        return in_continuum(system) if _edge(equation, state) > FITS**2 else ""  # a wave that fills the box
 
     def _from_guess(self, system: System, guess: Array) -> Root | str:
         equation = _equation(system)

@@ -4,24 +4,21 @@ Its residual is R = sign · (κ − L − F) U, so that its Jacobian is bounded 
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 
-from ...errors import InputError
 from ...model.model import Model
 from ...space.cartesian import name_wavenumbers
 from ...space.grid import Array, BaseGrid, intensity
 from ...space.space import Space
+from ..differences import slope_of
 from ..protocols import Evolution, FieldMap, Quantity, State, Symmetry, Values
 from .hessian import Hessian
 from .measures import shape_measures
 from .problem import Problem
 from .symmetry import continuous_symmetries, reflections_of
 
-DIFFERENCE = 1e-5  # the relative change of the terms at which truncation and round-off balance
 REMEMBERED = 16  # problems, at different values of the parameters
 
 
@@ -98,14 +95,12 @@ class ScalarEquation:
         return Hessian(problem, problem.cast(U), p["kappa"])
 
     def derivative(self, U: Array, p: Values, name: str) -> Array:
-        """A parameter is differenced, with a step that changes the terms by about DIFFERENCE."""
         problem = self.problem(p)
         if name == "kappa":
             return problem.sign * U
         grid, I, value = self.grid, intensity(U), p.get(name, self.params[name])
         F = problem.F(I)
 
-        @lru_cache
         def change(step: float) -> Array:
             other = self.problem({**p, name: value + step})
             difference = (other.F(I) - F) * U
@@ -113,27 +108,8 @@ class ScalarEquation:
                 difference = difference + grid.filter(other.cast(problem.cast(U)), symbol)
             return np.asarray(-problem.sign * difference)
 
-        def slope(step: float) -> Array:
-            with suppress(InputError):
-                return (change(step) - change(-step)) / (2 * step)
-            with suppress(InputError):  # the model may have a meaning on one side only
-                return (4 * change(step) - change(2 * step)) / (2 * step)
-            return (change(-2 * step) - 4 * change(-step)) / (2 * step)
-
         terms = grid.norm(F * U) + abs(p["kappa"]) * grid.norm(U)
-        step, longest = DIFFERENCE * (abs(value) or 1), DIFFERENCE * max(abs(value), 1)
-        for _ in range(12):
-            try:
-                share = grid.norm(change(step)) / terms / DIFFERENCE
-            except InputError:
-                break
-            if share > 100:
-                step = longest = step / min(share, 1e3)
-            elif share < 0.01 and step < longest:  # the value is near zero, and no measure of its unit
-                step = min(step / max(share, 1e-6), longest)
-            else:
-                break
-        return slope(step)
+        return slope_of(change, value, lambda difference: grid.norm(difference) / terms)
 
     def observables(self, U: Array, p: Values) -> dict[str, Array]:
         """For one state, or for a batch with one κ for each."""

@@ -5,6 +5,7 @@ r − L)⁻¹ (F + r) U, where the shift r keeps P positive. For a given κ the 
 on ⟨U, (κ − L) U⟩ = ⟨U, F(a²I) U⟩, which suits any F. For a given N0 it comes from the norm, and κ = H/N.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,22 +26,23 @@ FLAT_TOP = 0.15  # damps the rescaling where competing terms of F cancel and lea
 LARGEST_RESCALING = 0.3  # of ln I in one Newton step
 LINEAR_RESCALING, RESCALINGS = 0.02, 6  # a larger change takes up to this many steps: high powers need them
 RUNAWAY = 1e8  # a change of N by this factor means that no amplitude balances the equation
+TINY = np.finfo(float).tiny
 
 
 class Renormalization:
     """One step of the method for a field or a batch, with P and the amplitude's slope frozen at U."""
 
     def __init__(self, problem: Problem, U: Array, target: Target) -> None:
-        self.problem, self.real = problem, U.dtype.kind == "f"
         grid = problem.grid
-        self._kinetic = grid.layout(problem.kinetic, self.real)
-        self._weighted = grid.flat(self._kinetic * grid.parseval(self.real))
+        self.problem, self.grid, self.real = problem, grid, U.dtype.kind == "f"
         self.kappa, self.N0 = target
         self.u = grid.forward(U)
+        self._kinetic = grid.layout(problem.kinetic, self.real)
+        self._unit, self._weighted = _parseval_weights(problem, self.real, self.u.dtype.kind == "c")
         I = intensity(U)
         N = grid.integrate(I)
         F, growth = problem.F(I), problem.F.growth(I)
-        kinetic = grid.flat(intensity(self.u)) @ self._weighted / N
+        kinetic = self._squares(self.u) @ self._weighted / N
         kappa: Any = self._level(F, I, N, kinetic) if self.kappa is None else self.kappa
         self._gain = self._inverse_slope(growth, I, N)
         self.relaxation = 1.0
@@ -56,30 +58,33 @@ class Renormalization:
             self.stiff = bool((shift > STIFF * self.scale).any())
             self._inverse = 1 / (grid.spread(shift) + self._kinetic)
 
+    def _squares(self, u: Array) -> Array:
+        return np.square(np.ascontiguousarray(self.grid.flat(u)).view(float))
+
     def _level(self, F: Array, I: Array, N: Any, kinetic: Any) -> Any:
         """H/N."""
         problem = self.problem
-        return problem.grid.integrate(F * I) / N + problem.sign * (problem.top - kinetic)
+        return self.grid.integrate(F * I) / N + problem.sign * (problem.top - kinetic)
 
     def _inverse_slope(self, growth: Array, I: Array, N: Any) -> Any:
         """d ln I / d(H/N), damped."""
-        integrate = self.problem.grid.integrate
-        slope, spread = integrate(growth * I) / N, FLAT_TOP * integrate(abs(growth) * I) / N
-        size = np.maximum(np.maximum(abs(slope), spread), np.finfo(float).tiny)
+        density = growth * I
+        slope, spread = self.grid.integrate(density) / N, FLAT_TOP * self.grid.integrate(abs(density)) / N
+        size = np.maximum(np.maximum(abs(slope), spread), TINY)
         return slope / size / size
 
-    def _rescaling(self, I: Array, N: Any, kinetic: Any) -> Any:
+    def _rescaling(self, F: Array, I: Array, N: Any, kinetic: Any) -> Any:
         """The change of ln I that makes H/N equal κ: one Newton step, or more for one far-off field."""
-        F = self.problem.F
-        change = (self.kappa - self._level(F(I), I, N, kinetic)) * self._gain
-        if np.ndim(change):
+        change = (self.kappa - self._level(F, I, N, kinetic)) * self._gain
+        if I.shape != self.grid.shape:
             return np.clip(change, -LARGEST_RESCALING, LARGEST_RESCALING)
         if not abs(change) > LINEAR_RESCALING:
             return change
-        total = 0.0
+        response, total = self.problem.F, 0.0
         for _ in range(RESCALINGS):
             J = np.exp(total) * I
-            change = (self.kappa - self._level(F(J), I, N, kinetic)) * self._inverse_slope(F.growth(J), I, N)
+            miss = self.kappa - self._level(response(J), I, N, kinetic)
+            change = miss * self._inverse_slope(response.growth(J), I, N)
             total += min(max(change, -LARGEST_RESCALING), LARGEST_RESCALING)
             if not abs(change) > LINEAR_RESCALING / 10:
                 break
@@ -87,17 +92,15 @@ class Renormalization:
 
     def __call__(self, u: Array, U: Array | None = None) -> tuple[Array, Array, Any, Any]:
         """From a transform: the next transform, and the rescaled field with its κ and its residual."""
-        problem, grid = self.problem, self.problem.grid
+        problem, grid = self.problem, self.grid
         U = grid.backward(u, self.real) if U is None else U
         I = intensity(U)
         N = grid.integrate(I)
-        kinetic = grid.flat(intensity(u)) @ self._weighted / N
-        factor = np.exp(self._rescaling(I, N, kinetic)) if self.N0 is None else self.N0 / N
-        a = grid.spread(np.sqrt(factor))
-        U, u, N = a * U, a * u, factor * N
-        I = intensity(U)
+        kinetic = self._squares(u) @ self._weighted / N
+        factor = np.exp(self._rescaling(problem.F(I), I, N, kinetic)) if self.N0 is None else self.N0 / N
+        I *= grid.spread(factor)
         F = problem.F(I)
-        kappa = self._level(F, I, N, kinetic) if self.kappa is None else self.kappa
+        kappa = self._level(F, I, factor * N, kinetic) if self.kappa is None else self.kappa
         offset = grid.spread(kappa - problem.sign * problem.top)
         driven = (F - offset if problem.sign > 0 else offset - F) * U
         if self._damped is None:
@@ -106,17 +109,29 @@ class Renormalization:
             step *= self._inverse
         else:
             step = grid.forward(self._damped(driven - grid.backward(self._kinetic * u, self.real)))
-        return (
-            u + (step if self.relaxation == 1 else self.relaxation * step),
-            U,
-            kappa,
-            np.sqrt(grid.spectral_norm(step, self.real) / N),
-        )
+        residual = np.sqrt(self._squares(step) @ self._unit / N)
+        if self.relaxation != 1:
+            step *= self.relaxation
+        amplitude = grid.spread(np.sqrt(factor))
+        step += u
+        step *= amplitude
+        return step, amplitude * U, kappa, residual
 
     def keep(self, rows: Array) -> None:
         """Go on with part of a batch."""
         self._gain, self._inverse = self._gain[rows], self._inverse[rows]
         self.kappa, self.N0 = Target(self.kappa, self.N0).rows(rows)
+
+
+@lru_cache(maxsize=4)
+def _parseval_weights(problem: Problem, real: bool, pairs: bool) -> tuple[Array, Array]:
+    """The weights of a transform's squared entries in N and in ∫ U* T U. Complex entries come in `pairs`."""
+    grid = problem.grid
+    kinetic = grid.layout(problem.kinetic, real)
+    unit = np.broadcast_to(grid.parseval(real), kinetic.shape)
+    return np.repeat(unit, 2 if pairs else 1, axis=-1).ravel(), np.repeat(
+        unit * kinetic, 2 if pairs else 1, axis=-1
+    ).ravel()
 
 
 def srm(

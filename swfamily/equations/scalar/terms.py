@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...model.functions import FunctionError, UserFunction
+from ...model.functions import FunctionError, UserFunction, interpolated
 from ...model.model import POSITIONS, WAVENUMBERS, Model, Term
 from ...space.grid import Array, BaseGrid, Symbol
 from ...space.removable import with_limits
@@ -81,15 +81,6 @@ def _of_length_or_components(term: UserFunction, params: Mapping[str, Any], k: M
 
 
 def tables_on(model: Model, coordinates: Mapping[str, Array]) -> dict[str, Array]:
-    """The model's tables at these positions: a spline of degree 5 inside a table, its end values beyond."""
-    if not model.tables:
-        return {}
-    from scipy.interpolate import make_interp_spline
-
+    """The model's tables at these positions."""
     at = coordinates.get("xi", coordinates["r"])
-    sampled = {}
-    for name, (x, values) in model.tables.items():
-        length = x[-1] - x[0]
-        spline = make_interp_spline((x - x[0]) / length, values, k=5 if x.size > 5 else 3)
-        sampled[name] = spline(np.clip((at - x[0]) / length, 0, 1))
-    return model.respelt(sampled)
+    return model.respelt({name: interpolated(x, values, at) for name, (x, values) in model.tables.items()})

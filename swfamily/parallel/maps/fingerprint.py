@@ -37,8 +37,20 @@ def fingerprint(facts: Any, models: Sequence[Model], grid: BaseGrid) -> str:
     calls or a cache, and is left out.
     """
     model = models[0]
-    subject = (facts, grid.to_dict(), model.L, model.F, model.kernel, model.params, model.tables)
-    if not any(isinstance(term, UserFunction) for term in (model.symbol, model.response, model.filter)):
+    subject = (
+        facts,
+        grid.to_dict(),
+        model.L,
+        model.F,
+        model.kernel,
+        model.params,
+        model.tables,
+        model.equations,
+        model.evolution,
+    )
+    if model.equations or not any(
+        isinstance(term, UserFunction) for term in (model.symbol, model.response, model.filter)
+    ):
         return digest(subject)
     before = _Walk(subject).variables
     values = [digest(list(_probes(each, grid))) for each in models]

@@ -8,16 +8,16 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...continuation.family import Block, Cursor, Family, Seed
 from ...continuation.march import March, fits
-from ...equations.scalar.equation import ScalarEquation
-from ...equations.scalar.five_point import FivePointProblem
-from ...equations.scalar.problem import Problem
+from ...equations.choice import equation_for
+from ...equations.protocols import Equation
 from ...equations.solving import solver_for
 from ...errors import InputError
 from ...model.functions import FunctionError
@@ -66,6 +66,23 @@ class Layout:
         """Of all points."""
         return self.families * len(self.values)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All that is held or stepped."""
+        return (*self.held, *self.across, self.along)
+
+    @property
+    def generic_model(self) -> Model:
+        """The model with each stepped parameter at its largest size.
+
+        Its terms decide what is prescribed: a coupling or a loss that is 0 at one end must not hide there.
+        """
+        stepped = {**self.across, self.along: self.values}
+        params = {
+            n: float(values[abs(values).argmax()]) for n, values in stepped.items() if n in self.model.params
+        }
+        return self.model.with_params(params) if params else self.model
+
     def place(self, family: int) -> dict[str, float]:
         """The `across` values of a family."""
         index = np.unravel_index(family, self.shape)
@@ -101,11 +118,10 @@ class Plan:
     guess: Array | Callable[[Model, BaseGrid], Array | None] | None
     """A function, if the guess may depend on a family's parameters."""
     state: int | None
-    _latest: dict[int, System] = field(default_factory=dict, init=False)
 
     @property
     def space(self) -> Space:
-        return Space(self.grid)
+        return Space(self.grid, self.layout.model.fields)
 
     @property
     def block_size(self) -> int:
@@ -122,17 +138,16 @@ class Plan:
         )
         return int(np.clip(BLOCK_NODES // self.space.size, 1, points))
 
+    @cached_property
+    def equation(self) -> Equation:
+        return equation_for(self.layout.generic_model, self.grid, self.layout.names, self.settings.method)
+
     def system(self, family: int) -> System:
-        """A family's equation, at the first value of `along`."""
-        if family not in self._latest:
-            layout = self.layout
-            model, given = layout.case(layout.place(family))
-            given[layout.along] = float(layout.values[0])
-            equation = ScalarEquation(
-                model, self.grid, FivePointProblem if self.settings.method == "nsom" else Problem
-            )
-            self._latest = {family: System(equation, given)}
-        return self._latest[family]
+        """A family at the first value of `along`."""
+        layout = self.layout
+        return System(
+            self.equation, {**layout.held, **layout.place(family), layout.along: float(layout.values[0])}
+        )
 
     def family(self, number: int, seed: Seed | None = None) -> Family:
         layout, guess, system = self.layout, self.guess, self.system(number)

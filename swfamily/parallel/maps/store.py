@@ -62,7 +62,7 @@ class Store:
         return count
 
     def is_empty(self, family: int) -> bool:
-        return not any(np.isfinite(entry.points["N"]).any() for entry in self._entries[family])
+        return all(np.isnan(entry.points["N"]).all() for entry in self._entries[family])
 
     def seeds(self, family: int, count: int) -> list[Seed]:
         """Solutions that are `ok`, spread along the family's first segment, the innermost first."""

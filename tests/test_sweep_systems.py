@@ -1,0 +1,120 @@
+"""Sweeps and maps of systems, of moving and dark solitons, and of driven equations."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import swfamily as sw
+from swfamily.parallel.maps import limits
+
+VECTOR = sw.Model(
+    equations=["i*u_z + u_xx + (|u|^2 + b*|v|^2)*u = 0", "i*v_z + v_xx + (|v|^2 + b*|u|^2)*v = 0"],
+    params={"b": 2 / 3},
+)
+COUPLER = sw.Model(
+    equations=["i*u_z + u_tt/2 + |u|^2*u + c*v = 0", "i*v_z + v_tt/2 + |v|^2*v + c*u = 0"], params={"c": 0}
+)
+DARK = sw.Model("-k^2/2", "1 - I")
+COMB = sw.Model(equations="u_t = -(1 + i*theta)*u + i*u_xx + i*|u|^2*u + f", params={"theta": 5, "f": 2.4})
+PARAMETRIC = sw.Model(
+    equations="i*u_t + u_xx + 2*|u|^2*u - u = h*conj(u) - i*gamma*u", params={"h": 0.3, "gamma": 0.2}
+)
+GRID = sw.Grid(28, 256)
+
+
+def test_a_vector_family_ends_where_a_field_vanishes():
+    """v leaves u = √2 sech x at κ_v = s², with s = (√(1 + 8b) − 1)/2."""
+    onset = ((np.sqrt(1 + 16 / 3) - 1) / 2) ** 2
+    family = sw.sweep(VECTOR, GRID, along={"kappa_v": [0.8, 1, 0.6, 0.55, 0.3]}, kappa={"u": 1})
+    assert family.U.dims == ("kappa_v", "field", "xi")
+    assert family.status.values.tolist() == ["ok"] * 3 + ["no_solution"] * 2
+    np.testing.assert_allclose([family.N_u[0], family.N_v[0]], [3.15133448, 1.35274893], rtol=1e-8)
+    np.testing.assert_allclose([family.N_u[1], family.N_v[1]], 4 / (1 + 2 / 3), rtol=1e-8)
+    assert f"{onset:.4f}"[:-1] in family.reason[3].item()
+    assert "v vanishes" in family.reason[3].item()
+    assert family.N_v[3:].isnull().all()
+
+
+def test_a_dense_vector_family_obeys_the_action_identity():
+    """∂S/∂κ_v = N_v for the action S = κ_u N_u + κ_v N_v − E."""
+    from scipy.integrate import simpson
+
+    kappas = np.linspace(0.7, 1.3, 61)
+    family = sw.sweep(VECTOR, GRID, along={"kappa_v": kappas}, kappa={"u": 1})
+    assert (family.status == "ok").all()
+    action = (family.N_u + kappas * family.N_v - family.E).values
+    assert action[-1] - action[0] == pytest.approx(simpson(family.N_v, x=kappas), rel=1e-7)
+    assert (family.iterations == 1).mean() > 0.5
+
+
+def test_a_map_of_norms_resumes_and_streams(tmp_path, monkeypatch):
+    values = {"along": {"N0_u": [2.4, 3]}, "across": {"b": [2 / 3, 1.5]}, "N0": {"v": 2.4}}
+    chart = sw.sweep(VECTOR, GRID, **values, checkpoint=tmp_path, workers=1)
+    np.testing.assert_allclose(chart.kappa_v.isel(N0_u=0), (0.6 * (1 + chart.b)) ** 2, rtol=1e-8)
+    monkeypatch.setattr(limits, "IN_MEMORY", 0)
+    again = sw.sweep(VECTOR, GRID, **values, checkpoint=tmp_path, workers=1)
+    assert again.U.chunks is not None
+    xr.testing.assert_identical(again.compute(), chart)
+
+
+def test_a_checkpoint_tells_two_typed_equations_apart(tmp_path):
+    for g in (1, 2):
+        model = sw.Model(
+            equations=[text.replace("(|", f"{g}*(|") for text in VECTOR.equations], params={"b": 1.5}
+        )
+        family = sw.sweep(model, GRID, along={"kappa_v": [1]}, kappa={"u": 1}, checkpoint=tmp_path)
+        assert family.N_v.item() == pytest.approx(4 / 2.5 / g, rel=1e-8)
+
+
+def test_a_coupling_may_be_stepped_from_zero():
+    """u = v = a sech at, with a² = 2(κ − c)."""
+    couplings = np.array([1, 0.5, 0])
+    family = sw.sweep(COUPLER, sw.Grid(24, 256), along={"c": couplings}, kappa=1.5)
+    np.testing.assert_allclose(family.N, 4 * np.sqrt(2 * (1.5 - couplings)), rtol=1e-8)
+
+
+def test_grey_solitons_up_to_the_speed_of_sound():
+    speeds, backgrounds = np.array([0, 0.3, 0.6, -0.6, 1.2]), np.array([1.0, 2.0])
+    chart = sw.sweep(DARK, sw.Grid(20, 256), along={"velocity": speeds}, across={"background": backgrounds})
+    with np.errstate(invalid="ignore"):
+        exact = -2 * np.sqrt(backgrounds[:, None] - speeds**2)
+    np.testing.assert_allclose(chart.N, exact, rtol=1e-7)
+    assert chart.status.sel(background=1, velocity=1.2) == "no_solution"
+
+
+def test_a_driven_soliton_ends_at_its_fold():
+    pumps = [1.5, 2.0, 2.02, 2.4, 2.8]
+    family = sw.sweep(COMB, sw.Grid(10, 256, ring=True), along={"f": pumps})
+    assert family.status.values.tolist() == ["no_solution"] * 2 + ["ok"] * 3
+    assert "f = 2.0134" in family.reason[0].item()
+    assert family.N.sel(f=2.4) == pytest.approx(13.26207724, rel=1e-8)
+    assert family.peak[2] < family.peak[3] < family.peak[4]
+
+
+def test_a_map_of_the_parametric_soliton():
+    """|U| = A sech Ax with A² = 1 + √(h² − γ²)."""
+    chart = sw.sweep(
+        PARAMETRIC, sw.Grid(24, 256), along={"h": [0.15, 0.3, 0.5]}, across={"gamma": [0.1, 0.2]}
+    )
+    with np.errstate(invalid="ignore"):
+        exact = 2 * np.sqrt(1 + np.sqrt(chart.h**2 - chart.gamma**2)).transpose(*chart.N.dims)
+    np.testing.assert_allclose(chart.N, exact, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "srm"}, "is for one field"),
+        ({"state": 1}, "pass that as the guess"),
+        ({"kappa": {"u": 1, "v": 1}}, "held or stepped"),
+    ],
+)
+def test_what_does_not_suit_a_system_is_refused(options, message):
+    with pytest.raises(sw.InputError, match=message):
+        sw.sweep(VECTOR, GRID, along={"kappa_v": [1]}, **{"kappa": {"u": 1}} | options)
+
+
+@pytest.mark.slow
+def test_workers_change_no_digit_of_a_map_of_a_system():
+    values = {"along": {"kappa_v": [0.8, 0.9, 1.1]}, "across": {"b": [0.3, 2 / 3]}, "kappa": {"u": 1}}
+    xr.testing.assert_identical(*(sw.sweep(VECTOR, **values, workers=n) for n in (1, 2)))
