@@ -7,7 +7,9 @@ from scipy.signal import find_peaks
 
 import swfamily as sw
 from swfamily.dynamics.collocation import STAGES, Stepper
-from swfamily.dynamics.frame import Frame, Motion
+from swfamily.dynamics.frame import Frame
+from swfamily.dynamics.motion import Motion
+from swfamily.equations.protocols import State
 from swfamily.equations.scalar.equation import ScalarEquation
 from swfamily.results.context import attributes, recorded
 
@@ -68,7 +70,7 @@ def test_the_error_follows_the_tolerance():
 
 
 def test_the_step_is_of_eighth_order():
-    motion, errors = Motion(ScalarEquation(CUBIC, LINE), {}), []
+    motion, errors = Motion(ScalarEquation(CUBIC, LINE), State(sech(x), {})), []
     for count in (8, 16):
         u, h = LINE.forward(np.exp(1j * x) * sech(x)), 2 / count
         for _ in range(count):

@@ -3,28 +3,32 @@
 import numpy as np
 
 from ..space.grid import Array, intensity
-from .frame import Frame, Motion
+from .frame import Frame
+from .motion import Motion
 
 NOISE_BAND = 2.0  # in units of the field's own bandwidth: wide enough to overlap every localised mode
+FLAT = 1e-6  # a field that is closer than this to its background holds no soliton
 ATTENUATION = 12.0  # e-foldings of a typical wave that crosses the layer in and out; more would reflect it
 
 
 def noise_for(motion: Motion, psi: Array, rng: np.random.Generator) -> Array:
     """Complex Gaussian noise in every field, with the norm, the extent and (twice) the bandwidth of ψ.
 
-    It has no symmetry, so it seeds every instability, and it is as well resolved as the field itself.
+    On a background these are the soliton's own. The noise has no symmetry, so it seeds every instability.
     Its frequencies are limited too: under a steep dispersion a few very fast waves would set the step.
     """
-    space, grid = motion.space, motion.grid
+    space = motion.space
     white = rng.standard_normal(space.shape) + 1j * rng.standard_normal(space.shape)
     detuning, spread = _frequencies(motion, psi)
     distance = (detuning / (NOISE_BAND * spread)) ** 2
     if motion.equation.far_field.kind == "vacuum":
         distance = distance + sum((offset / width) ** 2 for offset, width in _bands(motion, psi))
-    envelope = np.sqrt(intensity(space.split(psi)).sum(axis=0))
-    noise = grid.filter(envelope * white, np.exp(-0.5 * distance / NOISE_BAND**2))
+    soliton = _soliton(motion, psi)
+    envelope = np.sqrt(intensity(space.split(soliton)).sum(axis=0))
+    band = np.broadcast_to(np.exp(-0.5 * distance / NOISE_BAND**2), space.shape).ravel()
+    noise = motion.field(band * motion.transform(envelope * white))
     noise = noise.real if space.real else noise
-    return noise * (space.norm(psi) / space.norm(noise))
+    return noise * (space.norm(soliton) / space.norm(noise))
 
 
 def absorber(motion: Motion, psi: Array, share: float) -> Array:
@@ -40,11 +44,19 @@ def absorber(motion: Motion, psi: Array, share: float) -> Array:
     return damping
 
 
-def _weights(motion: Motion, psi: Array) -> Array:
-    """The share of the localised part of ψ at each wavenumber."""
+def _soliton(motion: Motion, psi: Array) -> Array:
+    """ψ without its background. In its place a flat state has ψ, and an empty cavity what the pump gives."""
+    if not psi.any():
+        return motion.field(motion.transform(motion.rest(psi)) / (abs(motion.diagonal).min() or 1))
     localised = motion.equation.far_field.localised(psi, motion.p)
-    fields = motion.space.split(localised if localised.any() else psi)
-    power = intensity(motion.grid.forward(fields + 0j)).sum(axis=0)
+    return localised if abs(localised).max() > FLAT * abs(psi).max() else psi
+
+
+def _weights(motion: Motion, psi: Array) -> Array:
+    """The soliton's share of power at each wavenumber."""
+    power = (
+        intensity(motion.transform(_soliton(motion, psi) + 0j)).reshape(-1, *motion.grid.shape).sum(axis=0)
+    )
     return np.asarray(power / power.sum())
 
 
@@ -60,7 +72,8 @@ def _frequencies(motion: Motion, psi: Array) -> tuple[Array, float]:
     if motion.equation.far_field.kind != "vacuum":
         # Modulational instability reaches as far as the nonlinearity and the detuning can make up for.
         frame = Frame(motion, motion.transform(psi), 0)
-        spread = max(spread, frame.rate + abs(frame.linear[abs(motion.transform(psi)).argmax()]))
+        reach = frame.rate + abs(frame.linear[abs(motion.transform(psi)).argmax()])
+        spread = max(spread, reach / NOISE_BAND**2)
     return motion.space.join(detuning), spread
 
 

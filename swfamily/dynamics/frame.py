@@ -7,68 +7,12 @@ the symbol plus the mean of the other terms' derivative. What is left in the for
 be.
 """
 
-from functools import cached_property
-
 import numpy as np
 
-from ..equations.protocols import Equation, Values
 from ..space.grid import Array, intensity
+from .motion import Motion
 
 PROBE = (1e-11, 1e-7)  # limits on the step of a difference, relative to the field's peak
-
-
-class Motion:
-    """An equation of motion on one grid. `damping` is a loss rate σ(ξ) for the field's localised part."""
-
-    def __init__(self, equation: Equation, p: Values, damping: Array | None = None) -> None:
-        self.equation, self.p, self.damping = equation, p, damping
-        self.space, self.grid = equation.space, equation.space.grid
-        self.count = count = len(self.space.fields)
-        symbol, self._rest = equation.evolution(p)
-        if symbol.ndim <= len(self.grid.shape):
-            symbol = np.multiply.outer(np.eye(count), symbol)
-        symbol = self.grid.flat(np.broadcast_to(symbol, (count, count, *self.grid.shape)))
-        self.diagonal: Array = np.einsum("jjk->jk", symbol).ravel()
-        coupling = symbol * (1 - np.eye(count))[..., None]
-        self.coupling: Array | None = coupling if coupling.any() else None
-        """The symbol between different fields, if there is any."""
-
-    def transform(self, psi: Array) -> Array:
-        """Of one field or a batch."""
-        return self.grid.forward(psi).reshape(*psi.shape[: -len(self.space.shape)], -1)
-
-    def field(self, u: Array) -> Array:
-        return self.grid.backward(u.reshape(*u.shape[:-1], *self.space.shape), False)
-
-    def rest(self, psi: Array) -> Array:
-        rest = self._rest(psi.real) + 0j if self.space.real else self._rest(psi)
-        if self.damping is None:
-            return rest
-        return np.asarray(rest - self.damping * self.equation.far_field.localised(psi, self.p))
-
-    def times(self, diagonal: Array, u: Array) -> Array:
-        """The product of u and the symbol, with this in place of its diagonal."""
-        if self.coupling is None:
-            return np.asarray(diagonal * u)
-        return np.asarray(diagonal * u + (self.coupling * u.reshape(self.count, -1)).sum(axis=1).ravel())
-
-    @cached_property
-    def generators(self) -> Array:
-        """Real rows g, for each symmetry that has a rate and multiplies the transform by exp(i g a)."""
-        rows = []
-        probes = np.exp(2j * np.pi * np.random.default_rng(0).random((2, self.diagonal.size)))
-        for symmetry in self.equation.symmetries(self.p):
-            if symmetry.rate is None:
-                continue
-            one, other = (self.transform(symmetry.generator(self.field(u), self.p)) / u for u in probes)
-            size = abs(one).max()
-            diagonal = size > 0 and abs(1j * one.imag - other).max() < 1e-9 * size
-            is_phase = np.ptp(one.imag.reshape(self.count, -1), axis=1).max() < 1e-9 * size
-            if diagonal and is_phase:  # rounded, so that the frame keeps the symmetry exactly
-                rows.append(np.repeat(one.imag.reshape(self.count, -1).mean(axis=1), self.grid.size) / size)
-            elif diagonal and self.damping is None:  # a layer stands still
-                rows.append(one.imag / size)
-        return np.reshape(rows, (len(rows), self.diagonal.size))
 
 
 class Frame:

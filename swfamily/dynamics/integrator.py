@@ -11,7 +11,8 @@ import numpy as np
 from ..equations.protocols import State
 from ..space.grid import Array
 from .collocation import NODES, ORDER, STAGES, Stepper, lagrange, norm
-from .frame import Frame, Motion
+from .frame import Frame
+from .motion import Motion
 
 REACH = 2.0  # the largest h·rate: the stage iteration's error then at least halves each turn
 DOUBLING_GAIN = 4  # a pair beats the double step by 2⁸ on smooth fields, but by little where L is stiff
@@ -34,7 +35,8 @@ class Breakdown(Exception):
 
 def high_share(motion: Motion, u: Array, above: float = HIGH) -> float:
     """The share of a transform's norm at high wavenumbers."""
-    return norm(u.reshape(motion.space.shape)[..., motion.grid.relative_wavenumber > above]) / (norm(u) or 1)
+    waves = (u - motion.held).reshape(motion.space.shape)
+    return norm(waves[..., motion.grid.relative_wavenumber > above]) / (norm(u) or 1)
 
 
 class Integrator:
@@ -50,7 +52,7 @@ class Integrator:
         # A rough field, such as one with white noise, has content up to the grid's last wavenumber. Following
         # the phase of that would take steps of 1/max|L|, so errors at its level are not counted.
         wavenumber = grid.relative_wavenumber
-        last = u.reshape(motion.space.shape)[..., wavenumber >= LAST * wavenumber.max()]
+        last = (u - motion.held).reshape(motion.space.shape)[..., wavenumber >= LAST * wavenumber.max()]
         self._roughness = 4 * float(abs(last).max()) / (norm(u) or 1)
         self._work, self._u = motion, u
         self._coarser = self._ladder(psi)
@@ -62,7 +64,8 @@ class Integrator:
         return self._field(self._u)
 
     def _field(self, u: Array) -> Array:
-        return self._work.grid.resample(self._work.field(u), self.motion.grid)
+        psi = self._work.field(u)
+        return psi if self._work is self.motion else self._work.grid.resample(psi, self.motion.grid)
 
     def _ladder(self, psi: Array) -> list[Motion]:
         """Coarser copies of the equation that hold the field with room to spare, the coarsest last.
@@ -85,7 +88,7 @@ class Integrator:
             moved = motion.equation.moved(State(psi, dict(motion.p)), grid.resized(points=share))
             if moved is None:
                 break
-            coarse = Motion(moved[0], moved[1].p)
+            coarse = Motion(*moved)
             # A function may hold arrays that were made for the user's grid.
             there = coarse.rest(grid.resample(psi, coarse.grid))
             if not norm(there - grid.resample(forces[0], coarse.grid)) <= 10 * self.tol * norm(there):

@@ -6,7 +6,7 @@ from ..accuracy.sizing import Need
 from ..model.model import Model
 from ..solvers.record import Target
 from ..space.grid import Array, BaseGrid
-from .protocols import Equation, Values
+from .protocols import Equation, State, Values
 from .scalar import first_grid as scalar_grid
 from .scalar.equation import ScalarEquation
 from .scalar.five_point import FivePointProblem
@@ -26,6 +26,18 @@ def equation_for(model: Model, grid: BaseGrid, given: Collection[str], method: o
     from .general.equation import GeneralEquation  # many runs need none of that package
 
     return GeneralEquation(model, grid, given)
+
+
+def initial_value(model: Model, grid: BaseGrid, psi: Array, given: Values) -> tuple[Equation, State]:
+    """The equation that propagates any field, and that field as it stores it.
+
+    `given` holds the backgrounds that the field lies on, and its velocity.
+    """
+    if is_scalar(model, grid, given):
+        return ScalarEquation(model, grid), State(psi + 0j, {**model.params, "kappa": 0.0})
+    from .general import initial
+
+    return initial.initial_value(model, grid, psi, given)
 
 
 def first_grid(

@@ -95,6 +95,12 @@ class Evolution(NamedTuple):
     symbol: Array
     """The multiplier of ψ's transform: of the grid's shape, or (fields, fields, *grid) for several."""
     rest: FieldMap
+    bases: Sequence[BaseGrid] = ()
+    """The grid whose transform each field takes, if they have different windings."""
+    held: Array | None = None
+    """For a background on a radial grid: smooth fields with its value at the radius, which is held fixed."""
+    kappas: Array | float = 0.0
+    """Such a background holds only in the frame in which each field turns at this rate."""
 
 
 class Equation(Protocol):

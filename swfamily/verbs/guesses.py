@@ -29,6 +29,18 @@ def guess_on(guess: Any, model: Model, grid: BaseGrid) -> Array | None:
     """
     if guess is None:
         return None
+    U = fields_on(guess, model, grid)
+    if not abs(U).max() > 1e-100:
+        raise InputError("The guess is zero everywhere on the grid. Check its position and its width.")
+    if U.dtype.kind == "c" and (model.scalar or not U.imag.any()):
+        turned = U * np.exp(-1j * np.angle(U.flat[abs(U).argmax()]))
+        if abs(turned.imag).max() <= NEGLIGIBLE * abs(U).max():
+            return np.asarray(turned.real if U.imag.any() else U.real).copy()
+    return U * 1.0
+
+
+def fields_on(guess: Any, model: Model, grid: BaseGrid) -> Array:
+    """The values of a guess, exactly as it was given."""
     shape = Space(grid, model.fields).shape
     if isinstance(guess, Mapping) and not isinstance(guess, xr.Dataset):
         by_field = {field_of(model, name, "The guess"): each for name, each in guess.items()}
@@ -38,13 +50,7 @@ def guess_on(guess: Any, model: Model, grid: BaseGrid) -> Array | None:
         U = np.array([np.broadcast_to(profile, (1, *grid.shape))[0] for profile in profiles]).reshape(shape)
     else:
         U = np.broadcast_to(_profiles(guess, model, grid, model.fields), shape)
-    if not abs(U).max() > 1e-100:
-        raise InputError("The guess is zero everywhere on the grid. Check its position and its width.")
-    if U.dtype.kind == "c" and (model.scalar or not U.imag.any()):
-        turned = U * np.exp(-1j * np.angle(U.flat[abs(U).argmax()]))
-        if abs(turned.imag).max() <= NEGLIGIBLE * abs(U).max():
-            return np.asarray(turned.real if U.imag.any() else U.real).copy()
-    return U * 1.0
+    return U
 
 
 def _profiles(guess: Any, model: Model, grid: BaseGrid, fields: Sequence[str]) -> Array:

@@ -32,7 +32,7 @@ def prescription(
     for kind, value in {"kappa": kappa, "N0": N0, "background": background, "velocity": velocity}.items():
         if value is not None and kind in model.params:
             raise InputError(f'The model has a parameter called "{kind}". Rename it to prescribe {kind}.')
-        for name, each in _by_field(model, kind, value).items():
+        for name, each in by_field(model, kind, value).items():
             given[name] = number(each, name)
             if kind in ("N0", "background"):
                 positive(given[name], name)
@@ -43,7 +43,7 @@ def prescription(
     return given
 
 
-def _by_field(model: Model, kind: str, value: Any) -> dict[str, Any]:
+def by_field(model: Model, kind: str, value: Any) -> dict[str, Any]:
     if value is None:
         return {}
     if not isinstance(value, Mapping) or kind == "velocity":
@@ -87,7 +87,7 @@ def quantity(model: Model, name: Any) -> str:
         if spelt.lower() in known:
             return known[spelt.lower()]
         if known.get(kind.lower()) in CONDITIONS and model.equations:
-            return next(iter(_by_field(model, known[kind.lower()], {field: None})))
+            return next(iter(by_field(model, known[kind.lower()], {field: None})))
         if close := get_close_matches(spelt, ["velocity", "background"], n=1, cutoff=0.7):
             raise InputError(f'"{name}" is no parameter of the model. Did you mean "{close[0]}"?')
     key = model.parameter(name)

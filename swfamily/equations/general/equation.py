@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...model.equations.operators import AlongRay
 from ...model.equations.structure import Structure
 from ...model.model import Model
 from ...space.grid import Array, BaseGrid
@@ -190,23 +191,24 @@ class GeneralEquation:
 
     def evolution(self, p: Values) -> Evolution:
         """Of the stored fields, which keep their phase jump as they evolve."""
-        terms, space, count = self.medium(p).terms, self.space, len(self.space.fields)
-        symbol = np.zeros((count, count, *self.grid.shape), complex)
+        medium, space, count = self.medium(p), self.space, len(self.space.fields)
+        terms, symbol = medium.terms, np.zeros((count, count, *self.grid.shape), complex)
         for entry, operator in terms.linear_part.items():
             symbol[entry] = -1j * operator.multiplier
-        still = self.medium(p).rates({})._replace(kappas=[0.0] * count)
+        gradients = {entry: op for entry, op in terms.linear_part.items() if isinstance(op, AlongRay)}
 
         def rest(psi: Array) -> Array:
             fields = space.split(psi)
-            if self.windings is None:
-                return -1j * space.join([part + 0 * fields[0] for part in terms.rest(list(fields))])
-            # The grid's one transform may not suit every field's winding. What it misses is in the rest.
-            diagonal = np.einsum("jlk,l...k->j...k", symbol, self.grid.forward(fields))
-            return space.join(
-                -1j * np.array(terms(list(fields), still)) - self.grid.backward(diagonal, False)
-            )
+            parts = [part + terms.offsets.get(j, 0.0) for j, part in enumerate(terms.rest(list(fields)))]
+            for (row, column), gradient in gradients.items():
+                parts[row] = parts[row] + gradient(fields[column])
+            return -1j * space.join(np.broadcast_arrays(*parts, fields[0])[:-1])
 
-        return Evolution(symbol[0, 0] if count == 1 else symbol, rest)
+        bases = [] if self.windings is None else [medium.frame.basis(unit) for unit in terms.units]
+        evolution = Evolution(symbol[0, 0] if count == 1 else symbol, rest, bases)
+        if medium.lifted:
+            return evolution._replace(held=space.join(medium.lift), kappas=medium.background[1])
+        return evolution
 
     def moved(self, state: State, grid: BaseGrid) -> "tuple[GeneralEquation, State] | None":
         if grid == self.grid:
