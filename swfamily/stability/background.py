@@ -35,7 +35,7 @@ def open_rates(equation: Equation, state: State) -> list[str]:
     """The rates that move the soliton and leave its background as it is."""
     space, rates = equation.space, []
     for rate in dict.fromkeys(symmetry.rate for symmetry in equation.symmetries(state.p)):
-        if rate in equation.numbers:
+        if rate is not None and rate not in equation.params:
             force = abs(space.split(equation.derivative(*state, rate))).max(axis=0)
             if force.any() and space.grid.edge(force)[0] < EXTENDED:
                 rates.append(rate)
@@ -45,9 +45,9 @@ def open_rates(equation: Equation, state: State) -> list[str]:
 def charge_slopes(system: System, state: State, rates: Sequence[str]) -> Array:
     """D, with each ∂R/∂r scaled to unit length. It is NaN where the Jacobian is too nearly singular."""
     equation, space = system.equation, system.equation.space
-    held = {name: state.p[name] for name in (*system.given, *rates) if name not in equation.charges}
-    if system.charges:
-        held |= {rate: state.p[rate] for rate in open_rates(equation, state)}
+    every_rate = {rate: state.p.get(rate, 0.0) for rate in (*open_rates(equation, state), *rates)}
+    state = State(state.U, state.p | every_rate)
+    held = {name: state.p[name] for name in system.given if name not in equation.charges} | every_rate
     by_rates = System(equation, held)
     pushes = [equation.derivative(*state, rate) for rate in rates]
     moves = [sensitivity(by_rates, state, rate) for rate in rates]

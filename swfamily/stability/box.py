@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..accuracy.truncation import is_spectral
 from ..space.grid import Array
 from .dense import Dense, dense_parts
 from .iterative import Iterative
@@ -14,7 +15,7 @@ from .sectors import radius_of, sectors_of
 from .soliton import PER_TAIL, Soliton
 
 # The amplitudes of the waves that are left out. An eigenvalue's error goes as their square.
-ROUGH, SHARP = 1e-4, 1e-10
+ROUGH, SHARP = 1e-4, 1e-7
 # The most rows for which dense matrices are used.
 QUICK = 520  # for an index: Lanczos' method is faster above this
 SEARCH = 1100  # for eigenvalues: about a second a sector
@@ -55,6 +56,8 @@ class Box:
         stiffness = float(abs(soliton.kinetic[:, kept]).max()) / soliton.scale
         self.error = 0.0 if kept.all() else PER_TAIL * stiffness * tail**2
         """How far the waves that are left out can move an eigenvalue of S, relative to the scale."""
+        if is_spectral(soliton.equation) and len(soliton.grid.directions) == 1:
+            reach = min(reach, 1 - 1 / soliton.grid.size)  # the shortest wave has no direction
         classes = (Perturbations(soliton, order, damping) for order in sorted(orders))
         self.parts = [part for of in classes for part in _parts(of, reach, largest)]
         self.dense = all(part.complete for part in self.parts)

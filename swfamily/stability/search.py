@@ -124,7 +124,7 @@ def _close_look(whole: Soliton) -> Findings:
         factor = 2 * soliton.extent(EXTENT)
         soliton = (factor > 1 and soliton.widened(factor)) or soliton
     medium, findings, tried = Medium(soliton), Findings(complete=False), set()
-    for largest in (QUICK, SEARCH, LAST_RESORT):
+    for largest in (QUICK, SEARCH, LAST_RESORT) if soliton.definite else (SEARCH, LAST_RESORT):
         box = Box(soliton, SHARP, largest)
         if not box.dense and largest > QUICK:
             box = Box(soliton, ROUGH, largest)

@@ -28,6 +28,7 @@ ENLARGED = 1.5  # twice, it takes an exponential tail from the most that ok allo
 MOST_NODES = 2**17  # a larger grid is used as it is: enlarging it would cost more than the whole screening
 MOST_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
 HEADROOM = 4  # a wave that is left out is detuned by this many times what the potential can repay
+SKETCH = 1e-3  # with this tail less room is left: the eigenvalues are only guesses for an iteration
 
 
 class Structure(NamedTuple):
@@ -97,8 +98,13 @@ class Soliton:
         """The linear part of the flow for each field by itself, of the shape (fields, *grid)."""
         symbol = self.equation.evolution(self.state.p).symbol
         if symbol.ndim > len(self.grid.shape):
-            return np.einsum("jj...->j...", symbol)
-        return np.broadcast_to(symbol, (len(self.space.fields), *self.grid.shape))
+            symbol = np.einsum("jj...->j...", symbol)
+        symbol = np.array(np.broadcast_to(symbol, (len(self.space.fields), *self.grid.shape)))
+        for axis in self.grid.directions if is_spectral(self.equation) else ():
+            # The grid takes the mean over ±k for its shortest wave, which would pass for a slow one.
+            waves = np.moveaxis(symbol, axis + 1, 0)
+            waves[len(waves) // 2] = waves[(len(waves) - 1) // 2]
+        return symbol
 
     @cached_property
     def carrier(self) -> Array:
@@ -148,8 +154,8 @@ class Soliton:
 
     def waves_needed(self, tail: float) -> Array:
         """Those that the soliton has down to the amplitude `tail`, and those that can bind to it or grow."""
-        power = self.densities[1]
-        needed = (power > tail**2 * power.max()) | (self.kinetic <= HEADROOM * self.depth).any(axis=0)
+        power, headroom = self.densities[1], HEADROOM if tail < SKETCH else 1.5
+        needed = (power > tail**2 * power.max()) | (self.kinetic <= headroom * self.depth).any(axis=0)
         if self.far_field != "vacuum" and self.grid.directions:
             needed |= self._phase_matched()
         if not self.structure.hamiltonian:
