@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.equations.frames import Frame
-from ...model.equations.terms import Rates, Terms
+from ...model.equations.terms import Terms
 from ...space.cartesian import Grid
 from ...space.grid import Array, BaseGrid, intensity
 from ..protocols import Values
@@ -227,27 +227,35 @@ class Ansatz:
 
     def balanced_amplitudes(self, trials: Trials) -> Array:
         """ln a at which, for a plane wave as short as each trial, nonlinear and linear terms balance."""
-        ladder = np.exp(np.arange(-40.0, 40.0, 0.7))
         k = [np.exp(-trials.lengths[0])[:, None] * (not self.B.any())]
         frame = Frame.plane_waves(self.site, k, trials.carriers[..., None])
         terms = Terms(self.structure.program, self.structure.params, frame)
         pattern = np.exp(1j * np.pi * trials.shapes[:, PHASE, :, None]) * ~self.dark[:, None, None]
-        rest = [
-            np.array(
-                np.broadcast_arrays(
-                    *terms.rest(list(self.B[:, None, None] + share * ladder * pattern)), pattern[0] * ladder
-                )[:-1]
-            )
-            for share in (0, 0.5, 1)
-        ]
-        rates: Rates = self.medium.rates(self.p)
-        linear = np.array(terms.linear(list(pattern), rates)) * ladder + 4 * rest[1] - rest[2] - 3 * rest[0]
-        ratio = np.nan_to_num(
-            abs(rest[2] - 2 * rest[1] + rest[0]).sum(axis=0) / abs(linear).sum(axis=0), posinf=0
-        )
-        ratio *= abs(rest[2] - rest[0]).sum(axis=0) > 1e-6 * abs(rest[0]).sum(axis=0)  # above round-off
-        enough = np.minimum(0.5, 0.9 * ratio.max(axis=1, keepdims=True))
-        return np.asarray(np.log(ladder[(ratio >= enough).argmax(axis=1)]))
+        dispersion = np.array(terms.linear(list(pattern), self.medium.rates(self.p)))
+
+        def rest(a: Array) -> Array:
+            fields = self.B[:, None, None] + a * pattern
+            return np.array([part + 0 * fields[0] for part in terms.rest(list(fields))])
+
+        def ratio(ln_a: Array) -> Array:
+            """The second difference of the terms in a, over their first one."""
+            a = np.exp(ln_a)
+            none, half, whole = rest(0 * a), rest(a / 2), rest(a)
+            linear = abs(dispersion * a + 4 * half - whole - 3 * none).sum(axis=0)
+            above_round_off = abs(whole - none).sum(axis=0) > 1e-6 * abs(none).sum(axis=0)
+            nonlinear = np.where(above_round_off, abs(whole - 2 * half + none).sum(axis=0), 0)
+            return np.nan_to_num(nonlinear / linear, posinf=0)
+
+        step = 0.7
+        ladder = np.arange(-40.0, 40.0, step)
+        ratios = ratio(ladder)
+        enough = np.minimum(0.5, 0.9 * ratios.max(axis=1, keepdims=True))
+        ln_a = ladder[(ratios >= enough).argmax(axis=1), None]
+        for _ in range(2):
+            finer = ln_a + np.linspace(-step, 0, 33)
+            ln_a = np.take_along_axis(finer, (ratio(finer) >= enough).argmax(axis=1)[:, None], 1)
+            step /= 32
+        return np.asarray(ln_a[:, 0])
 
     def sampled(self, trial: Trials) -> tuple[Array, dict[str, float]]:
         """One trial on the medium's grid: the stored fields, and their phase jumps."""
@@ -263,6 +271,9 @@ class Ansatz:
         rho = [x / length for x, length in zip(offsets, lengths, strict=True)]
         fields = np.array(self.profiles(trial, rho, windings))[:, 0]
         carriers, jumps = self.carriers(trial)[:, 0], self.jumps(trial)[:, 0]
+        # A dark soliton is turned to the form in which papers print it, i v + c tanh ξ.
+        turns = self.roles.spread({j: -np.pi / 2 * np.sign(jumps[j]) for j in self.roles.jumps})
+        fields = fields * grid.spread(np.exp(1j * np.array(turns)))
         if grid.directions:
             step = np.pi / grid.half_widths[0]
             waves = (np.round(carriers / step) * step if grid.ring else carriers) + jumps * step / (2 * np.pi)

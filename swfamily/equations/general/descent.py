@@ -30,10 +30,12 @@ def renormalised(equation: GeneralEquation, system: System, state: State, steps:
         R, images = equation.residual(U, p), equation.linearise(U, p).apply(parts)
         pulls = np.array([space.inner(part, R) for part in parts])
         slopes = np.array([[space.inner(part, image) for image in images] for part in parts]) - np.diag(pulls)
-        if not (np.isfinite(slopes).all() and (abs(np.diag(slopes)) > 1e-150).all()):
-            break
         sizes = np.sqrt(abs(np.diag(slopes)))
-        change = np.linalg.lstsq(slopes / np.outer(sizes, sizes), -2 * pulls / sizes, rcond=1e-6)[0] / sizes
+        sizes[sizes == 0] = 1  # a field that is absent
+        slopes /= np.outer(sizes, sizes)
+        if not (np.isfinite(slopes).all() and np.isfinite(pulls).all()):
+            break
+        change = np.linalg.lstsq(slopes, -2 * pulls / sizes, rcond=1e-6)[0] / sizes
         factors = np.clip(1 + change, 0.25, 4) ** 0.5
         shares = groups / np.maximum(groups.sum(axis=0), 1)
         state = State(equation.scaled(np.exp(np.log(factors) @ shares), U), p)

@@ -17,48 +17,47 @@ from .ansatz import AMPLITUDE, PHASE, Ansatz, Trials
 LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
 MOST_PATTERNS = 16
 REFINED = {1: 8, 2: 4, 3: 2}  # trials, by the number of array axes
-STEPS = {1: 16, 2: 8, 3: 5}
+STEPS = {1: 80, 2: 8, 3: 5}
+SHARED_STEPS = 12  # after these, only the best trial is waited for
 CHUNK = 2**15  # nodes that are evaluated at once
-DIGITS = 3  # a fit is rounded, so that a symmetric one is exactly symmetric
+DIGITS = 3  # of a fit
 
 
 @np.errstate(all="ignore")
 def best_trials(ansatz: Ansatz) -> list[tuple[float, Trials]]:
     """Different trials, each with its relative residual, the best first."""
-    starts = [_best_of(ansatz, scan) for scan in _scans(ansatz)]
+    carriers, patterns = _carriers(ansatz), list(_patterns(ansatz))
+    lengths = _telling_lengths(ansatz, patterns[0], carriers[0])
+    starts = [_best_of(ansatz, _trials(ansatz, lengths, *each)) for each in product(patterns, carriers)]
     misfits = np.concatenate([misfit for misfit, _ in starts])
     ranks = np.concatenate([np.arange(len(misfit)) for misfit, _ in starts])
     order = np.lexsort((misfits, ranks))[: REFINED[ansatz.axes]]
     misfits, trials = _refined(ansatz, Trials.joined([trials for _, trials in starts]).take(order))
-    trials = ansatz.normalised(trials._replace(shapes=trials.shapes.round(DIGITS)))
-    signatures = np.concatenate(
-        [trials.lengths + trials.shapes[0, 2], trials.shapes[:, AMPLITUDE], [misfits]]
-    )
+    trials = ansatz.normalised(trials._replace(shapes=_rounded(trials.shapes, ansatz.dark)))
+    signatures = np.concatenate([trials.lengths, trials.shapes[:, AMPLITUDE], [misfits]])
+    ran_away = (trials.lengths.max(axis=0) < lengths[0]) | (trials.lengths.min(axis=0) > lengths[-1])
     kept: list[int] = []
-    for j in np.argsort(misfits.round(DIGITS), kind="stable"):
-        if misfits[j] < 10 and not any(abs(signatures[:, j] - signatures[:, l]).max() < 0.02 for l in kept):
+    for j in np.lexsort((misfits.round(DIGITS), ran_away)):
+        is_new = all(abs(signatures[:, j] - signatures[:, l]).max() > 0.02 for l in kept)
+        if misfits[j] < 10 and is_new and not (kept and ran_away[j]):
             kept.append(j)
     return [(float(misfits[j]), trials.take([j])) for j in kept]
 
 
-def _scans(ansatz: Ansatz) -> Iterator[Trials]:
-    """For each carrier and pattern: trials of every width that matters, with several amplitudes."""
-    for carriers in _carriers(ansatz):
-        lengths = LENGTHS[:: ansatz.axes]
-        for number, pattern in enumerate(_patterns(ansatz)):
-            trials = _trials(ansatz, lengths, pattern, carriers)
-            if not number:
-                # Far from the soliton's width one term rules, and the misfit no longer changes with the
-                # width.
-                misfits = _sizes(ansatz, trials)
-                changing = abs(np.diff(np.log(misfits))) > 0.01
-                matter = (np.r_[changing, False] | np.r_[False, changing]) & (
-                    misfits < 10 * misfits.min() + 3
-                )
-                if matter.any():
-                    lengths, trials = lengths[matter], trials.take(matter)
-            free = not ansatz.roles.norms and not ansatz.dark.all()
-            yield Trials.joined([_scaled(ansatz, trials, factor) for factor in ((1, 2, 4) if free else (1,))])
+def _rounded(shapes: Array, dark: Array) -> Array:
+    """So that a symmetric fit is exactly symmetric."""
+    rounded = shapes.round(DIGITS)
+    rounded[dark] = shapes[dark].round(2 * DIGITS)  # a fast grey soliton is shallow
+    return rounded
+
+
+def _telling_lengths(ansatz: Ansatz, pattern: Array, carriers: Array) -> Array:
+    """The ln ℓ at which the misfit depends on ℓ. Far from the soliton's width, the equation has no scale."""
+    lengths = LENGTHS[:: ansatz.axes]
+    misfits = _sizes(ansatz, _trials(ansatz, lengths, pattern, carriers))
+    changing = abs(np.diff(np.log(misfits))) > 0.01
+    telling = (np.r_[changing, False] | np.r_[False, changing]) & (misfits < 10 * misfits.min() + 3)
+    return lengths[telling] if telling.any() else lengths
 
 
 def _trials(ansatz: Ansatz, lengths: Array, pattern: Array, carriers: Array) -> Trials:
@@ -126,9 +125,14 @@ def _sizes(ansatz: Ansatz, trials: Trials) -> Array:
     return np.concatenate([np.linalg.norm(ansatz.misfits(chunk), axis=1) for chunk in chunks])
 
 
-def _best_of(ansatz: Ansatz, trials: Trials) -> tuple[Array, Trials]:
+def _best_of(ansatz: Ansatz, scan: Trials) -> tuple[Array, Trials]:
+    """From a scan of widths, with several amplitudes: the minima in the width first, then the next best."""
+    factors = (1,) if ansatz.roles.norms or ansatz.dark.all() else (1, 2, 4)
+    trials = Trials.joined([_scaled(ansatz, scan, factor) for factor in factors])
     misfits = _sizes(ansatz, trials)
-    order = np.argsort(misfits)[: REFINED[ansatz.axes]]
+    rows = np.pad(misfits.reshape(len(factors), -1), [(0, 0), (1, 1)])
+    beside_lower = np.minimum(rows[:, :-2], rows[:, 2:]).ravel() < misfits
+    order = np.lexsort((misfits, beside_lower))[: REFINED[ansatz.axes]]
     return misfits[order], trials.take(order)
 
 
@@ -142,18 +146,22 @@ def _refined(ansatz: Ansatz, trials: Trials) -> tuple[Array, Trials]:
         return Trials(x[:axes], x[axes:].reshape(ansatz.count, -1, x.shape[1]), carriers)
 
     step, units = 1e-6, np.eye(len(x))[varied]
-    R, damping = ansatz.misfits(at(x)), np.full(count, 1e-2)
-    for _ in range(STEPS[axes]):
+    R, damping = ansatz.misfits(at(x)), np.full(count, 0.1)
+    for number in range(STEPS[axes]):
         nearby = ansatz.misfits(at(np.concatenate([x + step * unit[:, None] for unit in units], axis=1)))
         slopes = (nearby.reshape(len(units), count, -1) - R).swapaxes(0, 1) / step
-        normal = slopes @ slopes.swapaxes(1, 2) + damping[:, None, None] * np.eye(len(units))
+        normal = slopes @ slopes.swapaxes(1, 2) + (damping * np.vecdot(R, R) + 1e-14)[:, None, None] * np.eye(len(units))
         change = np.linalg.solve(normal, -slopes @ R[..., None])[..., 0]
         change /= np.maximum(abs(change).max(axis=1, keepdims=True), 1)
         moved = x + units.T @ change.T
         other = ansatz.misfits(at(moved))
-        better = np.linalg.norm(other, axis=1) < np.linalg.norm(R, axis=1)
+        before, after = np.linalg.norm(R, axis=1), np.linalg.norm(other, axis=1)
+        better = after < before
         x, R = np.where(better, moved, x), np.where(better[:, None], other, R)
         damping = np.where(better, np.maximum(damping / 5, 1e-6), damping * 10)
-        if abs(change).max() < 3e-3:
+        moving = abs(change).max(axis=1) > 3e-3
+        if number >= SHARED_STEPS:
+            moving &= before == before.min()
+        if not moving.any():
             break
     return np.linalg.norm(R, axis=1), at(x)

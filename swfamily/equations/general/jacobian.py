@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...model.equations.operators import AlongRay
+from ...model.equations.operators import AlongRay, ladder
 from ...model.equations.terms import Fields, Linearised, Rates, Terms
 from ...space.grid import Array, intensity
 from ...space.space import Space
 from .medium import Medium
-from .preconditioner import Preconditioner
+from .preconditioner import Preconditioner, Sound
 
 ASYMMETRY = 1e-9  # above the noise of a differenced F, and far below any term that matters
 FAR_WAVES = np.array([1, 30, 1000])  # multiples of the grid's highest wavenumber
@@ -37,7 +37,18 @@ class GeneralJacobian:
         return self.space.join([-1j / w * part for w, part in self._with_weights(self.space.split(image))])
 
     def precondition(self, V: Array) -> Array:
-        return self.space.join(self.preconditioner(self.space.split(V)))
+        image = self.space.join(self.preconditioner(self.space.split(V)))
+        for sound in self._sounds if V.dtype.kind == "c" else ():
+            image = image + sound(V.reshape(-1, *sound.mode.shape)).reshape(V.shape)
+        return image
+
+    @cached_property
+    def _sounds(self) -> list[Sound]:
+        """One for each phase that has a background on a line."""
+        medium, fields = self.medium, self.space.split(self.U)
+        shares = (medium.roles.row(j)[:, None] for j in medium.roles.jumps)
+        linear, grid = self.linearised.linear, self.space.grid
+        return [Sound(share * fields, linear, medium.weights, grid, self._size) for share in shares]
 
     @cached_property
     def preconditioner(self) -> Preconditioner:
@@ -199,20 +210,12 @@ class Harmonic:
         if self.order != 1 or not medium.structure.homogeneous or (medium.lifted and medium.windings.any()):
             return []
         fields = self.space.split(self.whole.U) - (medium.lift if medium.lifted else 0)
+        basis = self.space.grid.harmonic  # type: ignore[attr-defined]
+        wound = list(zip(fields, medium.windings.astype(int), strict=True))
         parts = [
-            self.space.join(
-                [self._gradient(U, m, m + sense) for U, m in zip(fields, medium.windings, strict=True)]
-            )
+            self.space.join([ladder(U, basis(m), basis(m + sense)) for U, m in wound])
             for sense in (1, -1)[: self.waves]
         ]
         if self.waves == 1:
             return [np.array(parts) + 0j]
         return [np.array(parts) + 0j, np.array([-1j * parts[0], 1j * parts[1]])]
-
-    def _gradient(self, U: Array, winding: float, order: float) -> Array:
-        """The part of ∂U/∂x that has this order, from 2 ∂/∂x = ∇² x − x ∇²."""
-        r = self.space.grid.axes[0]
-        own, other = (self.space.grid.harmonic(round(m)) for m in (winding, order))  # type: ignore[attr-defined]
-        return np.asarray(
-            r * own.filter(U, own.wavenumbers["k"] ** 2) - other.filter(r * U, other.wavenumbers["k"] ** 2)
-        )

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...model.equations.operators import Multiplier
 from ...model.equations.terms import Fields, Linear, Terms
-from ...space.grid import Array
+from ...space.grid import Array, BaseGrid
 
 FLOOR = 0.25  # of the scale: the least singular value
 STIFF = 10  # a potential that rises by this many scales is a trap
@@ -63,6 +63,31 @@ class Preconditioner:
             image = operator(damped[column])
             images[row] = images[row] + image if row in images else image
         return [images[j] if d is None else d * images[j] for j, d in enumerate(self.dampings)]
+
+
+class Sound:
+    """What the inverse has more on a background, where long waves of the phase cost little: V = i U θ(ξ).
+
+    Their stiffness s(k) is the even part of the dispersion, so they get 1/s(k) in place of 1/(s(k) + gap).
+    """
+
+    def __init__(self, U: Array, linear: Linear, weights: Array, grid: BaseGrid, gap: float) -> None:
+        """U holds each field times its share in the phase, and zero for those that have no background."""
+        heights = abs(U).max(axis=-1)
+        symbol = sum(
+            w * height**2 * linear[j, j].multiplier.real
+            for j, (w, height) in enumerate(zip(weights, heights, strict=True))
+            if (j, j) in linear
+        ) + np.zeros(grid.shape)
+        stiffness = abs((symbol + np.roll(symbol[::-1], 1)) / 2 - symbol[0])
+        gap *= abs(weights) @ heights**2
+        self.grid, self.mode = grid, 1j * U
+        self.compliance = gap / ((stiffness + (stiffness[1] or gap)) * (stiffness + gap))
+
+    def __call__(self, V: Array) -> Array:
+        """V and the result have the shape (*batch, fields, points)."""
+        phase = self.grid.filter((self.mode.conj() * V).real.sum(axis=-2), self.compliance)
+        return np.asarray(self.mode * phase[..., None, :])
 
 
 def _level(barrier: Any, symbol: Array, size: float) -> tuple[Any, Array | None]:

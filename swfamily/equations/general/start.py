@@ -83,6 +83,8 @@ class GeneralSolver(Solver):
             roots = [root for root in outcomes if isinstance(root, Root)]
             if roots and equation.conservative and misfit > fits[0][0] + RIVALS:
                 break
+            if outcomes and not _is_resolved(equation, trial):
+                continue
             seed = _seed(system, ansatz, trial)
             outcomes.append(self._first_of(system, self._ways(system, seed, misfit < GOOD_FIT), False))
         roots = [root for root in outcomes if isinstance(root, Root)]
@@ -191,6 +193,12 @@ def _seed(system: System, ansatz: Ansatz, trial: Trials) -> State:
             ]
             U = U + T(U) if off_centre and abs(U + T(U)).max() > abs(U).max() / 2 else U
     return State(np.ascontiguousarray(U if abs(U.imag).max() > 1e-12 * abs(U).max() else U.real), p)
+
+
+def _is_resolved(equation: GeneralEquation, trial: Trials) -> bool:
+    """Whether the grid can hold a trial. One that is too narrow would lead to a spike on a single node."""
+    grid, lengths = equation.grid, np.exp(trial.lengths[:, 0])
+    return bool((lengths * grid.largest_wavenumbers > 3).all() and (lengths < grid.half_widths).all())
 
 
 def _is_flat(equation: GeneralEquation, U: Array) -> bool:

@@ -98,7 +98,7 @@ class Frame:
             return None
         c1, c2 = (values.flat[0] / k.flat[0] for values in (first, along((0, 1, 0))))
         if grid.dim == 2 and np.allclose([first, others[1]], [c1 * k, (0.6 * c1 + 0.8 * c2) * k], 1e-10, 0):
-            return AlongRay(grid, self.positions[0], k, c1, c2)
+            return AlongRay(grid, c1, c2)
         raise InputError(
             "On a RadialGrid the derivatives must not depend on the direction. Write them with lap(...), "
             "or use a Cartesian Grid."

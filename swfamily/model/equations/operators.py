@@ -43,29 +43,30 @@ class AlongRay:
     """c₁k₁ + c₂k₂ applied to V(r) exp(imθ), on the ray θ = 0, where k₁ = i ∂/∂r and k₂ = −m/r.
 
     In an equation that rotations leave unchanged, that ray tells all. This serves a rotating frame and
-    spin–orbit coupling. The radial derivative comes from 4r ∂V/∂r = ∇²(r²V) − r²∇²V − 4V.
+    spin–orbit coupling. The radial derivative is part of k₁ ± ik₂, which changes the winding by ±1.
     """
 
     multiplier, keeps_real = 0.0, False
     """It has no part that is diagonal in the transform."""
 
-    def __init__(self, grid: Any, r: Array, k: Array, c1: complex, c2: complex) -> None:
-        self.grid, self.r, self.k_squared = grid, r, k * k
-        self.radial = np.real_if_close(0.25j * c1) / r
-        self.pointwise = -np.real_if_close(c2) * grid.charge / r - 4 * self.radial
+    def __init__(self, grid: Any, c1: complex, c2: complex) -> None:
+        sense = 1 if abs(c2 - 1j * c1) <= abs(c2 + 1j * c1) else -1
+        self.grid, self.other = grid, grid.harmonic(grid.charge + sense)
+        self.radial = np.real_if_close(1j * c1)
+        self.pointwise = -np.real_if_close(c2 - sense * 1j * c1) * grid.charge / grid.axes[0]
 
     def __call__(self, V: Array) -> Array:
-        return np.asarray(self.pointwise * V + self.radial * self._commutator(V))
+        return np.asarray(self.pointwise * V + self.radial * ladder(V, self.grid, self.other))
 
     def adjoint(self, V: Array) -> Array:
-        return np.asarray(self.pointwise.conj() * V - self._commutator(self.radial.conj() * V))
+        return np.asarray(self.pointwise.conj() * V - self.radial.conj() * ladder(V, self.other, self.grid))
 
-    def _commutator(self, V: Array) -> Array:
-        """∇²(r²V) − r²∇²V."""
-        area = self.r**2
-        return np.asarray(
-            area * self.grid.filter(V, self.k_squared) - self.grid.filter(area * V, self.k_squared)
-        )
+
+def ladder(V: Array, own: BaseGrid, other: BaseGrid) -> Array:
+    """(∂/∂x ± i ∂/∂y) V, from one radial basis to that of the next winding, by 2 ∂/∂x = ∇² x − x ∇²."""
+    r = own.axes[0]
+    before, after = (basis.wavenumbers["k"] ** 2 for basis in (own, other))
+    return np.asarray(r * own.filter(V, before) - other.filter(r * V, after)) / 2
 
 
 Operator = Multiplier | AlongRay
