@@ -104,10 +104,10 @@ class Solver:
             raise SolveError.at(place(system), reason)
         return root
 
-    def _newton(self, system: System, seed: State, tol: float, close: bool) -> Root:
+    def _newton(self, system: System, seed: State, tol: float, close: bool, damped: bool = True) -> Root:
         position, measure = system.equation.space.grid.position, self.settings.accuracy
         accuracy = None if measure is None else lambda before, U: measure(position, before, U)
-        return newton(system, seed, tol, self.settings.maxiter, close, accuracy=accuracy)
+        return newton(system, seed, tol, self.settings.maxiter, close, accuracy=accuracy, damped=damped)
 
 
 def stacked(equation: Equation, states: Sequence[State]) -> State:

@@ -1,10 +1,10 @@
 """A family of trial profiles, and how well each solves a system.
 
-    bright   U = B + a exp(iπθ) ρ^|m| sech(ρ)^(1 + iβ) exp(iτ tanh ρ₁ − i k₀ ξ₁),        ρ = |ξ − site| / ℓ
-    dark     U = B [cos(πθ/2) + i sin(πθ/2) tanh ρ₁ − a sech² ρ]
+    bright   U = B + a exp(iπθ) (cos πν + sin πν tanh ρ₁) ρ^|m| sech(ρ)^(1 + iβ) exp(iτ tanh ρ₁ − i k₀ ξ₁)
+    dark     U = B [cos(πθ/2) + i sin(πθ/2) tanh ρ₁ − a sech² ρ],        ρ = |ξ − site| / ℓ
 
-Each field has its own amplitude a, phase θ, width, chirp β and tilt τ. Each trial is sampled on a small grid
-of its own size, so that nothing here depends on units, or on the user's grid.
+Each field has its own amplitude a, phase θ, odd part ν, width, chirp β and tilt τ. Each trial is sampled on a
+small grid of its own size, so that nothing here depends on units, or on the user's grid.
 """
 
 from collections.abc import Sequence
@@ -25,7 +25,8 @@ from .medium import Medium
 REACH = {1: 11.0, 2: 6.5, 3: 4.5}
 POINTS = {1: 72, 2: 28, 3: 14}
 STEEPNESS = {1: 1, 2: 2, 3: 8}  # n in sech(ρ/√n)ⁿ
-AMPLITUDE, PHASE, WIDTH, CHIRP, TILT, CARRIER = range(6)
+SHAPES = 7
+AMPLITUDE, PHASE, NODE, WIDTH, CHIRP, TILT, CARRIER = range(SHAPES)
 
 
 class Trials(NamedTuple):
@@ -34,7 +35,7 @@ class Trials(NamedTuple):
     lengths: Array
     """ln ℓ for each axis."""
     shapes: Array
-    """For each field: ln a (or a, if it is dark), θ, ln of its share of ℓ, β, τ, and ℓ Δk₀."""
+    """For each field: ln a (or a, if it is dark), θ, ν, ln of its share of ℓ, β, τ, and ℓ Δk₀."""
     carriers: Array
     """The k₀ of each field, before that change."""
 
@@ -91,7 +92,8 @@ class Ansatz:
     @cached_property
     def varying(self) -> Array:
         """Which entries of `shapes` change a trial, other than along a symmetry or as its length does."""
-        varying = np.ones((self.count, 6), bool)
+        varying = np.ones((self.count, SHAPES), bool)
+        varying[:, NODE] = self._may_be_odd
         varying[0, WIDTH] = False
         varying[list(self.roles.kappas), PHASE] = False
         varying[:, CARRIER] = np.isin(range(self.count), list(self.roles.kappas))
@@ -101,6 +103,17 @@ class Ansatz:
         if self.axes > 1 and self.roles.conservative:
             varying[:, CHIRP:CARRIER] = False  # they cost too much, and relaxation finds them
         return varying
+
+    @property
+    def _may_be_odd(self) -> Array:
+        """The fields that an odd derivative couples to their leader, as in a Dirac equation."""
+        odd = np.zeros(self.count, bool)
+        if self.medium.grid.directions and not self.B.any():
+            terms = self.structure.medium(self.site, [np.array([-1.0, 1.0])] * self.axes)
+            for (row, column), operator in terms.linear_part.items():
+                odd[row] |= row != column and np.ptp(operator.multiplier) != 0
+        odd[self.roles.leaders] = False
+        return odd
 
     def carriers(self, trials: Trials) -> Array:
         """Each field's k₀. It follows the leaders', and is zero without a phase symmetry."""
@@ -120,7 +133,7 @@ class Ansatz:
         """The fields without their carriers, at the offsets `rho` from the site, which are in units of ℓ."""
         spread, jumps, fields = self.unit.spread, self.jumps(trials), []
         n = STEEPNESS[self.axes] if windings is None or self.dark.any() else 1 + 2 * abs(windings).max()
-        for j, (amplitude, phase, width, chirp, tilt, _) in enumerate(spread(trials.shapes)):
+        for j, (amplitude, phase, node, width, chirp, tilt, _) in enumerate(spread(trials.shapes)):
             shrink = np.exp(-width)
             s = np.sqrt(sum(x * x for x in rho) / n) * shrink
             log_sech = n * (np.log(2) - s - np.log1p(np.exp(-2 * s)))
@@ -136,6 +149,7 @@ class Ansatz:
             else:
                 angle = np.pi * phase + chirp * log_sech + tilt * step * (windings is None)
                 core = (s * np.sqrt(np.e * n / winding)) ** winding if winding else 1
+                core = core * (np.cos(np.pi * node) + np.sin(np.pi * node) * step)
                 fields.append(self.B[j] + core * np.exp(amplitude + log_sech + 1j * angle))
         return fields
 

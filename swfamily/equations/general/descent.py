@@ -1,20 +1,26 @@
-"""Relaxation of a rough profile towards the nearest state of least action.
+"""Relaxation of a rough profile: towards the nearest state of least action, or in time.
 
-This is the spectral renormalisation method (Ablowitz and Musslimani, Opt. Lett. 30, 2140, 2005), written as a
-preconditioned descent. After each step the amplitudes are reset: to the given norms, and for a given κ to
-where ⟨U, R⟩ = 0 for the fields that turn with it. The soliton is a saddle of the action only along those
+The first is the spectral renormalisation method (Ablowitz and Musslimani, Opt. Lett. 30, 2140, 2005), written
+as a preconditioned descent. After each step the amplitudes are reset: to the given norms, and for a given κ
+to where ⟨U, R⟩ = 0 for the fields that turn with it. The soliton is a saddle of the action only along those
 amplitudes.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
+
 import numpy as np
 
+from ...dynamics.integrator import Breakdown, Integrator
+from ...dynamics.motion import Motion
 from ...solvers.system import System
 from ...space.grid import Array
 from ...space.subspace import Subspace
-from ..protocols import State
+from ..protocols import Equation, State
 from .equation import GeneralEquation
 
 STEPS = 300
+TIMES = np.array([10, 20, 40, 80])  # in units of the equation's own time scale
 
 
 def renormalised(equation: GeneralEquation, system: System, state: State, steps: int = 12) -> State:
@@ -75,3 +81,17 @@ def relaxed(equation: GeneralEquation, system: System, state: State, tol: float)
         )
         state = renormalised(equation, system, State(U - length * way, p), steps=2)
     return state
+
+
+def evolved(equation: Equation, state: State) -> Iterator[Array]:
+    """The field at later and later times, until it blows up or only the flat state is left."""
+
+    def height(U: Array) -> float:
+        return float(abs(equation.far_field.localised(U, state.p)).max())
+
+    with suppress(Breakdown):
+        integrator = Integrator(Motion(equation, state), state.U, tol=1e-3)
+        for U in integrator.through(TIMES / equation.linearise(*state).scale):
+            if not 0.01 < height(U) / height(state.U) < 100:
+                return
+            yield U

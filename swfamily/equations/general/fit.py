@@ -12,7 +12,7 @@ import numpy as np
 from ...model.equations.frames import Frame
 from ...model.equations.terms import Terms
 from ...space.grid import Array
-from .ansatz import AMPLITUDE, PHASE, Ansatz, Trials
+from .ansatz import AMPLITUDE, NODE, SHAPES, Ansatz, Trials
 
 LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
 MOST_PATTERNS = 16
@@ -75,7 +75,7 @@ def _scaled(ansatz: Ansatz, trials: Trials, factor: Array | float) -> Trials:
 
 
 def _patterns(ansatz: Ansatz) -> Iterator[Array]:
-    """The shapes to start from: each phase that no symmetry makes irrelevant, and each kind of dip."""
+    """The (a, θ, ν) to start from: each phase and parity that no symmetry fixes, and each kind of dip."""
     roles, choices = ansatz.roles, []
     for j in range(ansatz.count):
         if j in roles.backgrounds and ansatz.medium.windings is None:
@@ -85,12 +85,14 @@ def _patterns(ansatz: Ansatz) -> Iterator[Array]:
         elif j in roles.leaders or ansatz.dark[j]:
             choices.append([(0, 0)])
         else:
-            choices.append([(0, phase) for phase in (0, 1, 0.5, -0.5)])
+            nodes = (0, 0.5) if ansatz.varying[j, NODE] else (0,)
+            choices.append([(0, phase, node) for node in nodes for phase in (0, 1, 0.5, -0.5)])
     combinations = sorted(product(*(range(len(own)) for own in choices[:6])), key=sum)
     for combination in islice(combinations, MOST_PATTERNS):
-        pattern = np.zeros((ansatz.count, 6))
+        pattern = np.zeros((ansatz.count, SHAPES))
         for j, index in enumerate(combination):
-            pattern[j, [AMPLITUDE, PHASE]] = choices[j][index]
+            choice = choices[j][index]
+            pattern[j, : len(choice)] = choice
         yield pattern
 
 
@@ -150,7 +152,9 @@ def _refined(ansatz: Ansatz, trials: Trials) -> tuple[Array, Trials]:
     for number in range(STEPS[axes]):
         nearby = ansatz.misfits(at(np.concatenate([x + step * unit[:, None] for unit in units], axis=1)))
         slopes = (nearby.reshape(len(units), count, -1) - R).swapaxes(0, 1) / step
-        normal = slopes @ slopes.swapaxes(1, 2) + (damping * np.vecdot(R, R) + 1e-14)[:, None, None] * np.eye(len(units))
+        normal = slopes @ slopes.swapaxes(1, 2)
+        shift = damping * np.vecdot(R, R) + 1e-13 * (1 + np.trace(normal, axis1=1, axis2=2))
+        normal += shift[:, None, None] * np.eye(len(units))
         change = np.linalg.solve(normal, -slopes @ R[..., None])[..., 0]
         change /= np.maximum(abs(change).max(axis=1, keepdims=True), 1)
         moved = x + units.T @ change.T

@@ -31,11 +31,12 @@ class Medium:
         self.intensities = {j: p[name] for j, name in roles.backgrounds.items()}
         self.jumps = np.array(roles.spread({j: p.get(name, 0.0) for j, name in roles.jumps.items()}))
         carriers = -self.jumps / (2 * grid.half_widths[0]) if self.jumps.any() else None
-        self.frame = Frame.of(grid, carriers=carriers, windings=windings)
+        on_background = bool(roles.backgrounds) or structure.driven
+        self.frame = Frame.of(grid, carriers=carriers, windings=windings, free_space=not on_background)
         self.terms = Terms(structure.program, structure.params, self.frame)
         self.found: dict[Any, Any] = {}
         """What the Jacobians here have in common."""
-        self.lifted = windings is not None and (bool(roles.backgrounds) or structure.driven)
+        self.lifted = windings is not None and on_background
         """Whether there is a background on a radial grid, whose basis functions vanish at the radius."""
         if self.lifted:
             self.terms.continue_as(

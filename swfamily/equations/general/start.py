@@ -16,13 +16,15 @@ from ...space.grid import Array, intensity
 from ...space.subspace import Subspace
 from ..protocols import State
 from .ansatz import Ansatz, Trials
-from .descent import relaxed, renormalised
+from .descent import evolved, relaxed, renormalised
 from .equation import GeneralEquation
 from .existence import explanation, in_continuum
 from .fit import best_trials
 
 GOOD_FIT = 0.1  # a trial with a smaller relative residual is a seed for Newton's method as it is
 RIVALS = 0.15  # a trial whose residual exceeds the best one's by less may lead to a lower state
+RELAXED = (1e-2, 1e-3, 1e-4, 1e-6)  # the residuals at which Newton's method is tried
+OFF_CENTRE = 0.01  # of the half-width
 SPREAD = 0.3  # a state with this share of its peak amplitude left at the edge of the box is no soliton
 MOST_DENSE = 1100  # unknowns for which the eigenvalues of two rival states are worth computing
 
@@ -50,11 +52,15 @@ class GeneralSolver(Solver):
                 "or let explore find the other states."
             )
         with np.errstate(all="ignore"):
-            found = self._without_guess(system, quick) if guess is None else self._from_guess(system, guess)
+            radiates = in_continuum(system)
+            if guess is not None:
+                found = self._from_guess(system, guess)
+            else:
+                found = self._embedded(system) if radiates else self._without_guess(system, quick)
         if isinstance(found, Root):
             return found
-        if reason := in_continuum(system):
-            raise SolveError.at(place(system), reason, "no_solution")
+        if radiates:
+            raise SolveError.at(place(system), radiates, "no_solution")
         raise SolveError.at(place(system), explanation(system, found, guess is not None))
 
     def flaw(self, system: System, state: State) -> str:
@@ -72,7 +78,15 @@ class GeneralSolver(Solver):
         equation = _equation(system)
         seed = equation.far_field.stored(guess, system.values({}))
         flat = _is_flat(equation, guess)
-        return self._first_of(system, self._ways(system, seed, good=True), flat)
+        return self._first_of(system, self._ways(system, seed, good=True), seed, flat)
+
+    def _embedded(self, system: System) -> Root | str:
+        """A soliton in the continuum is an exception, so only the best trial gets a few steps."""
+        ansatz, fits = fitted_trials(_equation(system), tuple(system.given.items()))
+        if not fits:
+            return ""
+        seed = _seed(system, ansatz, fits[0][1])
+        return self._first_of(system, [self.correct(system, seed)], seed)
 
     def _without_guess(self, system: System, quick: bool) -> Root | str:
         """The best of the solitons that the trials lead to, or what became of the first trial."""
@@ -86,36 +100,46 @@ class GeneralSolver(Solver):
             if outcomes and not _is_resolved(equation, trial):
                 continue
             seed = _seed(system, ansatz, trial)
-            outcomes.append(self._first_of(system, self._ways(system, seed, misfit < GOOD_FIT), False))
-        roots = [root for root in outcomes if isinstance(root, Root)]
+            outcomes.append(self._first_of(system, self._ways(system, seed, misfit < GOOD_FIT), seed))
+        if fits and not (quick or equation.conservative or any(isinstance(root, Root) for root in outcomes)):
+            seed = _seed(system, ansatz, fits[0][1])
+            outcomes.append(self._first_of(system, self._by_evolution(system, seed), seed))
+        roots = [self._centred(system, root) for root in outcomes if isinstance(root, Root)]
         if not roots:
             return next(iter(outcomes), "")
         if equation.roles.leaders and equation.conservative:
             return _lowest(system, roots)
         return self._stable_or_tallest(system, roots)
 
-    def _ways(self, system: System, seed: State, good: bool) -> Iterator[State]:
-        """Seeds for Newton's method, the likeliest first."""
-        equation = _equation(system)
+    def _ways(self, system: System, seed: State, good: bool) -> Iterator[Root]:
+        """Newton's method from a seed, and from what relaxation makes of it. The likeliest comes first."""
+        equation, tol = _equation(system), self.settings.tol
         bright = equation.conservative and equation.roles.kappas and not equation.roles.backgrounds
-        start = system.seeded(seed)
+        start = renormalised(equation, system, seed) if bright else seed
         descends = bright and equation.linearise(*start).definite
-        if bright and (good or not descends):
-            yield renormalised(equation, system, seed)
-        if descends:
-            start = relaxed(equation, system, start, 1e-2)
-            yield start
-            yield relaxed(equation, system, start, 1e-4)
-        yield seed
+        if good:  # the residual may rise on the way, where a soft mode makes its valley narrow and bent
+            yield self._newton(system, start, tol, close=True, damped=False)
+        for accuracy in RELAXED if descends else ():
+            start = relaxed(equation, system, start, accuracy)
+            yield self._newton(system, start, tol, close=True)
+        yield self._newton(system, start, tol, close=False)
+        if bright:
+            yield self._newton(system, seed, tol, close=False)
 
-    def _first_of(self, system: System, seeds: Iterable[State], may_be_flat: bool) -> Root | str:
+    def _by_evolution(self, system: System, seed: State) -> Iterator[Root]:
+        """With gain and loss a stable soliton attracts the fields around it."""
+        for U in evolved(system.equation, State(seed.U + 0j, system.values({}) | seed.p)):
+            yield self._newton(system, State(U, {}), self.settings.tol, close=True, damped=False)
+
+    def _first_of(
+        self, system: System, roots: Iterable[Root], seed: State, may_be_flat: bool = False
+    ) -> Root | str:
+        """The first root that is a soliton, or else what was wrong with the first that converged."""
         equation, reason = _equation(system), ""
-        for seed in seeds:
-            root = self._newton(system, seed, self.settings.tol, close=False)
-            if not root.converged:
-                continue
+        seeded = equation.space.split(seed.U)
+        for root in (root for root in roots if root.converged):
             U = root.state.U
-            fields, seeded = equation.space.split(U), equation.space.split(seed.U)
+            fields = equation.space.split(U)
             lost = [
                 equation.space.fields[j]
                 for j in equation.roles.present
@@ -133,6 +157,19 @@ class GeneralSolver(Solver):
                 return root
         return reason
 
+    def _centred(self, system: System, root: Root) -> Root:
+        """A soliton that is free to move, put in the middle of the box."""
+        equation, (U, p) = _equation(system), root.state
+        grid, shifts = equation.grid, [s for s in equation.symmetries(p) if s.name.startswith("shift")]
+        density = intensity(equation.space.split(equation.far_field.localised(U, p))).sum(axis=0)
+        for axis, shift in zip(equation.medium(p).structure.free_axes, shifts, strict=False):
+            x = grid.coordinates[f"xi{axis + 1}"] - grid.centres[axis]
+            offset = float(grid.integrate(x * density) / grid.integrate(density))
+            if abs(offset) > OFF_CENTRE * grid.half_widths[axis] and not grid.ring:
+                U = shift.move(U, p, offset)
+        moved = root if U is root.state.U else self.correct(system, State(U, p))
+        return moved if moved.converged else root
+
     def _stable_or_tallest(self, system: System, roots: list[Root]) -> Root:
         """Near a fold two solitons are alike, and the trials may all have led to the lower one."""
         equation = _equation(system)
@@ -146,7 +183,8 @@ class GeneralSolver(Solver):
         U, p = tallest.state
         bump = U - equation.scaled(np.nan_to_num(equation.far_field.background(U, p)), np.ones(U.shape))
         for share in (0.1, 0.3, -0.2):
-            found = self._first_of(system, [State(U + share * bump, p)], False)
+            seed = State(U + share * bump, p)
+            found = self._first_of(system, [self._newton(system, seed, self.settings.tol, close=False)], seed)
             roots += [found] if isinstance(found, Root) else []
         heights = sorted(
             {float(f"{height(root):.5g}"): root for root in roots}.items(), key=lambda item: -item[0]

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...space.cartesian import name_wavenumbers
+from ...space.convolution import convolution
 from ...space.grid import Array, BaseGrid, Symbol
-from .operators import AlongRay, Multiplier, Operator
+from .operators import AlongRay, LongRange, Multiplier, Operator
 
 _DIRECTIONS = ((-1.0, 0.0, 0.0), (0.6, 0.8, 0.0), (0.36, 0.48, 0.8))  # at which a symbol's isotropy is tested
 
@@ -31,6 +32,8 @@ class Frame:
     """The components of k to use in place of the grid's."""
     probing: bool = False
     """Whether a symbol that is not finite at some k is taken as zero there."""
+    free_space: bool = False
+    """Whether the fields vanish beyond the box, so that a kernel of long range must see no images."""
 
     @classmethod
     def of(cls, grid: BaseGrid, **more: Any) -> "Frame":
@@ -74,6 +77,14 @@ class Frame:
         if grid is None or self.wavevectors is not None:
             return Multiplier(grid, symbol({} if grid is None else grid.wavenumbers))
         return Multiplier(grid, grid.sample(symbol))
+
+    def kernel(self, function: Symbol, charge: Array) -> Operator:
+        """The same for a symbol within a nonlinear term."""
+        operator = self.operator(function, charge)
+        if self.free_space and isinstance(operator, Multiplier):
+            whole = convolution(self.basis(charge), lambda k: self._values(function, self._components(k)))
+            return operator if whole.multiplier is not None else LongRange(whole)
+        return operator
 
     def _components(self, k: Mapping[str, Array]) -> Sequence[Array]:
         if self.wavevectors is not None:

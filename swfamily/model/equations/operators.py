@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...space.convolution import Convolution
 from ...space.grid import Array, BaseGrid
 
 
@@ -39,6 +40,17 @@ class Multiplier:
         return bool((abs(mirrored.conj() - self.multiplier) <= 1e-14 * abs(self.multiplier)).all())
 
 
+class LongRange:
+    """A symbol that is singular at k = 0, such as Coulomb's, applied as a convolution in free space."""
+
+    def __init__(self, convolution: Convolution) -> None:
+        self.grid, self.multiplier, self.keeps_real = convolution.grid, convolution.samples, convolution.real
+        self.adjoint, self._convolution = convolution.adjoint, convolution
+
+    def __call__(self, V: Array) -> Array:
+        return self._convolution(V)
+
+
 class AlongRay:
     """c₁k₁ + c₂k₂ applied to V(r) exp(imθ), on the ray θ = 0, where k₁ = i ∂/∂r and k₂ = −m/r.
 
@@ -69,4 +81,4 @@ def ladder(V: Array, own: BaseGrid, other: BaseGrid) -> Array:
     return np.asarray(r * own.filter(V, before) - other.filter(r * V, after)) / 2
 
 
-Operator = Multiplier | AlongRay
+Operator = Multiplier | LongRange | AlongRay

@@ -44,7 +44,8 @@ class Terms:
             self.known |= {
                 name: program.evaluators[c](self.known) for name, c in program.coefficients.items()
             }
-        self.stages = [frame.operator(self.symbol(stage.symbol), stage.charge) for stage in program.stages]
+        operator = frame.operator if program.local else frame.kernel
+        self.stages = [operator(self.symbol(stage.symbol), stage.charge) for stage in program.stages]
         self.linear_part = {entry: self._entry(node, entry[1]) for entry, node in program.linear.items()}
         self.offsets: dict[int | str, Array] = {}
         """What `continue_as` adds to a row of the linear part, or to a stage."""
