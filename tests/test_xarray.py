@@ -23,10 +23,9 @@ def power_law(g, **options):
 
 def tagged(result):
     """With a copy of what is true of each point, which the operations below carry along."""
-    result = sw.screen(result)
-    return result.assign(
-        {f"true_{name}": result[name] + 0 * result.N for name in ("kappa", "N", "dN_dkappa")}
-    ).assign(true_growth=result.growth_rate, true_peak=result.peak)
+    result = sw.screen(result, workers=1)
+    names = ("kappa", "N", "dN_dkappa", "growth_rate", "velocity")
+    return result.assign({f"true_{name}": result.get(name, 0) + 0 * result.N for name in names})
 
 
 @pytest.fixture(scope="module")
@@ -41,12 +40,49 @@ def results():
     }
 
 
+def twins(call, model, grid, others, **options):
+    """One result, and another that differs from it in the parameters alone."""
+    family, twin = (tagged(call(each, grid, **options)) for each in (model, model.with_params(others)))
+    return {"family": family, "twin": twin}
+
+
+def vector_solitons():
+    pair = ["i*u_z + u_xx + (|u|^2 + g*|v|^2)*u = 0", "i*v_z + v_xx + (|v|^2 + g*|u|^2)*v = 0"]
+    model, along = sw.Model(equations=pair, params={"g": 0.7}), {"N0_v": [1.5, 1, 2]}
+    return twins(sw.sweep, model, sw.Grid(20, 192), {"g": 1.5}, kappa={"u": 1}, along=along)
+
+
+def grey_solitons():
+    model, along = sw.Model("-k^2/2", "-g*I", {"g": 0.7}), {"velocity": [0.3, 0, 0.5]}
+    return twins(sw.sweep, model, sw.Grid(16, 128), {"g": 1.5}, background=1, along=along)
+
+
+def comb_solitons():
+    equation = "u_t = -(1 + 4*i)*u + i*g*u_xx + 0.03*u_xxx + i*|u|^2*u + f"
+    model, ring = sw.Model(equations=equation, params={"g": 0.7, "f": 2}), sw.Grid(5, 128, ring=True)
+    return twins(sw.sweep, model, ring, {"g": 1.5}, along={"f": [2, 1.9, 2.1]})
+
+
+def searches():
+    wells = sw.Model("-k^2", "2*sech(xi - 2)^2 + 1.8*sech(xi + 2)^2 + g*I", {"g": 0.7})
+    return twins(sw.explore, wells, sw.Grid(16, 192), {"g": 1.5}, kappa=1.5, N_max=6)
+
+
+def pitchforks():
+    def border(model, grid):
+        family = sw.trace(model, grid, along={"kappa": (1.13, 1.16)})
+        return sw.boundary(family.where(family.event == "bifurcation", drop=True), {"d": (1.97, 2)})
+
+    wells = sw.Model("-k^2", "2*sech(xi - d)^2 + 2*sech(xi + d)^2 + g*I", {"g": 0.7, "d": 2})
+    return twins(border, wells, sw.Grid(18, 160), {"g": 1.5})
+
+
 def operations(result, results, rng, number):
     """Each takes no argument, and may itself be refused by xarray."""
     dims = [dim for dim in result.dims if dim not in OWN and result.sizes[dim]]
     dim = dims[rng.integers(len(dims))] if dims else None
     size = result.sizes.get(dim, 1)
-    some = result.true_N > rng.choice(np.nan_to_num(np.append(result.true_N.values, 0))) * 0.999
+    some = result.true_N >= rng.choice(np.nan_to_num(np.append(result.true_N.values, 0)))
     variable = str(rng.choice([name for name in result.variables if not str(name).startswith("true")]))
     twin, new = results["twin"], f"run{number}"
     joining = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
@@ -105,10 +141,12 @@ def check_screen(result, folder):
     slope, true, growth, verdict = (
         each.values
         for each in xr.broadcast(
-            screened.dN_dkappa, screened.true_dN_dkappa, screened.true_growth, screened.stability
+            screened.dN_dkappa, screened.true_dN_dkappa, screened.true_growth_rate, screened.stability
         )
     )
     judged = np.isfinite(slope) if caught else np.isfinite(true)
+    if not caught:
+        np.testing.assert_allclose(*xr.broadcast(screened.growth_rate, screened.true_growth_rate), atol=1e-4)
     np.testing.assert_allclose(slope[judged], true[judged], rtol=1e-4)
     assert not (growth[verdict == "stable"] > 1e-6).any()
     assert (growth[verdict == "unstable"] > 0).all()
@@ -118,16 +156,28 @@ def check_screen(result, folder):
 
 def check_spectrum(result, folder):
     growth = sw.spectrum(result, modes=1).eigenvalue.real.max()
-    assert growth == pytest.approx(truth(result, "growth"), abs=1e-3)
+    assert max(growth, 0) == pytest.approx(max(truth(result, "growth_rate"), 0), abs=1e-3)
 
 
 def check_propagate(result, folder):
-    run = sw.propagate(result, 0.2, snapshots=2)
-    centre = run.psi.isel(xi=int(abs(run.psi[0]).argmax("xi"))).values
-    assert centre[1] / centre[0] == pytest.approx(np.exp(0.2j * truth(result, "kappa")), abs=1e-5)
+    """Under its own equation a soliton only turns, and moves."""
+    psi = sw.propagate(result, 0.2, snapshots=2).psi.isel(field=0, missing_dims="ignore")
+    first, last = (abs(psi) ** 4).sum("xi").values
+    assert last == pytest.approx(first, rel=1e-6)
+    if truth(result, "velocity") == 0:
+        first, last = psi.isel(xi=int(abs(psi[0]).argmax("xi"))).values
+        assert last / first == pytest.approx(np.exp(0.2j * truth(result, "kappa")), abs=1e-5)
+
+
+def check_boundary(result, folder):
+    """A border passes through the point that it starts from."""
+    edge = sw.boundary(result, {"a": (1.999, 2)} if "given_a" in result else {"g": (0.7, 1.5)})
+    assert abs(edge.N - truth(result, "N")).min() < 1e-6
 
 
 def check_guess(result, folder):
+    if not result.true_N.min() > 0 or "background" in result:
+        return
     one = sw.solve(sw.Model("-k^2", "I"), GRID, kappa=1, guess=result)
     assert one.N.item() == pytest.approx(4)
 
@@ -151,7 +201,7 @@ def check_csv(result, folder):
 def check_summary(result, folder):
     text = summary(result)
     for g in (0.7, 1.5):  # a value that the summary states for all the points is that of all the points
-        if f"g = {g}," in text.splitlines()[0] and "another model" not in text:
+        if f"g = {g}" in text.partition("\nGrid")[0] and "another model" not in text:
             assert set(Table(result).column("given_g")[np.isfinite(Table(result).column("true_N"))]) == {g}
 
 
@@ -159,7 +209,7 @@ def drawing(name):
     return lambda result, folder: getattr(sw.plot, name)(result)
 
 
-VERBS = [check_screen, check_spectrum, check_propagate, check_guess, check_csv, check_summary]
+VERBS = [check_screen, check_spectrum, check_propagate, check_boundary, check_guess, check_csv, check_summary]
 PLOTS = [
     "overview",
     "family",
@@ -199,6 +249,13 @@ def test_random_chains(results, tmp_path):
 @pytest.mark.parametrize("seed", [*range(10, 100), 133, 216])
 def test_more_random_chains(results, tmp_path, seed):
     answered(results, seed, [*VERBS, check_files, *map(drawing, PLOTS)], tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [vector_solitons, grey_solitons, comb_solitons, searches, pitchforks])
+def test_random_chains_of_other_kinds(kind, tmp_path):
+    results, rarer = kind(), [check_files, *map(drawing, PLOTS)]
+    assert sum(answered(results, seed, [*VERBS, rarer[seed % 10]], tmp_path) for seed in range(20)) > 60
 
 
 def test_a_selected_point_keeps_its_parameter(results):

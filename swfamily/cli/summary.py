@@ -17,6 +17,7 @@ from ..space.grid import Array
 from .curves import Curve, curves_of
 
 MAX_LINES = 16  # under one heading; the CSV file has the rest
+ROUND_OFF = 1e-12
 INDENT = 11  # the width of the column of headings
 
 # What is shown of one soliton, and the ranges that are shown of many. Each field adds its own, as N_u.
@@ -43,7 +44,7 @@ def summary(result: xr.Dataset) -> str:
     elif "psi" in table.result:
         sections["Run"] = _propagation(table)
     elif "status" in table:
-        curves = curves_of(table)
+        curves = _curves(table)
         sections |= {"Solitons": _solitons(table)} if table.dims else {"Soliton": _soliton(table)}
         if "border" in table:
             sections["Border"] = border_lines(result)
@@ -54,6 +55,15 @@ def summary(result: xr.Dataset) -> str:
         sections["Problems"] = [line for curve in curves for line in _problems(curve)]
         sections["Advice"] = _advice(table)
     return "\n".join(under(heading, body) for heading, body in sections.items() if body)
+
+
+def _curves(table: Table) -> list[Curve]:
+    """Their places are given by κ only if the model has one."""
+    curves = curves_of(table)
+    if next(_quantities(table, ("kappa",)), None) is None and table.solved.any():
+        for curve in curves:
+            curve.columns.pop("kappa", None)
+    return curves
 
 
 def under(heading: str, body: list[str]) -> str:
@@ -107,7 +117,7 @@ def _tally(labels: Array) -> str:
 
 
 def _quantities(table: Table, stems: tuple[str, ...]) -> Iterator[tuple[str, Array]]:
-    """Those that mean something for this model, at the solved points. Solitons at rest have no velocity."""
+    """Those that mean something for this model, at the solved points."""
     numbers = table.numbers()
     for stem in stems:
         own = [f"{stem}_{field}" for field in table.fields if f"{stem}_{field}" in numbers]
@@ -115,8 +125,24 @@ def _quantities(table: Table, stems: tuple[str, ...]) -> Iterator[tuple[str, Arr
         for name in [stem, *own] if stem != "kappa" or len(own) < max(len(table.fields), 1) else own:
             if name in numbers and name not in table.params and name not in table.meaningless:
                 values = numbers[name][table.solved]
-                if np.isfinite(values).any() and (name != "velocity" or values.any()):
-                    yield name, values[np.isfinite(values)]
+                values = np.where(abs(values) < _round_off(table, name), 0, values)[np.isfinite(values)]
+                if values.any() or (values.size and not _is_absent_if_zero(table, name)):
+                    yield name, values
+
+
+def _round_off(table: Table, name: str) -> Array | float:
+    """The size below which a mean wavenumber or a momentum is zero by symmetry."""
+    if name not in ("k_center", "P") or "rms_width" not in table or "N" not in table:
+        return 0.0
+    norm = abs(table.column("N")) if name == "P" else 1
+    with np.errstate(all="ignore"):
+        return np.asarray(ROUND_OFF * norm / table.column("rms_width"))[table.solved]
+
+
+def _is_absent_if_zero(table: Table, name: str) -> bool:
+    """A soliton at rest has no velocity, and one of a driven equation has no κ."""
+    is_prescribed = any(given.startswith(("kappa", "N0", "background")) for given in table.given)
+    return name == "velocity" or (name.startswith("kappa") and not is_prescribed)
 
 
 def _soliton(table: Table) -> list[str]:
