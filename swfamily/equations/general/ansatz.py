@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.equations.frames import Frame
+from ...model.equations.symmetries import Reflection
 from ...model.equations.terms import Terms
 from ...space.cartesian import Grid
 from ...space.grid import Array, BaseGrid, intensity
@@ -25,6 +26,7 @@ from .medium import Medium
 REACH = {1: 11.0, 2: 6.5, 3: 4.5}
 POINTS = {1: 72, 2: 28, 3: 14}
 STEEPNESS = {1: 1, 2: 2, 3: 8}  # n in sech(ρ/√n)ⁿ
+STEEP_PHASE = 0.02  # the misfit that is charged for τ = 1, or for ℓ Δk₀ = 1
 SHAPES = 7
 AMPLITUDE, PHASE, NODE, WIDTH, CHIRP, TILT, CARRIER = range(SHAPES)
 
@@ -63,6 +65,7 @@ class Ansatz:
         if self.dark.any() and self.windings is not None and self.windings.any():
             self.windings = None  # a dark vortex is about as wide as a black soliton
         self.axes = axes = len(grid.shape)
+        self.steepness = max(STEEPNESS.values()) if self.structure.trapped else STEEPNESS[axes]
         self.unit = (
             Grid([REACH[axes]] * axes, POINTS[axes]) if self.windings is None else self._unit_disc(grid)
         )
@@ -100,9 +103,17 @@ class Ansatz:
         varying[self.dark, CHIRP:] = False
         if self.windings is not None:
             varying[:, TILT:] = False
+        if self._is_real:
+            varying[~self.dark, CHIRP:] = varying[~self.dark, PHASE] = False
         if self.axes > 1 and self.roles.conservative:
             varying[:, CHIRP:CARRIER] = False  # they cost too much, and relaxation finds them
         return varying
+
+    @property
+    def _is_real(self) -> bool:
+        """Whether real fields give a real residual."""
+        conjugation = Reflection((), True, tuple(range(self.count)), (1,) * self.count)
+        return conjugation in self.structure.reflections and not self.p.get("velocity")
 
     @property
     def _may_be_odd(self) -> Array:
@@ -132,7 +143,7 @@ class Ansatz:
     def profiles(self, trials: Trials, rho: Sequence[Array], windings: Array | None) -> list[Array]:
         """The fields without their carriers, at the offsets `rho` from the site, which are in units of ℓ."""
         spread, jumps, fields = self.unit.spread, self.jumps(trials), []
-        n = STEEPNESS[self.axes] if windings is None or self.dark.any() else 1 + 2 * abs(windings).max()
+        n = self.steepness if windings is None or self.dark.any() else 1 + 2 * abs(windings).max()
         for j, (amplitude, phase, node, width, chirp, tilt, _) in enumerate(spread(trials.shapes)):
             shrink = np.exp(-width)
             s = np.sqrt(sum(x * x for x in rho) / n) * shrink
@@ -216,6 +227,8 @@ class Ansatz:
                 column -= earlier * np.vecdot(earlier, column)[:, None]
             column /= np.linalg.norm(column, axis=1, keepdims=True)
             R -= column * np.vecdot(column, R)[:, None]
+        # A steep phase makes the dispersive terms large, and with them any residual small in comparison.
+        R = np.concatenate([R, *(STEEP_PHASE * trials.shapes[:, TILT:].swapaxes(1, 2))], axis=1)
         return np.where(np.isfinite(R).all(axis=1, keepdims=True), R, 1e3)
 
     def _terms(self, trials: Trials) -> tuple[Terms, Terms, Any]:

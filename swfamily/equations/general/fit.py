@@ -17,7 +17,7 @@ from .ansatz import AMPLITUDE, NODE, SHAPES, Ansatz, Trials
 LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
 MOST_PATTERNS = 16
 REFINED = {1: 8, 2: 4, 3: 2}  # trials, by the number of array axes
-STEPS = {1: 80, 2: 8, 3: 5}
+STEPS = {1: 160, 2: 8, 3: 5}
 SHARED_STEPS = 12  # after these, only the best trial is waited for
 CHUNK = 2**15  # nodes that are evaluated at once
 DIGITS = 3  # of a fit
@@ -54,7 +54,8 @@ def _rounded(shapes: Array, dark: Array) -> Array:
 def _telling_lengths(ansatz: Ansatz, pattern: Array, carriers: Array) -> Array:
     """The ln ℓ at which the misfit depends on ℓ. Far from the soliton's width, the equation has no scale."""
     lengths = LENGTHS[:: ansatz.axes]
-    misfits = _sizes(ansatz, _trials(ansatz, lengths, pattern, carriers))
+    lopsided = pattern + 0.1 * ansatz.varying * np.cos(np.arange(pattern.size)).reshape(pattern.shape)
+    misfits = _sizes(ansatz, _trials(ansatz, lengths, lopsided, carriers))  # a symmetric one may miss a term
     changing = abs(np.diff(np.log(misfits))) > 0.01
     telling = (np.r_[changing, False] | np.r_[False, changing]) & (misfits < 10 * misfits.min() + 3)
     return lengths[telling] if telling.any() else lengths
@@ -132,9 +133,10 @@ def _best_of(ansatz: Ansatz, scan: Trials) -> tuple[Array, Trials]:
     factors = (1,) if ansatz.roles.norms or ansatz.dark.all() else (1, 2, 4)
     trials = Trials.joined([_scaled(ansatz, scan, factor) for factor in factors])
     misfits = _sizes(ansatz, trials)
-    rows = np.pad(misfits.reshape(len(factors), -1), [(0, 0), (1, 1)])
-    beside_lower = np.minimum(rows[:, :-2], rows[:, 2:]).ravel() < misfits
-    order = np.lexsort((misfits, beside_lower))[: REFINED[ansatz.axes]]
+    rows = np.pad(misfits.round(DIGITS).reshape(len(factors), -1), [(0, 0), (1, 1)])
+    beside_lower = np.minimum(rows[:, :-2], rows[:, 2:]).ravel() < misfits.round(DIGITS)
+    off_middle = abs(trials.lengths[0] - scan.lengths[0].mean())
+    order = np.lexsort((off_middle, misfits.round(DIGITS), beside_lower))[: REFINED[ansatz.axes]]
     return misfits[order], trials.take(order)
 
 
@@ -158,6 +160,10 @@ def _refined(ansatz: Ansatz, trials: Trials) -> tuple[Array, Trials]:
         change = np.linalg.solve(normal, -slopes @ R[..., None])[..., 0]
         change /= np.maximum(abs(change).max(axis=1, keepdims=True), 1)
         moved = x + units.T @ change.T
+        # A second step takes back what the misfit's curvature has added (Transtrum and Sethna, 2012).
+        bend = ansatz.misfits(at(moved)) - R - (change[:, None] @ slopes)[:, 0]
+        correction = np.linalg.solve(normal, -slopes @ bend[..., None])[..., 0]
+        moved += units.T @ np.clip(correction, -0.5, 0.5).T
         other = ansatz.misfits(at(moved))
         before, after = np.linalg.norm(R, axis=1), np.linalg.norm(other, axis=1)
         better = after < before

@@ -95,7 +95,7 @@ class GeneralSolver(Solver):
         outcomes: list[Root | str] = []
         for misfit, trial in fits[: 2 if quick else None]:
             roots = [root for root in outcomes if isinstance(root, Root)]
-            if roots and equation.conservative and misfit > fits[0][0] + RIVALS:
+            if roots and not _may_be_bettered(system, roots, misfit - fits[0][0]):
                 break
             if outcomes and not _is_resolved(equation, trial):
                 continue
@@ -108,7 +108,7 @@ class GeneralSolver(Solver):
         if not roots:
             return next(iter(outcomes), "")
         if equation.roles.leaders and equation.conservative:
-            return _lowest(system, roots)
+            return _lowest(system, roots) if len(roots) > 1 else roots[0]
         return self._stable_or_tallest(system, roots)
 
     def _ways(self, system: System, seed: State, good: bool) -> Iterator[Root]:
@@ -233,6 +233,16 @@ def _seed(system: System, ansatz: Ansatz, trial: Trials) -> State:
     return State(np.ascontiguousarray(U if abs(U.imag).max() > 1e-12 * abs(U).max() else U.real), p)
 
 
+def _may_be_bettered(system: System, roots: list[Root], handicap: float) -> bool:
+    """Whether to go on to a trial whose misfit exceeds the best one's by `handicap`."""
+    equation = _equation(system)
+    if not equation.conservative:
+        return True
+    if equation.roles.backgrounds or handicap > RIVALS or len(roots) > 1:
+        return False
+    return not equation.roles.leaders or equation.linearise(*roots[0].state).definite
+
+
 def _is_resolved(equation: GeneralEquation, trial: Trials) -> bool:
     """Whether the grid can hold a trial. One that is too narrow would lead to a spike on a single node."""
     grid, lengths = equation.grid, np.exp(trial.lengths[:, 0])
@@ -261,11 +271,7 @@ def _lowest(system: System, roots: list[Root]) -> Root:
         norms = medium.weights * kappas @ equation.grid.integrate(intensity(U))
         moving = given.get("velocity", 0.0) * found.get("P", 0.0)
         actions.append(norms - medium.weights[0] * (found["E"] + moving))
-    if (
-        not np.isfinite(actions).all()
-        or not equation.linearise(*roots[0].state).definite
-        or equation.roles.backgrounds
-    ):
+    if not np.isfinite(actions).all():
         return roots[0]
     return roots[int(np.argmax(actions <= np.min(actions) + 1e-6 * np.abs(actions).max()))]
 

@@ -86,14 +86,24 @@ class Structure:
                 signs[j] = np.sign(even[np.flatnonzero(even)[:1]].sum()) or 1
         return signs
 
+    def _potential(self, position: Sequence[Array]) -> Array:
+        """What a faint field feels, summed over the fields. It is highest in a well."""
+        U = [np.full(np.broadcast(*position).shape, FAINT)] * self.count
+        J = Linearised(self.medium(position), U, Rates([0.0] * self.count))
+        return -sum(sign * np.real(own) for sign, own in zip(self.signs, J.diagonal, strict=True)) + U[0]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def trapped(self) -> bool:
+        """Whether the potential grows without bound along every axis."""
+        if self.free_axes:
+            return False
+        near, far = (self._potential(list(distance * np.eye(self.dimension))) for distance in (1e12, 1e15))
+        return bool((far < -100 * abs(near)).all())
+
     @cached_property
     def landscape(self) -> Survey | None:
         """Where the potential's wells lie. With no potential, where the other terms have their features."""
-
-        def potential(position: Sequence[Array]) -> Array:
-            U = [np.full(np.broadcast(*position).shape, FAINT)] * self.count
-            J = Linearised(self.medium(position), U, Rates([0.0] * self.count))
-            return -sum(sign * np.real(own) for sign, own in zip(self.signs, J.diagonal, strict=True)) + U[0]
 
         def strength(position: Sequence[Array]) -> Array:
             medium, shape = self.medium(position), np.broadcast(*position).shape
@@ -108,7 +118,7 @@ class Structure:
         with np.errstate(all="ignore"):
             steps = STEPS[self.dimension]
             found = (
-                survey(f, self.dimension, step) for step in steps for f in (potential, strength, response)
+                survey(f, self.dimension, step) for step in steps for f in (self._potential, strength, response)
             )
             return next((features for features in found if features is not None), None)
 
