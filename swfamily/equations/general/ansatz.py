@@ -258,6 +258,7 @@ class Ansatz:
         frame = Frame.plane_waves(self.site, k, trials.carriers[..., None])
         terms = Terms(self.structure.program, self.structure.params, frame)
         pattern = np.exp(1j * np.pi * trials.shapes[:, PHASE, :, None]) * ~self.dark[:, None, None]
+        pattern *= 0.9 ** np.arange(self.count)[:, None, None]  # of equal fields the terms may cancel
         dispersion = np.array(terms.linear(list(pattern), self.medium.rates(self.p)))
 
         def rest(a: Array) -> Array:

@@ -1,10 +1,4 @@
-"""Relaxation of a rough profile: towards the nearest state of least action, or in time.
-
-The first is the spectral renormalisation method (Ablowitz and Musslimani, Opt. Lett. 30, 2140, 2005), written
-as a preconditioned descent. After each step the amplitudes are reset: to the given norms, and for a given κ
-to where ⟨U, R⟩ = 0 for the fields that turn with it. The soliton is a saddle of the action only along those
-amplitudes.
-"""
+"""Ways to improve a rough profile before Newton's method takes it."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +7,9 @@ import numpy as np
 
 from ...dynamics.integrator import Breakdown, Integrator
 from ...dynamics.motion import Motion
+from ...solvers.descent import descended
+from ...solvers.morse import negative_count
+from ...solvers.newton import Root
 from ...solvers.system import System
 from ...space.grid import Array
 from ...space.subspace import Subspace
@@ -20,17 +17,23 @@ from ..protocols import Equation, State
 from .equation import GeneralEquation
 
 STEPS = 300
+SCALINGS = 12
+NOISE = 0.1  # of the norm
 TIMES = np.array([10, 20, 40, 80])  # in units of the equation's own time scale
 
 
-def renormalised(equation: GeneralEquation, system: System, state: State, steps: int = 12) -> State:
-    """The state with only its amplitudes changed. One step in the intensities is exact for cubic terms."""
+def renormalised(equation: GeneralEquation, system: System, state: State) -> State:
+    """The state with the given norms, and with ⟨U, R⟩ = 0 for the fields that turn with each given κ.
+
+    Only the amplitudes change, as in spectral renormalisation (Ablowitz and Musslimani, Opt. Lett. 30, 2140,
+    2005). One Newton step in the intensities is exact for cubic terms.
+    """
     space, roles = equation.space, equation.roles
     groups = np.array([roles.row(j) != 0 for j, name in roles.kappas.items() if name in system.given])
     state = system.seeded(
         State(state.U, {name: state.p[name] for name in roles.jumps.values() if name in state.p})
     )
-    for _ in range(steps if len(groups) else 0):
+    for _ in range(SCALINGS if len(groups) else 0):
         U, p = state
         parts = np.array([equation.scaled(group, U) for group in groups])
         R, images = equation.residual(U, p), equation.linearise(U, p).apply(parts)
@@ -51,36 +54,25 @@ def renormalised(equation: GeneralEquation, system: System, state: State, steps:
 
 
 def relaxed(equation: GeneralEquation, system: System, state: State, tol: float) -> State:
-    """Until the residual is below `tol`, or stops falling. The seed's reflections are kept."""
-    space = equation.space
-    state = renormalised(equation, system, state)
-    subspace = Subspace.around(space, equation.reflections(state.p), state.U)
-    way: Array | None = None
-    last, last_slope = state.U, 1.0
-    for _ in range(STEPS):
-        U, p = state
-        R, J = equation.residual(U, p), equation.linearise(U, p)
-        if subspace.real and R.imag.any():
-            subspace = Subspace.around(space, equation.reflections(p), U + 0j)
-        gradient = subspace(J.precondition(R))
-        if not space.norm(gradient) > tol * space.norm(U):
-            break
-        slope = space.inner(R, gradient)
-        if way is None:
-            way = gradient
-        else:  # conjugate directions, by Polak and Ribière's rule
-            way = gradient + np.clip((slope - space.inner(R, last)) / last_slope, 0, 0.9) * way
-            way = way if space.inner(R, way) > 0 else gradient
-        last, last_slope = gradient, slope
-        along = way - U * (space.inner(U, way) / space.inner(U, U))
-        curvature = space.inner(along, J.apply(along))
-        length = min(
-            space.inner(R, way) / curvature if curvature > 0 else 1,
-            1.5,
-            0.3 * space.norm(U) / space.norm(way),
-        )
-        state = renormalised(equation, system, State(U - length * way, p), steps=2)
-    return state
+    """Downhill, until the residual is below `tol`. The seed's reflections are kept."""
+    is_real = not (state.U.imag.any() or equation.residual(*state).imag.any())
+    U = state.U.real if is_real else state.U + 0j
+    subspace = Subspace.around(equation.space, equation.reflections(state.p), U)
+    return descended(system, State(U, state.p), tol, STEPS, keep=subspace)
+
+
+def off_the_saddle(equation: GeneralEquation, system: System, root: Root) -> State | None:
+    """A state beside a root that is no minimum among the states of its own symmetry. None if it is one.
+
+    At a minimum, only the amplitude that belongs to each given κ can lower the action.
+    """
+    amplitudes = sum(name in system.given for name in equation.roles.kappas.values())
+    if root.linear is None or (negative_count(root.linear) or 0) <= amplitudes:
+        return None
+    (U, p), space = root.state, equation.space
+    noise = np.random.default_rng(0).standard_normal(space.shape) * U
+    noise = root.linear.subspace(root.linear.jacobian.precondition(noise))
+    return State(U + NOISE * space.norm(U) / space.norm(noise) * noise, p)
 
 
 def evolved(equation: Equation, state: State) -> Iterator[Array]:

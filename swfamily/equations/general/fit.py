@@ -18,7 +18,8 @@ LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
 MOST_PATTERNS = 16
 REFINED = {1: 8, 2: 4, 3: 2}  # trials, by the number of array axes
 STEPS = {1: 160, 2: 8, 3: 5}
-SHARED_STEPS = 12  # after these, only the best trial is waited for
+SHARED_STEPS = 12  # after these, only the best trial is waited for, if it is good
+GOOD_FIT = 0.1  # a trial with a smaller relative residual is a seed for Newton's method as it is
 CHUNK = 2**15  # nodes that are evaluated at once
 DIGITS = 3  # of a fit
 
@@ -171,7 +172,7 @@ def _refined(ansatz: Ansatz, trials: Trials) -> tuple[Array, Trials]:
         damping = np.where(better, np.maximum(damping / 5, 1e-6), damping * 10)
         moving = abs(change).max(axis=1) > 3e-3
         if number >= SHARED_STEPS:
-            moving &= before == before.min()
+            moving &= (before == before.min()) & (before < GOOD_FIT)
         if not moving.any():
             break
     return np.linalg.norm(R, axis=1), at(x)

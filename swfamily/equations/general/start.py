@@ -16,12 +16,11 @@ from ...space.grid import Array, intensity
 from ...space.subspace import Subspace
 from ..protocols import State
 from .ansatz import Ansatz, Trials
-from .descent import evolved, relaxed, renormalised
+from .descent import evolved, off_the_saddle, relaxed, renormalised
 from .equation import GeneralEquation
 from .existence import explanation, in_continuum
-from .fit import best_trials
+from .fit import GOOD_FIT, best_trials
 
-GOOD_FIT = 0.1  # a trial with a smaller relative residual is a seed for Newton's method as it is
 RIVALS = 0.15  # a trial whose residual exceeds the best one's by less may lead to a lower state
 RELAXED = (1e-2, 1e-3, 1e-4, 1e-6)  # the residuals at which Newton's method is tried
 OFF_CENTRE = 0.01  # of the half-width
@@ -78,7 +77,7 @@ class GeneralSolver(Solver):
         equation = _equation(system)
         seed = equation.far_field.stored(guess, system.values({}))
         flat = _is_flat(equation, guess)
-        return self._first_of(system, self._ways(system, seed, good=True), seed, flat)
+        return self._first_of(system, self._ways(system, seed, good=True, lowest=False), seed, flat)
 
     def _embedded(self, system: System) -> Root | str:
         """A soliton in the continuum is an exception, so only the best trial gets a few steps."""
@@ -111,17 +110,25 @@ class GeneralSolver(Solver):
             return _lowest(system, roots) if len(roots) > 1 else roots[0]
         return self._stable_or_tallest(system, roots)
 
-    def _ways(self, system: System, seed: State, good: bool) -> Iterator[Root]:
-        """Newton's method from a seed, and from what relaxation makes of it. The likeliest comes first."""
+    def _ways(self, system: System, seed: State, good: bool, lowest: bool = True) -> Iterator[Root]:
+        """Newton's method from a seed, and from what relaxation makes of it. The likeliest comes first.
+
+        With `lowest`, a saddle of the energy comes only after the attempts to get below it.
+        """
         equation, tol = _equation(system), self.settings.tol
         bright = equation.conservative and equation.roles.kappas and not equation.roles.backgrounds
         start = renormalised(equation, system, seed) if bright else seed
         descends = bright and equation.linearise(*start).definite
-        if good:  # the residual may rise on the way, where a soft mode makes its valley narrow and bent
-            yield self._newton(system, start, tol, close=True, damped=False)
-        for accuracy in RELAXED if descends else ():
-            start = relaxed(equation, system, start, accuracy)
-            yield self._newton(system, start, tol, close=True)
+        accuracies, saddles = [np.inf] if good else [], []
+        for accuracy in [*accuracies, *RELAXED] if descends else accuracies:
+            start = start if accuracy == np.inf else relaxed(equation, system, start, accuracy)
+            # Undamped, because the residual may rise on the way where a soft mode bends its valley.
+            root = self._newton(system, start, tol, close=True, damped=False)
+            if lowest and descends and root.converged and (beside := off_the_saddle(equation, system, root)):
+                start, saddles = beside, [root]
+            else:
+                yield root
+        yield from saddles
         yield self._newton(system, start, tol, close=False)
         if bright:
             yield self._newton(system, seed, tol, close=False)

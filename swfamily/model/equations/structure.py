@@ -116,10 +116,8 @@ class Structure:
             return sum(abs(value) for value in self.medium(position).rest(U)) + 0 * U[0]
 
         with np.errstate(all="ignore"):
-            steps = STEPS[self.dimension]
-            found = (
-                survey(f, self.dimension, step) for step in steps for f in (self._potential, strength, response)
-            )
+            steps, functions = STEPS[self.dimension], (self._potential, strength, response)
+            found = (survey(f, self.dimension, step) for step in steps for f in functions)
             return next((features for features in found if features is not None), None)
 
     @cached_property
