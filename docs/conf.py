@@ -11,10 +11,14 @@ html_title = f"{project} {release}"
 html_theme = "furo"
 html_show_copyright = False
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc", "sphinx-mathjax-offline"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 myst_dmath_allow_space = False  # so that two prices, or two shell variables, are no formula
+nb_execution_mode = "force"  # the tutorial is kept without its output
+nb_execution_in_temp = True
+nb_execution_timeout = 600
+nb_execution_raise_on_error = True
 
 default_role = "py:obj"
 autodoc_typehints = "none"  # the docstrings give the types in words
@@ -28,7 +32,7 @@ def front_page(app, name, source):
     if name != "index":
         return
     readme = Path(app.srcdir).parent.joinpath("README.md").read_text("utf-8")
-    listed = re.findall(r"\]\(docs/([\w/-]+)\.md", readme.rpartition("\n## ")[2])
+    listed = re.findall(r"\]\(docs/([\w/-]+)\.(?:md|ipynb)", readme.rpartition("\n## ")[2])
     pages = dict.fromkeys([*listed, *sorted(app.env.found_docs - {"index"})])
     readme = re.sub(r"\]\((?!\w+:|#)", "](../", readme).replace("](../docs/", "](")
     source[0] = "\n".join([readme, "```{toctree}", ":hidden:", *pages, "```"])

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import matplotlib.pyplot as plt
+import nbformat
 import pytest
 
 from swfamily.cli.study import read_study
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md")), ROOT / "docs" / "tutorial.ipynb"]
 FENCE = re.compile(
     r"(?:^<!-- (?P<mark>[^\n]*?) -->\s*)?^```(?P<language>\w*)\n(?P<code>.*?)^```", re.M | re.S
 )
@@ -26,9 +27,16 @@ class Block(NamedTuple):
     slow: bool
 
 
+def text_of(page):
+    """Of a notebook only the prose: test_notebooks.py runs its code."""
+    if page.suffix == ".md":
+        return page.read_text(encoding="utf-8")
+    return "\n".join(cell.source for cell in nbformat.read(page, 4).cells if cell.cell_type == "markdown")
+
+
 def blocks(page, language):
     """The blocks in one language, padded so that a traceback gives the line in the page."""
-    text, slow = page.read_text(encoding="utf-8"), False
+    text, slow = text_of(page), False
     for match in FENCE.finditer(text):
         mark = match["mark"] or ""
         slow |= mark.startswith("slow")
@@ -65,6 +73,6 @@ def test_studies_read(code, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_to_files(page):
-    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", text_of(page)))
     targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", prose)
     assert not [target for target in targets if not (page.parent / target).exists()]

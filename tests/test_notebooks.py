@@ -39,3 +39,16 @@ def test_every_figure_appears_once(tmp_path):
     }
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code) for code in cells])
     assert {cell.source: shown(cell) for cell in executed(notebook, tmp_path)} == cells
+
+
+def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
+    cells = executed(nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4), tmp_path)
+    code = [cell for cell in cells if cell.cell_type == "code"]
+    streams = [output for cell in code for output in cell.outputs if output.output_type == "stream"]
+    assert not [stream.text for stream in streams if "Warning" in stream.text]
+    printed = "".join(stream.text for stream in streams)
+    assert "at kappa = 0.02173065" in printed and "stable for kappa from 0.023 to 0.051" in printed
+    for cell in code:
+        if cell.source.splitlines()[-1].startswith("sw.plot."):
+            assert shown(cell) + shown(cell, "text/html") == 1, cell.source
+    assert {"family.pdf", "family.csv", "family.nc"} <= {file.name for file in tmp_path.iterdir()}

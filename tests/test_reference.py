@@ -25,11 +25,7 @@ PUBLIC = METHODS | {
 }
 
 
-UNWRITTEN = pytest.mark.xfail(reason="the docstring is not written yet")
-CASES = [name if name.startswith("plot.") else pytest.param(name, marks=UNWRITTEN) for name in PUBLIC]
-
-
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_docstring_has_the_arguments_the_result_and_an_example(name):
     sections, signature = NumpyDocString(inspect.getdoc(PUBLIC[name]) or ""), inspect.signature(PUBLIC[name])
     entries = sections["Parameters"] + sections["Other Parameters"]
@@ -40,7 +36,7 @@ def test_the_docstring_has_the_arguments_the_result_and_an_example(name):
     assert any(line.startswith(">>>") for line in sections["Examples"])
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_example_runs_by_itself(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]) or "", {}, name, None, None)

@@ -212,7 +212,24 @@ class Model:
         raise InputError(f'"{name}" is not kappa, N0 or a parameter of the model. {hint}')
 
     def with_params(self, values: Mapping[str, float]) -> Self:
-        """The same equation with some parameters changed."""
+        """The same equation with some parameters changed.
+
+        Parameters
+        ----------
+        values : dict
+            The new value of each parameter that changes.
+
+        Returns
+        -------
+        Model
+            A new model. This one stays as it is.
+
+        Examples
+        --------
+        >>> import swfamily as sw
+        >>> sw.Model(L="-k^2", F="g*I", params={"g": 1}).with_params({"g": 2.5}).params
+        {'g': 2.5}
+        """
         other = copy.copy(self)
         other._programs = self._programs
         other.params = self.params | {self.parameter(name): number(v, name) for name, v in values.items()}

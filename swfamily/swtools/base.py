@@ -53,6 +53,8 @@ class IterBase(ABC):
     --------
     The ground state of the oscillator, by steps in imaginary time:
 
+    >>> import numpy as np
+    >>> import swfamily as sw
     >>> xi = np.linspace(-8, 8, 64, endpoint=False)
     >>> k = 2 * np.pi * np.fft.fftfreq(64, 0.25)
     >>> def apply(U):

@@ -53,6 +53,8 @@ def LE_GNSE(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import swfamily as sw
     >>> xi = np.linspace(-16, 16, 512)
     >>> U = (4 / np.cosh(3 * xi) ** 2) ** (1 / 6)
     >>> kap, Lam, f, g = sw.swtools.LE_GNSE(xi, U, 1.0, -1.0, lambda I: I**3, lambda I: 3 * I**2)
@@ -94,6 +96,8 @@ def LE_HONSE(xi: Any, U: Any, kap: float, cL: Any) -> Modes:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import swfamily as sw
     >>> xi = np.linspace(-20, 20, 512)
     >>> U = np.sqrt(1.8) / np.cosh(np.sqrt(0.6) * xi) ** 2
     >>> Lam_max, Lam, f, g = sw.swtools.LE_HONSE(xi, U, 0.96, (-1 / 2, 0, -1 / 24))
@@ -125,6 +129,7 @@ def LE_dump(Lam_max: float, Lam: Any, f: Any, g: Any) -> None:
 
     Examples
     --------
+    >>> import swfamily as sw
     >>> sw.swtools.LE_dump(1.0, [0.75j, -0.75j], None, None)
     # edge of the continuum: 1.00000
       0   0.00000   0.75000

@@ -32,6 +32,8 @@ def helper_show_d1(xi: Any, U: Any, it: Any, acc: Any, f_name: FileName = "none"
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import swfamily as sw
     >>> xi = np.linspace(-10, 10, 64)
     >>> figure = sw.swtools.helper_show_d1(xi, 1 / np.cosh(xi), [1, 2], [1e-2, 1e-9], "soliton.png")
     """
@@ -56,6 +58,8 @@ def helper_show_d2(xi: Any, U: Any, it: Any, acc: Any, f_name: FileName = "none"
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import swfamily as sw
     >>> X, Y = np.meshgrid(*[np.linspace(-4, 4, 32)] * 2, indexing="ij")
     >>> figure = sw.swtools.helper_show_d2((X, Y), np.exp(-X**2 - Y**2), [1, 2], [1e-2, 1e-9], "spot.png")
     """

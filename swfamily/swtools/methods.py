@@ -140,6 +140,8 @@ class SRM(_Method):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import swfamily as sw
     >>> xi = np.linspace(-20, 20, 256)
     >>> solver = sw.swtools.SRM(xi, (0, -0.5, 0, 0), lambda I, xi: I)
     >>> U, acc, succ, msg = solver.solve(np.exp(-xi**2), 0.5)
@@ -189,6 +191,8 @@ class SRM2D(SRM):
     --------
     The Townes soliton:
 
+    >>> import numpy as np
+    >>> import swfamily as sw
     >>> X, Y = np.meshgrid(*[np.linspace(-12, 12, 96)] * 2, indexing="ij")
     >>> solver = sw.swtools.SRM2D((X, Y), (-1, -1), lambda I, xi: I)
     >>> U, acc, succ, msg = solver.solve(np.exp(-X**2 - Y**2), 1)
@@ -224,6 +228,8 @@ class NSOM(_Method):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import swfamily as sw
     >>> xi = np.linspace(-20, 20, 512)
     >>> solver = sw.swtools.NSOM(xi, (0, -0.5, 0, 0), lambda I, xi: I, ORP=1.5)
     >>> U, acc, succ, msg = solver.solve(np.exp(-xi**2), 2)
