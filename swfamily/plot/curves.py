@@ -34,7 +34,7 @@ def curves(
     colours, drawn = family_colours(ax, key, families, bar), []
     for member, colour, at, values in zip(families, colours, xs, ys, strict=True):
         points = np.column_stack([at, values])
-        drawn += _lines(ax, key, member, points, colour, y == "growth_rate", numbered)
+        drawn += _lines(ax, key, _parted(member, y), points, colour, y == "growth_rate", numbered)
         mark_points(ax, key, member.data, points)
     ax.set(xlabel=quantity(families[0].data, x).label, ylabel=quantity(families[0].data, y).label)
     fit_axes(ax, families, np.concatenate(xs), np.concatenate(ys), y)
@@ -76,6 +76,14 @@ def shown(data: xr.Dataset, name: str) -> Array:
     elif name.endswith("_index"):
         values = np.where(values < 0, np.nan, values)
     return np.asarray(quantity(data, name)(values), float)
+
+
+def _parted(member: Member, name: str) -> Member:
+    """A phase jump wraps round from π to −π, and takes the momentum with it. No line crosses that."""
+    jump = "phase_jump" if name == "P" else name
+    if not jump.startswith("phase_jump") or jump not in member.data:
+        return member
+    return member._replace(joined=member.joined & ~(abs(np.diff(numbers(member.data, jump))) > np.pi))
 
 
 def stretches(member: Member, drawn: Array) -> list[Array]:

@@ -11,7 +11,8 @@ from ..space.grid import Array, whole
 from . import sheets
 from .canvas import Panel, Where, Width, compose
 from .numbering import MOST
-from .reading import Member, evenly, field_names, has_values, members, numbers, solved
+from .quantities import quantity
+from .reading import Member, evenly, field_names, has_values, members, numbers, solved, words
 from .shapes import draw_profiles
 
 COUNTS = {
@@ -93,19 +94,26 @@ def profile_panels(families: list[Member], kind: str = "linear", count: int = 6)
             continue
         data = families[j].data.isel(point=chosen)
         title = families[j].title if len(families) > 1 else ""
+        if len(chosen) == 1 and len(families[j].rows) > 1:
+            along = families[j].along
+            title = ", ".join(filter(None, [title, quantity(data, along).equals(data[along].item())]))
         draw = partial(draw_profiles, along=families[j].along, kind=kind, title=title)
         if field_names(data) and (len(chosen) > 1 or kind in ("comb", "waterfall")):
-            return [partial(draw, data=data.sel(field=name)) for name in field_names(data)]
+            names = field_names(data)
+            return [partial(draw, data=data.sel(field=name), bar=name == names[-1]) for name in names]
         return [partial(draw, data=data)]
     return [sheets.no_solution]
 
 
 def _choose(member: Member, count: int) -> Array:
-    """Solved points, spread along the family, or along each of its branches."""
+    """Solved points, spread along the family or each of its branches. One alone is stable if any is."""
     data, good = member.data, solved(member.data)
+    if count == 1:
+        stable = good & (words(data, "stability") == "stable")
+        found = np.flatnonzero(stable if stable.any() else good)
+        return found[len(found) // 2 :][:1]
     if "branch" not in data or not good.any():
-        found = np.flatnonzero(good)
-        return found[[len(found) // 2]] if count == 1 and len(found) else evenly(found, count)
+        return evenly(np.flatnonzero(good), count)
     branch, at = numbers(data, "branch"), numbers(data, member.along)
     size = numbers(data, "N") if has_values(data, "N") else np.zeros(len(at))
     # Traced points crowd at bends, and the ends of a branch may be linear modes or lie on another branch.

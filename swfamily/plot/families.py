@@ -15,6 +15,7 @@ from .canvas import Panel, Where, Width, compose, note
 from .curves import curves, family_colours, shown, stretches
 from .cuts import profile_panels
 from .legends import Key
+from .limits import FLAT, natural_size
 from .quantities import quantity
 from .reading import (
     Member,
@@ -26,13 +27,14 @@ from .reading import (
     members,
     numbers,
     require,
+    solved,
     table_of,
 )
 from .sampling import is_ring
 from .style import BLUE, PALE, is_logarithmic
 
 FEW_BRANCHES = 4  # more need a large panel, with a number on each
-MOST_PANELS = 6
+FULL_ROWS = (1, 2, 3, 4, 6)  # numbers of panels that leave no hole
 
 
 def family(
@@ -153,17 +155,16 @@ def _is_crowded(families: list[Member]) -> bool:
 
 
 def _default_panels(result: xr.Dataset, families: list[Member], x: str) -> list[str]:
+    """As many as fill the rows of the figure. The profiles come last, where their colour bar has room."""
     first, fields = main_quantity(result, x), field_names(result)
+    if not any(solved(member.data).any() for member in families):
+        return [first]
     if _is_crowded(families):
         return [first, "sheet"] if has_profiles(result) else [first]
-    if fields:
-        others = [f"{'kappa' if first == 'kappa' else 'N'}_{field}" for field in fields]
-        others = [*others[first == "kappa" :], "E"]
-    elif has_values(result, "background"):
-        others = ["P", "E", "phase_jump"] if has_values(result, "E") else ["peak", "fwhm"]
-    else:
-        others = ["H", "E", "dN_dkappa"] if has_values(result, "E") else ["peak", "fwhm", "dN_dkappa"]
-    names = [first, *(name for name in others if name not in (first, x) and has_values(result, name))]
+    if fields and first == "kappa" and has_values(result, f"kappa_{fields[0]}"):
+        first = f"kappa_{fields[0]}"
+    wanted = dict.fromkeys([first, *_of_interest(result, first)])
+    names = [name for name in wanted if name == first or (name != x and has_values(result, name))]
     last = []
     if "growth_rate" in result and (result["growth_rate"] > 0).any():
         last.append("growth_rate")
@@ -171,9 +172,33 @@ def _default_panels(result: xr.Dataset, families: list[Member], x: str) -> list[
         last.append("modes")
     elif "dN_dkappa" in names and "E" in names:
         last.append("energy")
-    shapes = ["profiles", "comb"] if is_ring(result) and "xi" in result.dims and not fields else ["profiles"]
-    room = MOST_PANELS - len(last) - max(len(shapes), len(fields))
-    return names[: max(room, 1)] + last + (shapes if has_profiles(result) else [])
+    count = len(last)
+    if has_profiles(result):
+        with_comb = is_ring(result) and "xi" in result.dims and not fields
+        last += ["comb", "profiles"] if with_comb else ["profiles"]
+        count += 2 if with_comb else len(fields) or 1
+    total = max((full for full in FULL_ROWS if full <= len(names) + count), default=1)
+    return names[: max(total - count, 1)] + last
+
+
+def _of_interest(result: xr.Dataset, first: str) -> list[str]:
+    """The variables that say most about this kind of soliton, the best first."""
+    if fields := field_names(result):
+        by_norm = first.startswith("kappa")
+        own = [f"kappa_{name}" for name in fields[1:]] if by_norm else [f"N_{name}" for name in fields]
+        return [*own, "E", *(f"peak_{name}" for name in fields)]
+    if "E" in table_of(result).meaningless:  # with gain or loss
+        return ["N", "peak", *(name for name in ("kappa", "velocity") if _varies(result, name)), "fwhm"]
+    if has_values(result, "background"):
+        return [name for name in ("P", "E", "phase_jump") if _varies(result, name)] + ["fwhm"]
+    return ["H", "E", "dN_dkappa", "peak", "fwhm"] if "dN_dkappa" in result else ["H", "E"]
+
+
+def _varies(result: xr.Dataset, name: str) -> bool:
+    """Whether a quantity changes by more than round-off. Those of a soliton at rest do not."""
+    if not has_values(result, name):
+        return False
+    return bool(result[name].max() - result[name].min() > FLAT * natural_size(result, name))
 
 
 def _panels(name: str, families: list[Member], bar: bool, numbered: bool) -> list[Panel]:

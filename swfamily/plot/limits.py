@@ -1,12 +1,15 @@
 """Scales and limits of a family's panel, such that neither round-off nor a pole fills it."""
 
+from math import prod
+
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from ..space.grid import Array
 from .canvas import note
 from .quantities import quantity
-from .reading import Member, numbers, words
+from .reading import Member, words
 from .style import LOG_SPAN, PALE, is_logarithmic
 
 FLAT = 1e-5  # a curve that varies by less is constant within the accuracy of `ok`, and is drawn so
@@ -14,12 +17,14 @@ ROOM = 0.05  # of its size, above and below such a curve
 POLE = 4  # times its median size: where the slope is cut off as it diverges at a fold
 
 # Quantities that can vanish along a whole family, and the powers of others that give their natural size.
-_UNITS = {
+_UNITS: dict[str, dict[str, int]] = {
     "E": {"H": 1},
     "dN_dkappa": {"N": 1, "kappa": -1},
     "growth_rate": {"kappa": 1},
     "k_center": {"rms_width": -1},
     "P": {"N": 1, "rms_width": -1},
+    "phase_jump": {},
+    "velocity": {"rms_width": 1, "kappa": 1},
 }
 
 
@@ -39,7 +44,8 @@ def fit_axes(ax: Axes, families: list[Member], x: Array, y: Array, name: str) ->
     if is_logarithmic(x) and y.min() > 0 and y.max() > LOG_SPAN * y.min():
         ax.set_yscale("log")
         return
-    unit, largest = _unit(families, name), abs(y).max()
+    scale, largest = abs(quantity(families[0].data, name).scale), abs(y).max()
+    unit = scale * max(natural_size(member.data, name) for member in families)
     if name in ("dN_dkappa", "growth_rate"):
         ax.axhline(0, color=PALE, linewidth=0.6, zorder=1)
     if name == "growth_rate":  # however small, it is no round-off
@@ -62,15 +68,12 @@ def _around(value: float) -> tuple[float, float]:
     return value - ROOM * abs(value), value + ROOM * abs(value)
 
 
-def _unit(families: list[Member], name: str) -> float:
-    """The natural size of a quantity, or 0 if it has none."""
-    powers = _UNITS.get(name, {})
-    if not powers or not all(other in families[0].data.variables for other in powers):
+def natural_size(result: xr.Dataset, name: str) -> float:
+    """The size against which a quantity can be round-off, in the result's units. 0 if it has none."""
+    powers = _UNITS.get(name)
+    if powers is None or not all(other in result.variables for other in powers):
         return 0
     with np.errstate(all="ignore"):
-        factors = [
-            np.concatenate([abs(numbers(m.data, k)) for m in families]) ** float(p) for k, p in powers.items()
-        ]
-        sizes = np.prod(factors, axis=0)
+        sizes = np.ravel(prod(abs(result.variables[other]) ** float(p) for other, p in powers.items()))
     sizes = sizes[np.isfinite(sizes)]
-    return float(np.median(sizes) * abs(quantity(families[0].data, name).scale)) if sizes.size else 0
+    return float(np.median(sizes)) if sizes.size else 0

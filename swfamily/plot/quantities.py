@@ -208,6 +208,8 @@ def _unchosen(result: xr.Dataset, name: str) -> Quantity:
         return ratio._replace(name=f"d{_bracketed(N.name)}/d{_bracketed(kappa.name)}")
     if (match := OF_A_FIELD.fullmatch(name)) and match[2] in fields(result):
         whole = quantity(result, match[1])
+        if match[1] == "peak" and not whole.chosen:
+            return whole._replace(name=f"max {modulus(symbol(match[2]))}")
         return whole._replace(name=_indexed(whole.name, match[2]))
     own = SYMBOLS.get(name) or symbol(_spelling(result, name))
     factors = [(quantity(result, other), power) for other, power in DIMENSIONS.get(name, {}).items()]

@@ -152,7 +152,9 @@ def main_quantity(result: xr.Dataset, x: str) -> str:
     """What a diagram over x is best drawn in: κ where the norm was given, and otherwise N."""
     given_norm = x != "kappa" and any(name.startswith("N0") for name in table_of(result).given)
     choices = ("kappa", "E", "peak") if given_norm or x == "N" else ("N", "peak")
-    if is_explored(result) and "branch" not in result:
+    if "E" in table_of(result).meaningless and has_values(result, "background"):
+        choices = ("peak", "N")  # with a pump, N is nearly the same on both sides of a fold
+    elif is_explored(result) and "branch" not in result:
         choices = ("E", "peak")
     return next((name for name in choices if name != x and has_values(result, name)), "N")
 

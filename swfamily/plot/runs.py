@@ -58,9 +58,12 @@ def propagation(result: xr.Dataset, *, log: bool = False, ax: Where = None, widt
     result = result if (np.diff(result["eta"]) > 0).all() else result.drop_duplicates("eta").sortby("eta")
     fields = each_field(result)
     planar = field_of(fields[0]).ndim > 2
-    panels: list[Panel] = []
-    for one in fields:
-        panels += _snapshots(one, len(fields)) if planar else [partial(_map, result=one, log=log)]
+    panels: list[Panel]
+    if planar:
+        panels = [panel for one in fields for panel in _snapshots(one, len(fields))]
+    else:
+        ends = np.array([_swept(field_of(one), log) for one in fields])
+        panels = [partial(_map, result=one, ends=(ends.min(), ends.max()), log=log) for one in fields]
     panels.append(partial(_peak, fields=fields))
     if any(has_values(result, f"{name}_drift") for name in "NE"):
         panels.append(partial(_drift, result=result))
@@ -78,14 +81,20 @@ def _snapshots(result: xr.Dataset, fields: int) -> list[Panel]:
     return [partial(show, plane=cut, title=title) for cut, title in zip(cuts, titles, strict=True)]
 
 
-def _map(ax: Axes, key: Key, result: xr.Dataset, log: bool) -> None:
+def _swept(psi: xr.DataArray, log: bool) -> tuple[float, float]:
+    """The positions that a field's peaks, or its dips, reach during the run."""
+    at, size = psi[psi.dims[1]].values, abs(psi.values)
+    peaks, dips = size.max(axis=0), size.max() - size.min(axis=0)
+    if np.ptp(dips) > np.ptp(peaks):
+        return window(at, dips)
+    return window(at, peaks, np.sqrt(LOG_RANGE) if log else SHOWN)
+
+
+def _map(ax: Axes, key: Key, result: xr.Dataset, ends: tuple[float, float], log: bool) -> None:
     psi = field_of(result)
     eta, xi, shown = quantity(result, "eta"), quantity(result, str(psi.dims[1])), intensity(result, psi)
     at, size = psi[psi.dims[1]].values, abs(psi.values)
-    envelopes = np.array([size.max(axis=0), size.max() - size.min(axis=0)])  # of peaks, and of dips
-    dark = np.ptp(envelopes[1]) > np.ptp(envelopes[0])
-    low, high = window(at, envelopes[int(dark)], np.sqrt(LOG_RANGE) if log else SHOWN)
-    inside = np.flatnonzero((at >= low) & (at <= high))
+    inside = np.flatnonzero((at >= ends[0]) & (at <= ends[1]))
     inside = inside[:: -(-inside.size // MOST_CELLS)]
     I, steps = shown(size[:, inside] ** 2), eta(psi["eta"].values)
     top = np.nanmax(I) or 1
@@ -111,7 +120,8 @@ def _peak(ax: Axes, key: Key, fields: list[xr.Dataset]) -> None:
         extreme, top = "min" if dark else "max", max(top, np.nanmax(I))
         if len(fields) > 1:
             key[f"{extreme} {modulus(amplitude(result, psi).name, 2)}"] = line
-    name = f"{extreme} {shown.name}" if len(fields) == 1 else shown.name
+    name = shown.name if quantity(fields[0], "I").chosen else "intensity"
+    name = f"{extreme} {shown.name}" if len(fields) == 1 else name
     ax.set(xlabel=eta.label, ylabel=shown.labelled(name), ylim=(0, 1.1 * top or 1), xmargin=0)
 
 

@@ -23,6 +23,8 @@ COMB_DEPTH = 100  # dB below the strongest line
 NARROW = 0.15  # of a ring: a narrower soliton is drawn without the rest of it
 WATERFALL_HEIGHT = 3  # of the tallest profile, in spacings between baselines
 
+Styles = list[dict[str, Any]]
+
 
 class Lines(NamedTuple):
     """Rows of values over `at`, in the user's units, and the limits within which they are worth seeing."""
@@ -74,7 +76,14 @@ def _cuts(data: xr.Dataset, stack: xr.DataArray, kind: str) -> Lines:
 
 
 def draw_profiles(
-    ax: Axes, key: Key, data: xr.Dataset, along: str, kind: str, title: str = "", colour: str = BLUE
+    ax: Axes,
+    key: Key,
+    data: xr.Dataset,
+    along: str,
+    kind: str,
+    title: str = "",
+    colour: str = BLUE,
+    bar: bool = True,
 ) -> None:
     """The points of `data`, or the fields of its one point."""
     stack = field_of(data).load()
@@ -87,7 +96,7 @@ def draw_profiles(
     elif kind == "waterfall":
         _waterfall(ax, lines, _styles(key, data), data, along)
     elif len(lines.rows) > 1:
-        _overlay(ax, lines, _styles(key, data), data, along)
+        _overlay(ax, lines, _styles(key, data), data, along, bar)
     elif kind == "comb":
         ax.vlines(lines.at, -2 * COMB_DEPTH, lines.rows[0], color=BLUE, linewidth=0.7)
     else:
@@ -104,7 +113,7 @@ def draw_profiles(
     ax.set_xlim(*lines.limits)
 
 
-def _styles(key: Key, data: xr.Dataset) -> list[dict[str, Any]]:
+def _styles(key: Key, data: xr.Dataset) -> Styles:
     styles = []
     for verdict in words(data, "stability"):
         styles.append({"linestyle": look(verdict)[1]})
@@ -130,18 +139,19 @@ def _with_parts(ax: Axes, key: Key, lines: Lines, colour: str) -> None:
         (key[f"{part} {name}"],) = ax.plot(lines.at, values, color=tint, linestyle=dashes, linewidth=1)
 
 
-def _overlay(ax: Axes, lines: Lines, styles: list[dict[str, Any]], data: xr.Dataset, along: str) -> None:
+def _overlay(ax: Axes, lines: Lines, styles: Styles, data: xr.Dataset, along: str, bar: bool) -> None:
     x = quantity(data, along)
     colours: Any = [BLUE] * len(lines.rows)
     if np.ptp(values := x(numbers(data, along))):
         scale = colour_scale(values)
         colours = scale.to_rgba(values)
-        colour_bar(ax, scale, x.label)
+        if bar:
+            colour_bar(ax, scale, x.label)
     for row, colour, style in zip(lines.rows, colours, styles, strict=True):
         ax.plot(lines.at, row, color=colour, linewidth=1.0, **style)
 
 
-def _waterfall(ax: Axes, lines: Lines, styles: list[dict[str, Any]], data: xr.Dataset, along: str) -> None:
+def _waterfall(ax: Axes, lines: Lines, styles: Styles, data: xr.Dataset, along: str) -> None:
     """All profiles share one vertical scale, and each stands on the tick of its own stepped value."""
     x = quantity(data, along)
     values = x(numbers(data, along))

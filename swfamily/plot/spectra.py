@@ -18,6 +18,8 @@ from .sampling import smoothed, window
 from .style import BLUE, GREY, MARKER, ORANGE, PALE, RED
 from .typesetting import number
 
+PARTS = ("mode_u", "mode_v")
+SIGNED = 1e-3  # of a mode: a smaller imaginary part would not be seen
 OFF_AXIS = 1e-6  # of an eigenvalue: a smaller real or imaginary part is taken for zero
 
 
@@ -56,10 +58,19 @@ def spectrum(result: xr.Dataset, *, ax: Where = None, width: Width = None) -> Fi
     if candidates.size and "mode_u" in result:
         growth = np.where(kinds == "internal", 0, values.real)
         mode = result.isel(mode=min(candidates, key=lambda j: (-growth[j], abs(values[j]))))
-        largest = max(float(abs(mode[name]).max()) for name in ("mode_u", "mode_v"))
-        if largest > 0:  # a mode of the background has no profile
-            panels += [partial(_mode, mode=one, largest=largest) for one in each_field(mode)]
+        if np.nan_to_num([mode[name] for name in PARTS]).any():  # a mode of the background has no profile
+            panels += [partial(_mode, mode=one) for one in each_field(_normalised(mode))]
     return compose(panels, ax, width)
+
+
+def _normalised(mode: xr.Dataset) -> xr.Dataset:
+    """With the largest value 1. A real or an imaginary λ then usually has a real mode, which has signs."""
+    parts = np.array([mode[name] for name in PARTS])
+    parts = parts / parts.flat[abs(parts).argmax()]
+    signed = [part.real if abs(part.imag).max() < SIGNED else part / 1j for part in parts]
+    if abs(np.imag(signed)).max() < SIGNED:
+        parts = np.real(signed)
+    return mode.assign({name: (mode[name].dims, part) for name, part in zip(PARTS, parts, strict=True)})
 
 
 def _rate(result: xr.Dataset) -> Quantity:
@@ -90,7 +101,9 @@ def _plane(ax: Axes, key: Key, result: xr.Dataset) -> None:
     essential = rate(result["essential"].values.ravel()) if "essential" in result else np.empty(0, complex)
     essential = essential[np.isfinite(essential)]
     # Of the essential spectrum, the view holds the part that grows fastest and that nearest to 0.
-    landmarks = essential[[abs(essential).argmin(), essential.real.argmax()]] if essential.size else []
+    essential = essential[np.argsort(abs(essential))]
+    fastest = essential.real > essential.real.max(initial=-np.inf) - OFF_AXIS * abs(essential)
+    landmarks = [*essential[:1], *essential[fastest][:1]]
     shown = np.r_[values[abs(values.real) > 0], [z for z in landmarks if abs(z.real) > OFF_AXIS * abs(z)]]
     left, right = np.min(shown.real, initial=0), np.max(shown.real, initial=0)
     top = max(1.2 * np.max(abs(np.r_[values, shown].imag), initial=0), 0.5 * max(right, -left))
@@ -119,9 +132,9 @@ def _title(mode: xr.Dataset) -> str:
     return rf"$\lambda$ = {' '.join(parts)}{order}"
 
 
-def _mode(ax: Axes, key: Key, mode: xr.Dataset, largest: float) -> None:
-    """The mode's part in one field, relative to its `largest` value in any."""
-    u, v, U = mode["mode_u"] / largest, mode["mode_v"] / largest, field_of(mode)
+def _mode(ax: Axes, key: Key, mode: xr.Dataset) -> None:
+    """The mode's part in one field."""
+    u, v, U = mode["mode_u"], mode["mode_v"], field_of(mode)
     name = f"mode in {amplitude(mode, U).name}" if "field" in mode.coords else "mode"
     if u.ndim > 1:
         size = (abs(u) ** 2 + abs(v) ** 2) ** 0.5
@@ -129,9 +142,11 @@ def _mode(ax: Axes, key: Key, mode: xr.Dataset, largest: float) -> None:
         return
     x = quantity(mode, str(u.dims[0]))
     at, lines = smoothed(u[u.dims[0]].values, np.array([u.values, v.values, U.values]))
-    soliton, lines = abs(lines[2]), abs(lines[:2])
+    signed = u.dtype.kind == "f"
+    soliton, lines = abs(lines[2]), lines[:2].real if signed else abs(lines[:2])
     key["soliton"] = ax.fill_between(x(at), soliton / (soliton.max() or 1), color=PALE, linewidth=0)
     (key["real part"],) = ax.plot(x(at), lines[0], color=BLUE)
     (key["imaginary part"],) = ax.plot(x(at), lines[1], color=ORANGE, linestyle="--")
-    limits = x.limits(window(at, np.array([lines.max(axis=0), soliton])))
-    ax.set(xlim=limits, ylim=(0, 1.05), xlabel=x.label, ylabel=f"size of {name}", title=_title(mode))
+    limits = x.limits(window(at, np.array([abs(lines).max(axis=0), soliton])))
+    ax.set(xlim=limits, ylim=(1.05 * min(lines.min(), 0), 1.05), xlabel=x.label)
+    ax.set(ylabel=name if signed else f"size of {name}", title=_title(mode))
