@@ -8,7 +8,7 @@ from ..equations.protocols import State
 from ..solvers.newton import Root
 from ..solvers.system import System
 from ..space.grid import BaseGrid
-from .judgement import BOX, RESOLUTION, amplification, judge
+from .judgement import BOX, CLEAR, RESOLUTION, amplification, judge, relative_change
 from .moving import Corrector, root_on
 from .sizing import TAILS, WORTHWHILE, Need, grid_for, need
 
@@ -25,54 +25,52 @@ def solved_on(
 
 
 def fitted(
-    system: System,
-    state: State,
-    tail: Any = None,
-    margin: float = 1,
-    shrink_box: bool = True,
-    correct: Corrector | None = None,
+    system: System, state: State, tail: Any = None, correct: Corrector | None = None
 ) -> tuple[System, State]:
     """The solution on the smallest grid that cuts off no amplitude above `tail`, or as near as it can get.
 
-    With no `tail`, on the smallest where it is `ok`. `margin` multiplies the box and the wavenumbers needed.
+    With no `tail`, on the smallest where it is `ok`.
     """
-    system, state = _fitted(system, state, tail, margin, shrink_box, correct)
+    system, state = _fitted(system, state, tail, correct)
     if tail is not None:
         return system, state
     # Next to a fold or a flat top, N feels the tails much more than usual.
-    root = Root(state, 0.0, True, 0, [], system.equation.linearise(*state).scale)
-    sensitive = amplification(system, root) > SENSITIVE
+    sensitive = amplification(system, _as_root(system, state)) > SENSITIVE
     if sensitive and judge(system, state, correct=correct)[0] in (BOX, RESOLUTION):
-        tails = np.divide(TAILS[len(system.equation.space.grid.shape)], SENSITIVE)
-        return _fitted(system, state, tails, margin, shrink_box, correct)
+        return _fitted(
+            system, state, np.divide(TAILS[len(system.equation.space.grid.shape)], SENSITIVE), correct
+        )
     return system, state
 
 
-def _fitted(
-    system: System,
-    state: State,
-    tail: Any,
-    margin: float,
-    shrink_box: bool,
-    correct: Corrector | None,
-) -> tuple[System, State]:
-    shrunk = False
+def _fitted(system: System, state: State, tail: Any, correct: Corrector | None) -> tuple[System, State]:
+    shrunk, before = False, None
     for _ in range(REGRIDS):
-        grid = system.equation.space.grid
-        wanted = need(system.equation, state, tail)
-        enough = wanted.met_by(grid)
-        if enough and shrunk:
+        grid, wanted = system.equation.space.grid, need(system.equation, state, tail)
+        other, enough = grid_for(grid, wanted), wanted.met_by(grid)
+        if other == grid or (enough and (shrunk or other.size > WORTHWHILE * grid.size)):
             break
-        wanted = wanted.times(margin, margin)
-        if not shrink_box:
-            wanted = wanted.also(Need.of(grid)._replace(wavenumber=wanted.wavenumber))
-        other = grid_for(grid, wanted)
-        if other == grid or (wanted.met_by(grid) and other.size > WORTHWHILE * grid.size):
+        # Tails that fall as a power, or end in round-off, always ask for more. N, κ and E show when to stop.
+        if (
+            before
+            and not enough
+            and relative_change(*before, system, _as_root(system, state), energy=True) < CLEAR
+        ):
             break
         if (found := solved_on(system, state, other, correct)) is None:
             break
+        before = (system, _as_root(system, state)) if _is_larger(other, grid) else None
         system, state = found
         shrunk = shrunk or enough
         if not wanted.met_by(other):  # no larger grid is allowed
             break
     return system, state
+
+
+def _is_larger(grid: BaseGrid, other: BaseGrid) -> bool:
+    """Whether it has twice the nodes, and at least as much room."""
+    return grid.size >= 2 * other.size and Need.of(other).times(detail=0).met_by(grid)
+
+
+def _as_root(system: System, state: State) -> Root:
+    return Root(state, 0.0, True, 0, [], system.equation.linearise(*state).scale)

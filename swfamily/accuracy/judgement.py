@@ -69,7 +69,7 @@ def judge(
     """The status that one solution has earned, and the reason for it. See `judged`."""
     root = newton(system, state, steps=0)
     better, status, reason = judged([system], [root], [response], correct)[0]
-    if status == "ok" and better is not root and _change(system, root, system, better) > PROMISE / 2:
+    if status == "ok" and better is not root and relative_change(system, root, system, better) > PROMISE / 2:
         return "not_converged", REASONS["not_converged"]
     return status, reason
 
@@ -177,7 +177,9 @@ def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estim
 
     # The box's error is the pull of the periodic images, which is the tail at twice the half-width.
     edge, inside = np.sqrt(grid.edge(field))
-    first_order = edge * (edge > FLAT_TAIL * inside) + images(equation, state) / scale
+    # It is of first order if the tail is flat, or if a constraint, as on a phase jump, holds at the edge.
+    first_order = edge if equation.constraints else edge * (edge > FLAT_TAIL * inside)
+    first_order = first_order + images(equation, state) / scale
     envelope = np.clip(inside**1.25, edge, NODE * edge)
     box = _Estimate(edge, SECOND_ORDER * envelope**2 + FIRST_ORDER * first_order)
 
@@ -248,7 +250,7 @@ def _box_error(system: System, root: Root, gain: float, correct: Corrector | Non
     left = misfit(found[0].equation, found[1].state).box / edge
     if images(system.equation, root.state) > CLEAR / gain * root.scale:
         left = SLOWEST
-    return _change(system, root, *found) / (1 - min(SLOWEST, left))
+    return relative_change(system, root, *found) / (1 - min(SLOWEST, left))
 
 
 def _resolution_error(system: System, root: Root, gain: float, correct: Corrector | None) -> float | None:
@@ -257,7 +259,7 @@ def _resolution_error(system: System, root: Root, gain: float, correct: Correcto
         return None
     # A jump in F leaves a tail that falls as h³ and an error that falls as h.
     before, after = (misfit(s.equation, r.state).resolution for s, r in ((system, root), found))
-    return _change(system, root, *found) / (1 - min(SLOWEST, (after / before) ** (1 / 3)))
+    return relative_change(system, root, *found) / (1 - min(SLOWEST, (after / before) ** (1 / 3)))
 
 
 def _again(
@@ -271,14 +273,18 @@ def _again(
     return found[0], better._replace(converged=gain * max(better.residual, 1e-16) <= CLEAR)
 
 
-def _change(system: System, root: Root, other: System, moved: Root) -> float:
-    """The largest relative change of a norm or a κ from one solution to the other."""
+def relative_change(system: System, root: Root, other: System, moved: Root, energy: bool = False) -> float:
+    """The largest relative change of a norm or a κ, and if asked of E, from one solution to the other."""
     if not moved.converged:
         return np.inf
     before, after = system.equation.observables(*root.state), other.equation.observables(*moved.state)
     norms = [name for name in before if name.split("_")[0] == "N" and np.isfinite(before[name])]
     least = 1e-8 * max((abs(before[name]) for name in norms), default=0)
     sizes = {name: max(abs(before[name]), least) for name in norms}
+    if energy and np.isfinite(before.get("E", np.nan)):
+        sizes["E"] = root.scale * max(sizes.values())
+    if not norms:  # a dark vortex has no finite norm
+        sizes["fwhm"] = before["fwhm"]
     for name in before:
         if name.split("_")[0] == "kappa" and np.isfinite(before[name]):
             sizes[name] = _kappa_size(float(before[name]), root.scale)

@@ -67,6 +67,8 @@ def need(equation: Equation, state: State, tail: Any = None, scale: float | None
     """
     grid, offered = equation.space.grid, Need.of(equation.space.grid).wavenumber
     box_tail, spectral_tail = TAILS[len(grid.shape)] if tail is None else np.broadcast_to(tail, 2)
+    if equation.constraints:  # they hold at the edge of the box, where an error goes as the tail itself
+        box_tail /= 100
     field, spectrum, _ = densities(equation, localised(equation, state).astype(complex))
     if not is_spectral(equation):
         wanted = _by_tails(grid, field, spectrum * (grid.relative_wavenumber < 0.5), box_tail, spectral_tail)
@@ -139,6 +141,8 @@ def _by_residual(equation: Equation, state: State, wanted: Need, allowed: float)
     """The need, raised if a potential or a kernel asks for more than the tails show."""
     grid = equation.space.grid
     offer, step = Need.of(grid), 2 if len(grid.shape) == 1 else 1.4
+    if images(equation, state) > allowed:
+        return offer.times(box=step)._replace(wavenumber=wanted.wavenumber)
     # Give up only as much of this grid as leaves the residual as it is.
     reached = wanted._replace(wavenumber=offer.wavenumber) if getattr(equation, "local", False) else offer
     for share in (0, 0.2, 0.5):
@@ -150,8 +154,6 @@ def _by_residual(equation: Equation, state: State, wanted: Need, allowed: float)
             return trial
     if aliasing(equation, state) > allowed:
         return wanted._replace(wavenumber=step * offer.wavenumber)
-    if images(equation, state) > allowed:
-        return offer.times(box=step)._replace(wavenumber=wanted.wavenumber)
     return reached
 
 

@@ -2,7 +2,7 @@
 
 A smooth symbol multiplies the grid's transform. One that is singular at k = 0 (Coulomb's 4π/k², the dipolar
 3 k3²/k² − 1, or any with a kink there) has so long a range that a field would feel its periodic images in any
-box. It is convolved in free space instead:
+box. It is convolved in free space instead, and so is any kernel whose range is that of the box:
 
     (K ∗ f)(x) = ∫ G(x − y) f(y) dy over the box,        G(x) = ∫ K(k) exp(−ik·x) dᵈk / (2π)ᵈ.
 
@@ -40,7 +40,7 @@ PROBES = np.array([[0.8, 0.48, 0.36], [-0.36, 0.8, -0.48], [0.28, 0.0, 0.96]])  
 
 def convolution(grid: BaseGrid, symbol: Symbol, decays: bool = True) -> "Convolution":
     """The map f → K ∗ f on a grid. `decays` is false if f tends to a background, and so fills all space."""
-    if grid.ring or not decays or not _probed(grid, symbol).singular:
+    if grid.ring or not decays or not _probed(grid, symbol).long_ranged:
         return Convolution(grid, symbol)
     if isinstance(grid, RadialGrid):
         return _Radial(grid, symbol)
@@ -163,7 +163,7 @@ class _Radial(_FreeSpace):
 
 
 class _Behaviour(NamedTuple):
-    singular: bool
+    long_ranged: bool
     power: float
     """K goes as this power of |k| near zero, apart from a constant."""
 
@@ -182,7 +182,8 @@ def _probed(grid: BaseGrid, symbol: Symbol) -> _Behaviour:
     power = float(np.log2(far / near)) if min(near, far) > 1e-11 * size else 2.0
     depends_on_direction = abs(even[:, 0] - even[0, 0]).max() > 10 * far + 1e-11 * size
     jumps = odd[0] > 1e-11 * size and odd[1] < 1.9 * odd[0]
-    return _Behaviour(bool(power < 1.95 or depends_on_direction or jumps), power)
+    falls_within_a_mode = (abs(even[:, 3]) < abs(even[:, 0]) / 2).any()
+    return _Behaviour(bool(power < 1.95 or depends_on_direction or jumps or falls_within_a_mode), power)
 
 
 def _except_at_zero(symbol: Symbol) -> Symbol:

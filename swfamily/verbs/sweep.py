@@ -29,6 +29,7 @@ from ..results.context import attributes
 from ..results.dataset import to_dataset
 from ..results.variables import described
 from ..space.grid import Array, BaseGrid
+from .autogrid import Line, choose_grid, misfits
 from .guesses import SUFFIXES, guess_on
 from .inputs import (
     check_model_and_grid,
@@ -39,7 +40,6 @@ from .inputs import (
     stepped_values,
 )
 from .prescription import prescription
-from .scouting import common_grid, misfits
 
 PROBED = 5  # values of `along` at which a function is probed, in each family of the sample
 REGRIDS = 2  # each computes the whole map again; what does not fit after that is flagged
@@ -123,17 +123,22 @@ def sweep(
 
     like, grid = grid, grid if grid is not None and grid.sized else None
     scouted = layout.sample() if grid is None else []
-    plan = Plan(layout, grid or common_grid(layout, scouted, guess, state, like), settings, guess, state)
+    first = grid or choose_grid(_lines(layout, scouted), guess, state, like)
+    plan = Plan(layout, first, settings, guess, state)
     result, faults = _compute(plan, folder, workers, progress, announce=True)
     for _ in range(REGRIDS if grid is None else 0):
-        if not (unfit := [family for family in misfits(layout, result) if family not in scouted]):
+        if not (unfit := [family for family in misfits(result, layout.families) if family not in scouted]):
             break
         scouted += dict.fromkeys(unfit)
-        if (larger := common_grid(layout, scouted, guess, state, like)) != plan.grid:
+        if (larger := choose_grid(_lines(layout, scouted), guess, state, like)) != plan.grid:
             plan = replace(plan, grid=larger)
             result, faults = _compute(plan, folder, workers, progress, announce=False)
     _warn(layout, result, faults)
     return result
+
+
+def _lines(layout: Layout, families: list[int]) -> list[Line]:
+    return [Line(*layout.case(layout.place(family)), layout.along, layout.values) for family in families]
 
 
 def _compute(
