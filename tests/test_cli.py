@@ -188,3 +188,50 @@ def test_the_summary_points_to_the_lowest_state(run, undrawn):
     wells += "[grid]\nhalf_width = 20\npoints = 256\n[solve]\n"
     assert 'state="lowest"' in run(wells + "N0 = 1")[1]
     assert 'state="lowest"' not in run(wells + "N0 = 0.2")[1]
+
+
+COMB = """[model]
+equations = "u_t = -(1 + i*theta)*u + i*u_xx + i*|u|^2*u + f"
+params = { theta = 5, f = 2.4 }
+[grid]
+half_width = 10
+points = 256
+ring = true
+"""
+
+
+def columns(file):
+    return Path(file).read_text(encoding="utf-8").partition("\n")[0].split(",")
+
+
+def test_each_field_is_in_the_summary_and_the_table(run, undrawn):
+    pair = ["i*u_z + u_xx + (|u|^2 + 2/3*|v|^2)*u = 0", "i*v_z + v_xx + (|v|^2 + 2/3*|u|^2)*v = 0"]
+    status, printed = run(f"[model]\nequations = {pair}\n[solve]\nkappa = {{ u = 1, v = 0.8 }}")
+    shown = dict(line.split()[-2:] for line in printed.splitlines())
+    assert (status, shown["P"]) == (0, "0")
+    np.testing.assert_allclose([float(shown["N_u"]), float(shown["N_v"])], [3.15133448, 1.35274893])
+    assert {"kappa_v", "N_u", "N_v", "E", "stability"} <= {*columns("out/family.csv")}
+
+
+def test_what_loss_makes_meaningless_is_left_out(run, undrawn):
+    status, printed = run(COMB + "[solve]")
+    assert (status, "13.262077" in printed, "stable" in printed) == (0, True, True)
+    assert not {"E", "H", "kappa"} & {*printed.split()}
+    one = sw.load("out/family.nc")
+    for result in (one, sw.propagate(one, 0.1, snapshots=2)):
+        sw.to_csv(result, "f.csv")
+        assert not {"E", "H", "P", "E_drift", "krein_index"} & {*columns("f.csv")}
+    modes = sw.spectrum(one)
+    sw.to_csv(modes, "f.csv")
+    assert len(Path("f.csv").read_text(encoding="utf-8").splitlines()) == 1 + modes.sizes["mode"]
+
+
+@pytest.mark.slow
+def test_one_command_gives_a_map_with_its_borders(run):
+    steps = "[sweep]\nalong.f = [1.9, 2.3, 2.7, 3.1]\nacross.theta = [5, 5.2]\n"
+    status, printed = run(COMB + steps + "[boundary]")
+    assert (status, "Border 2   hopf" in printed) == (0, True)
+    fold, hopf = (sw.load(f"out/border_{n}.nc").sortby("theta").isel(point=0) for n in (1, 2))
+    np.testing.assert_allclose([fold.f, hopf.f, hopf.frequency], [2.0134214, 2.8543918, 5.0764338], rtol=1e-6)
+    assert main(["plot", "out/family.nc", "--borders", "out/border_2.nc", "--out", "map.svg"]) == 0
+    assert "Hopf" in Path("map.svg").read_text(encoding="utf-8")

@@ -168,6 +168,14 @@ def test_a_file_of_format_1_still_loads_and_can_be_worked_on():
         np.testing.assert_allclose([result.N, result.dN_dkappa], [4, 2], rtol=1e-6)
 
 
+def test_a_file_of_format_2_loads_and_can_be_worked_on():
+    """A dark–bright pair is u = tanh Dx and v = √(1 − D²) sech Dx, at κ_v = D²/2 − 1."""
+    point = sw.load(Path(__file__).with_name("data") / "format_2.nc").sel(kappa_v=-0.68)
+    exact = abs(np.tanh(0.8 * point.xi.values)), 0.6 / np.cosh(0.8 * point.xi.values)
+    np.testing.assert_allclose(abs(point.U), exact, atol=1e-5)
+    np.testing.assert_allclose(abs(sw.propagate(point, 0.5, snapshots=2).psi[-1]), exact, atol=1e-5)
+
+
 @pytest.mark.parametrize("name", ["r\\f.nc", "Ünïcode κ/résultat.nc", "a#b[1].nc"])
 def test_any_file_name_opens_again(tmp_path, family, name):
     sw.save(family, tmp_path / name)

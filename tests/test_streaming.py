@@ -118,3 +118,11 @@ def test_a_map_larger_than_the_memory_bound_stays_within_it():
     report = subprocess.check_output([sys.executable, benchmark, "memory", "--families=90"], text=True)
     size, *peaks = map(int, re.findall(r"(\d+) MB", report))
     assert size > 700 > max(peaks)
+
+
+def test_one_grid_beyond_memory_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr(limits, "_memory", lambda: 4 * 10**9)
+    model, grid = sw.Model("-k^2", "I"), sw.Grid((9, 9, 9), 512)
+    for verb, given in [(sw.solve, {"kappa": 1}), (sw.trace, {"along": {"kappa": (1, 2)}})]:
+        with pytest.raises(sw.InputError, match=r"has 4\.0 GB"):
+            verb(model, grid, **given)

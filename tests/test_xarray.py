@@ -289,3 +289,23 @@ def test_sorting_a_trace_makes_no_change_of_stability():
     trace = sw.trace(sw.Model("-k^2", "I^3 - I^4"), sw.Grid(90, 512), along={"kappa": (0.015, 0.04)})
     changes = [(sw.screen(each).event == "stability_change").sum() for each in (trace, trace.sortby("N"))]
     assert changes == [0, 0]
+
+
+def test_any_name_may_count_the_points(results):
+    for name in ("sample", "mode"):
+        joined = xr.concat([results["twin"], results["family"]], name, data_vars="all")
+        assert sw.propagate(joined.sel(kappa=1)[{name: [1]}], 1).peak[-1] == pytest.approx(np.sqrt(2 / 1.5))
+        assert "8 points: 8 ok" in summary(joined)
+
+
+def test_fields_keep_their_names_in_any_order():
+    pair = ["i*u_z + u_xx + (|u|^2 + g*|v|^2)*u = 0", "i*v_z + v_xx + (|v|^2 + g*|u|^2)*v = 0"]
+    one = sw.solve(sw.Model(equations=pair, params={"g": 0.7}), GRID, kappa={"u": 1, "v": 0.8})
+    turned = one.sortby("field", ascending=False)
+    modes, run = sw.spectrum(turned), sw.propagate(turned, 0.1, snapshots=2)
+    for U in (modes.U, run.psi[-1]):
+        np.testing.assert_allclose(abs(U.sel(field="v")), abs(one.U.sel(field="v")), atol=1e-6)
+    assert "g = 0.7" in summary(modes)
+    assert "Soliton    status" in summary(one.rename(field="component"))
+    with pytest.raises(sw.InputError, match="lost the field u"):
+        sw.screen(one.sel(field="v"))

@@ -252,6 +252,8 @@ def _spectrum(table: Table) -> list[str]:
     lines = []
     if "continuum_edge" in table and np.isfinite(edge := table.column("continuum_edge")[0]):
         lines.append(f"the continuum starts at |Im| = {edge:.9g}")
+    if "complete" in table and not table.column("complete")[0]:
+        lines.append("a mode may be missing")
     values = result["eigenvalue"].values.ravel()
     kinds = result["kind"].values.ravel() if "kind" in result else [""] * len(values)
     pairs = zip(kinds, values, strict=True)

@@ -109,7 +109,7 @@ def profiles_of(table: Table, grid: BaseGrid, model: Model, name: str = "U") -> 
     if len(fields) > 1:
         held = result["field"].values.tolist() if "field" in variable.dims else []
         if missing := [field for field in fields if field not in held]:
-            raise InputError(f"{name} has lost the field {missing[0]}. Pass it with all its fields.")
+            raise InputError(f'{name} has lost the field {missing[0]}. Keep all its fields, along "field".')
         own = ("field", *own)
         if held != fields:
             variable = variable.isel(field=[held.index(field) for field in fields])

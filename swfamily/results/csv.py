@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..files import PathLike, printable, replacing
-from .provenance import is_provenance
+from .provenance import is_provenance, point_dims
 from .table import Table, computed, unstacked
 from .variables import SPACE_DIMS
 
@@ -79,7 +79,8 @@ def _profile_layout(result: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]
 
 
 def _summary_layout(result: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]:
-    names = [n for n, v in result.variables.items() if not {*SPACE_DIMS, "field", "iteration"} & set(v.dims)]
+    finer = {*SPACE_DIMS, "field", "iteration", "sample"} - set(point_dims(result))
+    names = [name for name, variable in result.variables.items() if finer.isdisjoint(variable.dims)]
     names = [name for name in names if name != "internal_mode" and not is_provenance(name)]
     if not names:
         raise InputError("This result holds only profiles. Write them with profiles=True.")

@@ -61,8 +61,21 @@ def point_dims(result: xr.Dataset) -> tuple[str, ...]:
     """The dimensions that count a result's solitons, or its runs."""
     names = [name for name in ("psi", "U", "status", "N", "stability") if name in result.variables]
     dims = (str(dim) for name in names or result.data_vars for dim in result.variables[name].dims)
-    stepped = stepped_names(recorded(result, "settings")) if "settings" in result.attrs else []
-    return tuple(dim for dim in dict.fromkeys(dims) if dim in stepped or dim not in _WITHIN_A_POINT)
+    # These have one value for each point, so their dimensions count points under any name.
+    counting = {
+        dim for name in ("status", "model_id") if name in result for dim in result.variables[name].dims
+    }
+    return tuple(dim for dim in dict.fromkeys(dims) if dim in counting or not _is_within(result, dim))
+
+
+def _is_within(result: xr.Dataset, dim: str) -> bool:
+    """Whether a dimension lies within one point, as its fields do even after a `rename`."""
+    if dim in _WITHIN_A_POINT:
+        return "settings" not in result.attrs or dim not in stepped_names(recorded(result, "settings"))
+    labels = result.variables.get(dim)
+    if labels is None or labels.dtype.kind not in "UO" or not labels.size:
+        return False
+    return all(f"N_{label}" in result for label in labels.values)
 
 
 def model_id(result: xr.Dataset) -> int:

@@ -21,7 +21,7 @@ from .variables import ADDED_LATER, described
 
 SOLVED = ("ok", "box_too_small", "under_resolved")
 # These need a conserved energy. A typed equation that has none gives NaN for them, or −1 for an index.
-_NEED_AN_ENERGY = ("E", "H", "P", "dN_dkappa", "morse_index", "krein_index")
+_NEED_AN_ENERGY = ("E", "H", "P", "dN_dkappa", "morse_index", "krein_index", "N_drift", "E_drift")
 
 
 class Family(NamedTuple):
@@ -86,10 +86,11 @@ class Table:
         """The variables that mean nothing for this model, such as E with loss."""
         if not self._model.get("equations") or not self.solved.any():
             return set()
-        columns = {name: self.column(name)[self.solved] for name in _NEED_AN_ENERGY if name in self}
+        names = [name for name in _NEED_AN_ENERGY if name in self.result.data_vars]
+        columns = {name: computed(self.result.variables[name]) for name in names}
         absent = {name for name, values in columns.items() if np.isnan(values).all()}
         if "E" in absent:
-            absent |= {name for name in columns if name.endswith("index") and (columns[name] < 0).all()}
+            absent |= {name for name in names if name.endswith("index") and not (columns[name] >= 0).any()}
         return absent
 
     def has_lost(self, parameter: str) -> bool:

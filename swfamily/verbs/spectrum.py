@@ -11,6 +11,7 @@ from ..errors import SolitonWarning
 from ..model.model import Model
 from ..parallel.threads import one_thread
 from ..results.context import attributes
+from ..results.provenance import with_provenance
 from ..results.variables import described
 from ..space.grid import Array, BaseGrid, intensity, whole
 from ..space.radial import RadialGrid
@@ -89,16 +90,16 @@ def spectrum(result: xr.Dataset, model: Model | None = None, modes: int = 10) ->
         variables["essential"] = "sample", found.essential
     variables["U"] = dims, observed["U"]
     variables |= {name: ((), observed[name]) for name in observed if name.startswith(("kappa", "velocity"))}
-    coords = {name: result[name].variable for name in dims}
+    coords = {name: result[name].variable for name in grid.dims}
+    if "field" in dims:
+        coords["field"] = xr.Variable("field", list(space.fields), described("field"))
     for name, value in point.model.params.items():
         if name in result.coords:
             coords[name] = xr.Variable((), value, result[name].attrs)
     coords["mode"] = xr.Variable("mode", np.arange(len(rows)), described("mode", "spectrum"))
-    return xr.Dataset(
-        {name: (*variable, described(name, "spectrum")) for name, variable in variables.items()},
-        coords,
-        attributes(point.model, grid, {"verb": "spectrum", "modes": modes}),
-    )
+    variables = {name: (*variable, described(name, "spectrum")) for name, variable in variables.items()}
+    attrs = attributes(point.model, grid, {"verb": "spectrum", "modes": modes, "given": point.given})
+    return with_provenance(xr.Dataset(variables, coords, attrs))
 
 
 def _doubt(status: str, found: Spectrum) -> str | None:
