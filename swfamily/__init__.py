@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .space.cartesian import Grid
     from .space.radial import RadialGrid
     from .verbs.boundary import boundary
+    from .verbs.explore import explore
     from .verbs.propagate import propagate
     from .verbs.screen import screen
     from .verbs.solve import solve
@@ -35,6 +36,7 @@ __all__ = [
     "SolitonWarning",
     "SolveError",
     "boundary",
+    "explore",
     "load",
     "plot",
     "propagate",
@@ -53,6 +55,7 @@ _HOMES = {
     "Model": "model.model",
     "RadialGrid": "space.radial",
     "boundary": "verbs.boundary",
+    "explore": "verbs.explore",
     "load": "results.netcdf",
     "propagate": "verbs.propagate",
     "save": "results.netcdf",

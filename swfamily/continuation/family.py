@@ -101,6 +101,14 @@ class Family:
     def at(self, row: int) -> System:
         return self.system.with_given(**{self.name: float(self.values[row])})
 
+    def first(self, system: System, quick: bool) -> Root:
+        """A solution with no neighbour to start from, or a SolveError."""
+        return self.solver.first(system, self.guess, self.state, quick)
+
+    def belongs(self, system: System, root: Root) -> bool:
+        """Whether a solution that a march has reached is the one asked for. If not, the march ends."""
+        return True
+
     def advance(self, cursor: Cursor | None = None) -> Block:
         """The block that follows the cursor."""
         progress = self._load(cursor)
@@ -186,7 +194,7 @@ class Family:
                     ledger.share_fate(row, missed)
                     skip -= 1
                     continue
-                root = self.solver.first(system, self.guess, self.state, quick=stage == UNTRIED)
+                root = self.first(system, quick=stage == UNTRIED)
             except InputError as error:
                 raised = isinstance(error, FunctionError)
                 ledger.note(row, FAILED, Failure("not_converged", str(error).rstrip("."), raised))
@@ -215,13 +223,14 @@ class Family:
         rows = rows[: bisect_left(rows, True, key=self._excluded)]  # not to creep up to a known end
         systems = [self.at(row) for row in rows]
         anchors, roots = fill(march, systems)
-        reached = len(roots)
+        strays = (j for j, root in enumerate(roots) if root and not self.belongs(systems[j], root))
+        reached = next(strays, len(roots))
         if reached == room < len(ahead):
             progress.marches.insert(0, (march, first + reached * march.direction))
         elif reached < len(rows) and march.end is not None:
             self._explain(progress.ledger, march.end, ahead[reached:])
         responses = _responses(march, anchors, self.values[rows]).tolist()
-        for row, system, root, response in zip(rows, systems, roots, responses, strict=False):
+        for row, system, root, response in zip(rows[:reached], systems, roots, responses, strict=False):
             if root is None:
                 progress.ledger.note(row, FAILED, Failure("not_converged", "the iteration did not converge"))
                 progress.lose([row])

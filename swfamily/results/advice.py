@@ -30,7 +30,8 @@ def complaints(result: xr.Dataset) -> list[str]:
             count = f"{flagged.sum()} of {status.size} solitons{_range(result, flagged)} {verb}"
             subject = count if status.ndim else f"The soliton {one}"
             sentences.append(f"{subject} ({flag}). {_remedy(result, flagged, flag)}")
-    if "segment" in result and (result["segment"].values > 0).any():
+    by_choice = recorded(result, "settings").get("state") == "lowest"
+    if "segment" in result and not by_choice and (result["segment"].values > 0).any():
         sentences.append(
             "A family ends within the sweep, and the points beyond it belong to another: see the variable "
             "segment. Use trace to follow a family round a fold."

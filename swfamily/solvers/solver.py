@@ -33,6 +33,10 @@ class Solver:
             raise SolveError.at(place(system), "this equation needs a guess")
         return self.accepted(system, self._newton(system, State(guess, {}), self.settings.tol, close=False))
 
+    def seeds(self, system: System) -> list[State]:
+        """The equation's own trial profiles, which may lead to other solitons than the first."""
+        return []
+
     def correct(self, system: System, seed: State, tol: float | None = None) -> Root:
         """The solution next to a close seed."""
         return self._newton(system, seed, tol or self.settings.tol, close=True)

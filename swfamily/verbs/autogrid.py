@@ -12,7 +12,7 @@ from ..accuracy.judgement import BOX, RESOLUTION
 from ..accuracy.moving import root_on
 from ..accuracy.sizing import TAILS, Need, grid_for, need, provided
 from ..equations.choice import is_scalar
-from ..equations.protocols import Values
+from ..equations.protocols import State, Values
 from ..equations.solving import solver_for
 from ..errors import InputError, SolveError
 from ..model.functions import UserFunction
@@ -26,7 +26,7 @@ from ..space.radial import NotRadial, RadialGrid
 from .guesses import guess_on
 from .scouting import MARGIN, Line, Scout, spread
 
-__all__ = ["SMOOTH", "Line", "choose_grid", "fitted_solution", "misfits"]
+__all__ = ["SMOOTH", "Line", "choose_grid", "fitted_solution", "misfits", "quick_solution"]
 
 SMOOTH = 512  # the fewest points on a line: they cost little, and a plotted profile shows no corners
 WELLS = 8  # a box may have this many times the nodes, to hold wells that the soliton does not reach
@@ -77,6 +77,13 @@ def fitted_solution(
         raise scout.error
     system = line.on(scout.grid)
     return system, solver_for(system.equation).first(system, guess_on(guess, model, scout.grid), state)
+
+
+@np.errstate(all="ignore")
+def quick_solution(line: Line, like: BaseGrid | None) -> tuple[System, State | None]:
+    """What the quick ways find, on a grid that suits it. Or else None, on a grid of about the right size."""
+    scout = Scout((like or _usual_grid(line.model)).resized())
+    return scout.soliton(line, quick=True) or (line.on(scout.grid), None)
 
 
 def misfits(result: xr.Dataset, families: int) -> list[int]:

@@ -113,10 +113,13 @@ def target_from(kappa: Any, N0: Any, stepped: tuple[str, ...] = ()) -> Target:
     )
 
 
-def state_from(state: Any, guess: Any) -> int | None:
+def state_from(state: Any, guess: Any) -> int | str | None:
     if state is None:
         return None
-    state = whole(state, "state", 0)
+    if not isinstance(state, str):
+        state = whole(state, "state", 0)
+    elif state != "lowest":
+        raise InputError(f'state must be a whole number from 0, or "lowest", not {state!r:.40}.')
     if state and guess is not None:
         raise InputError("Give state or guess, not both: each of them picks the solution.")
     return state

@@ -23,6 +23,7 @@ from .autogrid import Line, choose_grid, fitted_solution
 from .guesses import guess_on
 from .inputs import check_model_and_grid, fft_threads, record_of, settings_from, state_from
 from .prescription import prescription
+from .searching import lowest_solution
 
 
 def solve(
@@ -34,7 +35,7 @@ def solve(
     velocity: float | None = None,
     background: float | Mapping[str, float] | None = None,
     guess: Any = None,
-    state: int | None = None,
+    state: int | str | None = None,
     method: str | Callable[..., Array] = "auto",
     tol: float | None = None,
     maxiter: int | None = None,
@@ -115,6 +116,11 @@ def solve(
 def first_solution(
     model: Model, grid: BaseGrid | None, given: dict[str, float], guess: Any, state: Any, settings: Settings
 ) -> tuple[System, Root]:
+    if state == "lowest":
+        system, root = lowest_solution(Line(model, given), grid)
+        if settings == Settings():
+            return system, root
+        grid, guess, state = system.equation.space.grid, system.equation.observables(*root.state)["U"], None
     if grid is None or not grid.sized:
         if settings == Settings():
             return fitted_solution(model, given, guess, state, grid)

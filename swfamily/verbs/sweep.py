@@ -28,8 +28,9 @@ from ..results.checkpoint import Checkpoint, folder_from
 from ..results.context import attributes
 from ..results.dataset import to_dataset
 from ..results.variables import described
+from ..search.lowest import check_has_lowest
 from ..space.grid import Array, BaseGrid
-from .autogrid import Line, choose_grid, misfits
+from .autogrid import Line, misfits
 from .guesses import SUFFIXES, guess_on
 from .inputs import (
     check_model_and_grid,
@@ -40,6 +41,7 @@ from .inputs import (
     stepped_values,
 )
 from .prescription import prescription
+from .searching import family_grid
 
 PROBED = 5  # values of `along` at which a function is probed, in each family of the sample
 REGRIDS = 2  # each computes the whole map again; what does not fit after that is flagged
@@ -57,7 +59,7 @@ def sweep(
     velocity: float | None = None,
     background: float | Mapping[str, float] | None = None,
     guess: Any = None,
-    state: int | None = None,
+    state: int | str | None = None,
     method: str | Callable[..., Array] = "auto",
     tol: float | None = None,
     maxiter: int | None = None,
@@ -123,14 +125,17 @@ def sweep(
 
     like, grid = grid, grid if grid is not None and grid.sized else None
     scouted = layout.sample() if grid is None else []
-    first = grid or choose_grid(_lines(layout, scouted), guess, state, like)
-    plan = Plan(layout, first, settings, guess, state)
+    plan = Plan(
+        layout, grid or family_grid(_lines(layout, scouted), guess, state, like), settings, guess, state
+    )
+    if state == "lowest":
+        check_has_lowest(plan.equation)
     result, faults = _compute(plan, folder, workers, progress, announce=True)
     for _ in range(REGRIDS if grid is None else 0):
         if not (unfit := [family for family in misfits(result, layout.families) if family not in scouted]):
             break
         scouted += dict.fromkeys(unfit)
-        if (larger := choose_grid(_lines(layout, scouted), guess, state, like)) != plan.grid:
+        if (larger := family_grid(_lines(layout, scouted), guess, state, like)) != plan.grid:
             plan = replace(plan, grid=larger)
             result, faults = _compute(plan, folder, workers, progress, announce=False)
     _warn(layout, result, faults)
@@ -174,9 +179,9 @@ def _layout(model: Model, along: Any, across: Any, held: tuple[Any, Any, Any, An
     return replace(layout, held=prescription(layout.generic_model, *held, stepped=(*others, name)))
 
 
-def _state(layout: Layout, grid: BaseGrid | None, state: Any, guess: Any) -> int | None:
+def _state(layout: Layout, grid: BaseGrid | None, state: Any, guess: Any) -> int | str | None:
     number = state_from(state, guess)
-    if isinstance(number, str) or (number and not is_scalar(layout.model, grid, layout.names)):
+    if isinstance(number, int) and number and not is_scalar(layout.model, grid, layout.names):
         raise InputError(
             f"This sweep cannot start from state={state!r}. Find the soliton at its first value with solve "
             "or explore, and pass that as the guess."

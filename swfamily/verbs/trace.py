@@ -107,7 +107,7 @@ def trace(
     1.1470979
     """
     check_model_and_grid(model, grid)
-    name, ends = _interval(model, along)
+    name, ends = interval_from(model, along)
     limits = _bounds(model, bounds, name, ends)
     # An end of the interval may be a special case, such as that of no loss.
     typical = Line(model, {}, name).at(ends[0] + ELSEWHERE * (ends[1] - ends[0])).model
@@ -126,7 +126,7 @@ def trace(
         start = _start(system, first.state, name, ends, limits, settings.tol)
     except SolveError as error:
         if grid is None or not grid.sized:
-            grid = choose_grid([line], guess, state, grid)
+            grid = choose_grid([line], guess, state if isinstance(state, int) else None, grid)
         points, remarks = _no_start(Space(grid, model.fields), error, ends[0]), [f"{error} {NO_START}"]
         discretisation = "spectral"
     else:
@@ -147,7 +147,7 @@ def trace(
     return result
 
 
-def _interval(model: Model, along: Any) -> tuple[str, tuple[float, float]]:
+def interval_from(model: Model, along: Any) -> tuple[str, tuple[float, float]]:
     if not isinstance(along, Mapping) or len(along) != 1:
         raise InputError('along takes one quantity and its interval, such as {"kappa": (0.1, 2)}.')
     ((key, given),) = along.items()

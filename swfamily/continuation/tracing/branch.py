@@ -1,6 +1,7 @@
 """One branch from its first point to its end: the walk, the events on it, and why it stops."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -38,6 +39,7 @@ STEEP = 150  # a curve that amplifies errors more than this is nearly vertical, 
 SPREAD = {1: 30, 2: 4, 3: 2}  # by the number of axes: a soliton this much wider has all but reached its limit
 FAINT_SPREAD = 4  # enough where the nonlinear term has faded too, as at the edge of a band
 SWOLLEN_SPREAD = 10  # and where its peak grows as well, as in a saturable medium
+BELOW = 1e-8  # a branch ends this far short of N_max, so that it stays below it on any grid
 BEYOND = 1.2  # a bound this many times as far as the extrapolated limit is out of reach
 
 
@@ -50,8 +52,10 @@ class Plan:
     max_steps: int = 2000
     depth: int = 0
     """How many switches of branch are still allowed."""
-    stop: Callable[[Node], str] | None = None
-    """A further reason to end a branch at a node, or ""."""
+    N_max: float = np.inf
+    """A branch ends where |N| reaches this."""
+    images: bool = True
+    """Whether a first branch goes on through a pitchfork, into its own mirror image."""
 
 
 @dataclass
@@ -160,19 +164,20 @@ def follow(
     for arc, events, detector in _examined(branch, start):
         count = len(branch.marks)
         back = home.returned_to(arc) if origin is None and count > 1 else None
-        last = Event(back or arc.b)
+        largest = None if back else _at_norm(arc, plan.N_max)
+        last = Event(back or largest or arc.b)
         for event in [*(e for e in events if arc.place(e.node) < arc.place(last.node)), last]:
             branch.marks += [*_fillers(arc, branch.marks[-1], event.node), Mark.of(event)]
             if len(branch.marks) > most_marks:
                 break
-            if origin is not None and event.kind == "bifurcation":
-                if home.is_at(branch.marks[-1].signature, INTERPOLATED):
+            if event.kind == "bifurcation" and (origin is not None or not plan.images):
+                if origin is not None and home.is_at(branch.marks[-1].signature, INTERPOLATED):
                     return _ended(branch, "closed_loop")
                 if event.sideways:
                     return branch
         if advance is not None:
             advance(len(branch.marks) - count)
-        reason = "closed_loop" if back else _reason_to_end(arc, detector) or (plan.stop and plan.stop(arc.b))
+        reason = "closed_loop" if back else "N_max" if largest else _reason_to_end(arc, detector)
         if not reason and plan.grids.chosen:
             reason = widths.limit(arc, plan.solver)
         if len(branch.marks) > most_marks or (len(branch.marks) == most_marks and not reason):
@@ -185,6 +190,19 @@ def follow(
     if len(here) > len(beyond) and len(branch.marks) == 1:
         branch.remark = UNPINNED
     return _ended(branch, "step_collapsed")
+
+
+def _at_norm(arc: Arc, N_max: float) -> Node | None:
+    """The point at which the arc's |N| grows beyond this, if it does."""
+
+    def excess(node: Node) -> float:
+        return float(abs(arc.curve.equation.observables(*node.state)["N"]) / N_max - 1 + BELOW)
+
+    if N_max == np.inf or excess(arc.b) < 0:
+        return None
+    with suppress(Lost):
+        return arc.zero(excess) if excess(arc.a) < 0 else arc.a
+    return arc.a
 
 
 def _ended(branch: Branch, reason: str) -> Branch:

@@ -62,6 +62,12 @@ class GeneralSolver(Solver):
             raise SolveError.at(place(system), radiates, "no_solution")
         raise SolveError.at(place(system), explanation(system, found, guess is not None))
 
+    def seeds(self, system: System) -> list[State]:
+        equation = _equation(system)
+        ansatz, fits = fitted_trials(equation, tuple(system.given.items()))
+        trials = (trial for _, trial in fits if _is_resolved(equation, trial))
+        return [system.seeded(_seed(system, ansatz, trial)) for trial in trials]
+
     def flaw(self, system: System, state: State) -> str:
         """A field that is exactly zero was left out on purpose, by a guess."""
         equation = _equation(system)

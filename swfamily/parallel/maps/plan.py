@@ -22,6 +22,7 @@ from ...equations.solving import solver_for
 from ...errors import InputError
 from ...model.functions import FunctionError
 from ...model.model import Model
+from ...search.lowest import LowestFamily
 from ...solvers.newton import Root
 from ...solvers.record import Settings
 from ...solvers.system import System
@@ -117,7 +118,7 @@ class Plan:
     settings: Settings
     guess: Array | Callable[[Model, BaseGrid], Array | None] | None
     """A function, if the guess may depend on a family's parameters."""
-    state: int | None
+    state: int | str | None
 
     @property
     def space(self) -> Space:
@@ -155,6 +156,8 @@ class Plan:
             model = layout.case(layout.place(number) | {layout.along: layout.values[0]})[0]
             guess = guess(model, self.grid) if seed is None else None
         solver = solver_for(system.equation, self.settings)
+        if self.state == "lowest":
+            return LowestFamily(solver, system, layout.along, layout.values, self.block_size)
         return Family(solver, system, layout.along, layout.values, self.block_size, guess, self.state, seed)
 
     def advance(self, family: int, seed: Seed | None, cursor: Cursor | None) -> Block | Fault:
@@ -169,6 +172,8 @@ class Plan:
 
         As a mere guess, that solution could converge to any other. A march stays on its family, or ends.
         """
+        if self.state == "lowest":  # a neighbour's family need not be the lowest here
+            return None
         here, there = self.layout.place(family), self.layout.place(neighbour)
         name = next((name for name in here if here[name] != there[name]), next(iter(here)))
         for seed in seeds:

@@ -1,0 +1,1 @@
+"""Finding solitons with no guess: as many as there are, or the one of least energy."""
