@@ -3,8 +3,10 @@
     bright   U = B + a exp(iπθ) (cos πν + sin πν tanh ρ₁) ρ^|m| sech(ρ)^(1 + iβ) exp(iτ tanh ρ₁ − i k₀ ξ₁)
     dark     U = B [cos(πθ/2) + i sin(πθ/2) tanh ρ₁ − a sech² ρ],        ρ = |ξ − site| / ℓ
 
-Each field has its own amplitude a, phase θ, odd part ν, width, chirp β and tilt τ. Each trial is sampled on a
-small grid of its own size, so that nothing here depends on units, or on the user's grid.
+Here sech² ρ stands for (1 + c) / (1 + c cosh 2ρ), which has a flat top for c = exp(−f) ≪ 1.
+
+Each field has its own amplitude a, phase θ, odd part ν, width, flatness f, chirp β and tilt τ. Each trial is
+sampled on a small grid of its own size, so that nothing here depends on units, or on the user's grid.
 """
 
 from collections.abc import Sequence
@@ -26,9 +28,10 @@ from .medium import Medium
 REACH = {1: 11.0, 2: 6.5, 3: 4.5}
 POINTS = {1: 72, 2: 28, 3: 14}
 STEEPNESS = {1: 1, 2: 2, 3: 8}  # n in sech(ρ/√n)ⁿ
+PLATEAUS = (-4, 10)  # the range of f
 STEEP_PHASE = 0.02  # the misfit that is charged for τ = 1, or for ℓ Δk₀ = 1
-SHAPES = 7
-AMPLITUDE, PHASE, NODE, WIDTH, CHIRP, TILT, CARRIER = range(SHAPES)
+SHAPES = 8
+AMPLITUDE, PHASE, NODE, WIDTH, PLATEAU, CHIRP, TILT, CARRIER = range(SHAPES)
 
 
 class Trials(NamedTuple):
@@ -37,7 +40,7 @@ class Trials(NamedTuple):
     lengths: Array
     """ln ℓ for each axis."""
     shapes: Array
-    """For each field: ln a (or a, if it is dark), θ, ν, ln of its share of ℓ, β, τ, and ℓ Δk₀."""
+    """For each field: ln a (or a, if it is dark), θ, ν, ln of its share of ℓ, f, β, τ, and ℓ Δk₀."""
     carriers: Array
     """The k₀ of each field, before that change."""
 
@@ -100,20 +103,22 @@ class Ansatz:
         varying[0, WIDTH] = False
         varying[list(self.roles.kappas), PHASE] = False
         varying[:, CARRIER] = np.isin(range(self.count), list(self.roles.kappas))
-        varying[self.dark, CHIRP:] = False
+        varying[self.dark, PLATEAU:] = False
+        varying[:, PLATEAU] &= self.axes == 1
         if self.windings is not None:
             varying[:, TILT:] = False
-        if self._is_real:
+        if self._keeps(conjugate=False, axes=(0,)):
+            varying[:, TILT:] = False
+        if self._keeps(conjugate=True, axes=()):
             varying[~self.dark, CHIRP:] = varying[~self.dark, PHASE] = False
         if self.axes > 1 and self.roles.conservative:
             varying[:, CHIRP:CARRIER] = False  # they cost too much, and relaxation finds them
         return varying
 
-    @property
-    def _is_real(self) -> bool:
-        """Whether real fields give a real residual."""
-        conjugation = Reflection((), True, tuple(range(self.count)), (1,) * self.count)
-        return conjugation in self.structure.reflections and not self.p.get("velocity")
+    def _keeps(self, conjugate: bool, axes: tuple[int, ...]) -> bool:
+        """Whether the plain conjugation or mirror is a symmetry, which the trials then have too."""
+        reflection = Reflection(axes, conjugate, tuple(range(self.count)), (1,) * self.count)
+        return reflection in self.structure.reflections and not self.p.get("velocity")
 
     @property
     def _may_be_odd(self) -> Array:
@@ -144,10 +149,11 @@ class Ansatz:
         """The fields without their carriers, at the offsets `rho` from the site, which are in units of ℓ."""
         spread, jumps, fields = self.unit.spread, self.jumps(trials), []
         n = self.steepness if windings is None or self.dark.any() else 1 + 2 * abs(windings).max()
-        for j, (amplitude, phase, node, width, chirp, tilt, _) in enumerate(spread(trials.shapes)):
+        for j, (amplitude, phase, node, width, plateau, chirp, tilt, _) in enumerate(spread(trials.shapes)):
             shrink = np.exp(-width)
             s = np.sqrt(sum(x * x for x in rho) / n) * shrink
-            log_sech = n * (np.log(2) - s - np.log1p(np.exp(-2 * s)))
+            c = np.exp(-np.clip(plateau, *PLATEAUS))
+            log_sech = n / 2 * (np.log1p(c) - np.log1p(c * np.cosh(np.minimum(2 * s, 700))))
             step = np.tanh(rho[0] * shrink)
             winding = 0 if windings is None else abs(windings[j])
             if self.dark[j] and winding:

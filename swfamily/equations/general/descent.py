@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...accuracy.truncation import misfit
 from ...dynamics.integrator import Breakdown, Integrator
 from ...dynamics.motion import Motion
 from ...solvers.descent import descended
@@ -19,7 +20,7 @@ from .equation import GeneralEquation
 STEPS = 300
 SCALINGS = 12
 NOISE = 0.1  # of the norm
-TIMES = np.array([10, 20, 40, 80])  # in units of the equation's own time scale
+STAGE, STAGES = 4.0, 32  # an evolution lasts this many of the field's own time scales, this many times
 
 
 def renormalised(equation: GeneralEquation, system: System, state: State) -> State:
@@ -76,14 +77,19 @@ def off_the_saddle(equation: GeneralEquation, system: System, root: Root) -> Sta
 
 
 def evolved(equation: Equation, state: State) -> Iterator[Array]:
-    """The field at later and later times, until it blows up or only the flat state is left."""
+    """The field at later and later times, until it blows up, fills the box or dies away."""
 
     def height(U: Array) -> float:
         return float(abs(equation.far_field.localised(U, state.p)).max())
 
+    U = state.U
     with suppress(Breakdown):
-        integrator = Integrator(Motion(equation, state), state.U, tol=1e-3)
-        for U in integrator.through(TIMES / equation.linearise(*state).scale):
-            if not 0.01 < height(U) / height(state.U) < 100:
+        integrator = Integrator(Motion(equation, state), U, tol=1e-3)
+        for stage in range(1, STAGES + 1):
+            (U,) = integrator.through(
+                np.array([integrator.eta + STAGE / equation.linearise(U, state.p).scale])
+            )
+            if not 0.05 < height(U) / height(state.U) < 100 or misfit(equation, State(U, state.p)).box > 0.3:
                 return
-            yield U
+            if stage in (4, 8, 16, STAGES):
+                yield U

@@ -14,7 +14,7 @@ from ...space.grid import Array, BaseGrid
 from ..protocols import Values
 from .ansatz import WIDTH
 from .equation import GeneralEquation
-from .start import RIVALS, fitted_trials
+from .seeds import contenders, fitted_trials
 
 # By the number of array axes: the half-width in widths of the trial, and the highest wavenumber times that
 # width.
@@ -27,18 +27,17 @@ def first_grid(
 ) -> tuple[BaseGrid, Need | None]:
     """A grid with the geometry of `like`, and the part of it that holds the potential's wells."""
     equation = GeneralEquation(model, _about_the_centre(model, given, like), given)
-    ansatz, fits = fitted_trials(equation, tuple(given.items()))
+    ansatz, fits = fitted_trials(equation, given)
     axes, like, needs = ansatz.axes, equation.grid, []
-    for misfit, trial in fits:
-        if misfit <= fits[0][0] + RIVALS:
-            lengths, shares = np.exp(trial.lengths[:, 0]), np.exp(trial.shapes[:, WIDTH, 0])
-            reach = REACH[axes] * lengths * shares.max()
-            wavenumber = DETAIL[axes] / (lengths * shares.min())
-            wavenumber[0] += abs(ansatz.carriers(trial)).max()
-            needs.append(Need(ansatz.site - reach, ansatz.site + reach, wavenumber))
+    for trial in contenders(ansatz, fits):
+        lengths, shares = np.exp(trial.lengths[:, 0]), np.exp(trial.shapes[:, WIDTH, 0])
+        reach = REACH[axes] * lengths * shares.max()
+        wavenumber = DETAIL[axes] / (lengths * shares.min())
+        wavenumber[0] += abs(ansatz.carriers(trial)).max()
+        needs.append(Need(ansatz.site - reach, ansatz.site + reach, wavenumber))
     wanted = needs[0] if needs else Need.of(like)
     for other in needs[1:]:
-        if np.allclose(np.log(other.wavenumber), np.log(needs[0].wavenumber), atol=np.log(4)):
+        if np.allclose(np.log(other.wavenumber), np.log(needs[0].wavenumber), atol=np.log(8)):
             wanted = wanted.also(other)
     wells, landscape = None, None if ansatz.structure.homogeneous else ansatz.structure.landscape
     if landscape is not None:

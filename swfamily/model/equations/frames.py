@@ -1,7 +1,7 @@
 """Where an equation's terms are sampled: at which positions, and at which wavenumbers."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,30 @@ class Frame:
     def coordinates(self) -> dict[str, Any]:
         names: dict[str, Any] = {f"xi{axis + 1}": x for axis, x in enumerate([*self.positions, 0.0, 0.0][:3])}
         return names | {"r": np.sqrt(sum(x * x for x in self.positions))}
+
+    def closed(self) -> "Frame":
+        """With the nodes at +half_width that a periodic grid leaves out, as images of its first ones."""
+        if self.probing or self.grid is None or not self.grid.directions:
+            return self
+        positions = list(self.positions)
+        for axis, (centre, half_width) in enumerate(
+            zip(self.grid.centres, self.grid.half_widths, strict=True)
+        ):
+            first = positions[axis].take([0], axis - len(positions))
+            if centre - first.item() > (1 - 0.1 / self.grid.shape[axis]) * half_width:
+                positions[axis] = np.concatenate(
+                    [positions[axis], first + 2 * half_width], axis - len(positions)
+                )
+        return replace(self, positions=positions)
+
+    def wrapped(self, values: Any) -> Any:
+        """Values on the `closed` nodes, with their mean at the two ends. That keeps an odd potential odd."""
+        assert self.grid is not None
+        for axis, points in enumerate(self.grid.shape, -self.grid.dim):
+            if np.ndim(values) >= -axis and values.shape[axis] > points:
+                first, inner, last = np.split(values, [1, points], axis)
+                values = np.concatenate([(first + last) / 2, inner], axis)
+        return values
 
     def basis(self, charge: Array) -> BaseGrid:
         """The grid whose transform suits an operand of this charge."""

@@ -70,6 +70,11 @@ class Program:
         self.evaluators = {node: evaluator(node) for node in nodes}
 
     @cached_property
+    def varying(self) -> bool:
+        """Whether some coefficient depends on position."""
+        return any(tree.names(node) & self._varying for node in self.coefficients.values())
+
+    @cached_property
     def degree(self) -> int | None:
         """Of the terms as polynomials in the fields, if they are such."""
         variables = {field + star for field in self.fields for star in ("", "*")}

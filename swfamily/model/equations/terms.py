@@ -36,14 +36,13 @@ class Terms:
     def __init__(self, program: Program, params: Mapping[str, float], frame: Frame) -> None:
         self.program, self.params, self.frame = program, params, frame
         self.units = np.eye(len(program.fields))
-        at = frame.coordinates
-        self.known: dict[str, Any] = {**params, **at, "xi": self._position()}
-        along = at["xi1"] if len(frame.positions) == 1 else at["r"]
-        self.known |= {name: interpolated(*table, along) for name, table in program.tables.items()}
+        self.known = self._sampled(frame)
+        on = frame.closed() if program.varying else frame
+        there = self.known if on is frame else self._sampled(on)
         with np.errstate(all="ignore"):
-            self.known |= {
-                name: program.evaluators[c](self.known) for name, c in program.coefficients.items()
-            }
+            for name, node in program.coefficients.items():
+                values = program.evaluators[node](there)
+                self.known[name] = values if on is frame else frame.wrapped(values)
         operator = frame.operator if program.local else frame.kernel
         self.stages = [operator(self.symbol(stage.symbol), stage.charge) for stage in program.stages]
         self.linear_part = {entry: self._entry(node, entry[1]) for entry, node in program.linear.items()}
@@ -52,10 +51,13 @@ class Terms:
         if not frame.probing:
             self._check_finite()
 
-    def _position(self) -> Any:
-        """What a Python function gets as xi."""
-        positions = self.frame.positions
-        return positions[0] if len(positions) == 1 else tuple(np.broadcast_arrays(*positions))
+    def _sampled(self, frame: Frame) -> dict[str, Any]:
+        """The parameters, the positions and the tables. "xi" is what a Python function gets."""
+        at, on_a_line = frame.coordinates, len(frame.positions) == 1
+        xi = frame.positions[0] if on_a_line else tuple(np.broadcast_arrays(*frame.positions))
+        along = at["xi1" if on_a_line else "r"]
+        tables = {name: interpolated(*table, along) for name, table in self.program.tables.items()}
+        return {**self.params, **at, "xi": xi, **tables}
 
     def symbol(self, node: Node) -> Symbol:
         """One of the program's symbols as a function of the named wavenumbers."""
