@@ -1,6 +1,7 @@
 """The equation as the user wrote it: in full, or as L, F and a kernel, with its parameters."""
 
 import copy
+import re
 from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
 from numbers import Real
@@ -290,7 +291,8 @@ def _texts(equations: Any) -> tuple[str, ...] | None:
     if equations is None:
         return None
     if isinstance(equations, str):
-        return (equations,)
+        lines = [line.strip() for line in re.split("[;\n]", equations) if line.strip()]
+        return tuple(lines) if len(lines) > 1 and all("=" in line for line in lines) else (equations,)
     if not isinstance(equations, list | tuple):
         raise InputError(f"equations must be an equation in quotes or a list of them, not {equations!r}.")
     return tuple(equations)

@@ -101,6 +101,7 @@ class System:
         pull = np.array([-space.inner(column, R) for column in for_each]) / lengths
         if not (np.isfinite(gram).all() and np.isfinite(pull).all()):
             return State(U, p)
+        gram[abs(gram) < 1e-13] = 0
         pull[abs(pull) < 1e-13 * space.norm(R)] = 0  # a symmetric seed stands exactly still
         fitted = np.linalg.lstsq(gram, pull, rcond=1e-10)[0] / lengths
         return State(U, p | dict(zip(missing, fitted.tolist(), strict=True)))

@@ -207,7 +207,7 @@ def _may_be_bettered(system: System, roots: list[Root]) -> bool:
     """Whether a further trial may lead to a state that is preferred."""
     equation = general(system)
     if not (equation.conservative and equation.roles.leaders):
-        return True
+        return len(by_height(roots)) < 2
     return len(roots) < 2 and not equation.roles.backgrounds and equation.linearise(*roots[0].state).definite
 
 

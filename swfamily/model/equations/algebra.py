@@ -35,6 +35,12 @@ class Equations:
         nodes = [node for side in self.right_sides for node in walk(side)]
         return frozenset(node.value for node in nodes if node.op == "name")
 
+    @property
+    def degree(self) -> float:
+        """Of the terms as polynomials in the fields. Infinite if they are no polynomials."""
+        variables = {field + star for field in self.fields for star in ("", "*")}
+        return max(degree(side, variables) for side in self.right_sides)
+
 
 def walk(node: Node) -> Iterator[Node]:
     """Every node of a tree, those of its symbols too."""
@@ -89,7 +95,7 @@ def intensity(node: Node, fields: Collection[str]) -> Node:
 
 
 def modulus(node: Node, fields: Collection[str]) -> Node:
-    if not has_field(node, fields):
+    if not has_field(node, fields) or conjugate(node, fields) == node:
         return tree.call("abs", node)
     return tree.power(intensity(node, fields), tree.number(0.5))
 

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...files import printable
-from ..expressions import tree
+from ..expressions import Expression, tree
 from ..expressions.printing import written
+from .algebra import expand
 from .charges import led_by
 from .structure import Structure
+from .symmetries import Reflection
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -33,17 +35,25 @@ def description(model: "Model") -> str:
 
 def _form(model: "Model", axes: list[str]) -> list[tuple[str, str]]:
     convention = f"k = i d/d{axes[0]}" if len(axes) == 1 else "k = i grad"
+    names = {f"xi{axis + 1}": tree.name(letter) for axis, letter in enumerate(axes)} | {
+        "xi": tree.name(axes[0])
+    }
+    names |= {"k1": tree.name("k")} if len(axes) == 1 else {}
     if model.scalar:
-        kernel = f", kernel = {model.kernel}" if model.kernel else ""
-        return [("scalar form", f"L = {model.L}, F = {model.F}{kernel}, with {convention}")]
-    fields, program = model.fields, model.program
-    names = {"k1": tree.name("k")} if len(axes) == 1 else {}
+        terms = {"L": model.symbol, "F": model.response, "kernel": model.filter}
+        roots = {label: term.root for label, term in terms.items() if isinstance(term, Expression)}
+        parts = [f"{label} = {written(tree.substitute(root, names))}" for label, root in roots.items()]
+        return [("scalar form", f"{', '.join(parts)}, with {convention}")]
     rows = []
-    for j, field in enumerate(fields):
-        symbols = {column: symbol for (row, column), symbol in program.linear.items() if row == j}
-        terms = [tree.multiply(tree.substitute(s, names), tree.name(fields[l])) for l, s in symbols.items()]
-        rows.append(("linear part", f"i*{field}_{model.letters['eta']} = {written(tree.add(*terms))} + ..."))
-    return [*rows[:-1], ("linear part", f"{rows[-1][1]}, with {convention}")]
+    for j, field in enumerate(model.fields):
+        symbols = {column: symbol for (row, column), symbol in model.program.linear.items() if row == j}
+        linear = [
+            tree.multiply(tree.add(*expand(tree.substitute(symbol, names))), tree.name(model.fields[column]))
+            for column, symbol in symbols.items()
+        ]
+        rows.append(f"i*{field}_{model.letters['eta']} = {written(tree.add(*linear))} + ...")
+    rows[-1] += f", with {convention}"
+    return [("linear part", row) for row in rows]
 
 
 def _symmetries(structure: Structure, axes: list[str]) -> list[str]:
@@ -58,12 +68,24 @@ def _symmetries(structure: Structure, axes: list[str]) -> list[str]:
         found.append(f"phase of {', '.join(turning)}")
     found += [f"shift in {axes[axis]}" for axis in structure.free_axes]
     spatial = [rotation for rotation in structure.rotations if rotation.turn.any() or rotation.shift.any()]
-    found += ["rotation in space"] * any(rotation.turn.any() for rotation in spatial)
+    if any(rotation.turn.any() for rotation in spatial):
+        found.append("rotation in space")
     if len(structure.rotations) - len(spatial) > len(structure.phases):
         found.append("rotation that mixes the fields")
-    mirrors = [T.axes[0] for T in structure.reflections if len(T.axes) == 1 and not T.conjugate]
-    found += [f"mirror in {axes[axis]}" for axis in dict.fromkeys(mirrors)]
-    return found or ["none"]
+    simplest: dict[tuple[int, ...], Reflection] = {}
+    for T in sorted(structure.reflections, key=lambda T: T.conjugate):
+        if len(T.axes) == 1 or (not T.axes and not T.conjugate and list(T.order) != sorted(T.order)):
+            simplest.setdefault(T.axes, T)
+    return found + [_reflection(T, fields, axes) for T in simplest.values()] or ["none"]
+
+
+def _reflection(T: Reflection, fields: tuple[str, ...], axes: list[str]) -> str:
+    parts = [f"mirror in {axes[axis]}" for axis in T.axes]
+    if exchanged := [field for j, field in enumerate(fields) if T.order[j] != j]:
+        parts.append(f"exchange of {' and '.join(exchanged)}")
+    if T.conjugate:
+        parts.append("conjugation")
+    return " with ".join(parts)
 
 
 def _energy(structure: Structure) -> str:

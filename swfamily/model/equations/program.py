@@ -77,8 +77,7 @@ class Program:
     @cached_property
     def degree(self) -> int | None:
         """Of the terms as polynomials in the fields, if they are such."""
-        variables = {field + star for field in self.fields for star in ("", "*")}
-        degree = max(algebra.degree(side, variables) for side in self.equations.right_sides)
+        degree = self.equations.degree
         return int(degree) if degree < inf else None
 
     @cached_property

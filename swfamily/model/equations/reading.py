@@ -42,7 +42,14 @@ def read_equations(
         _EquationParser(source, own, fields, field, eta, transverse, params, tables).right_side()
         for source, own, field in zip(sources, tokens, fields, strict=True)
     ]
-    return Equations(fields, tuple(sides), eta, transverse, any_dimension)
+    equations = Equations(fields, tuple(sides), eta, transverse, any_dimension)
+    if equations.degree <= 1:
+        raise InputError("The equation is linear, and so has no soliton. It needs a term such as |u|^2*u.")
+    if not any(node.op == "op" for side in sides for node in algebra.walk(side)):
+        raise InputError(
+            "The equation has no transverse derivative, such as u_xx, to give a soliton its width."
+        )
+    return equations
 
 
 def _fields(
@@ -69,7 +76,9 @@ def _fields(
             evolving.append(operand)
         if not evolving:
             raise source.error(
-                0, f"there is no evolution derivative. Each equation needs one, as in u_{eta}."
+                0,
+                f"there is no evolution derivative. Each equation needs one, as in u_{eta}. Put a response "
+                "such as n - n_xx = |u|^2 into the others, as op(1/(1 + k^2), |u|^2).",
             )
         field = evolving[0].value
         if others := [token for token in evolving if token.value != field]:
@@ -148,7 +157,7 @@ class _EquationParser(Parser):
         inside = any(node.op == "op" and _RATE in tree.names(node) for node in algebra.walk(whole))
         c = tree.ZERO if inside else _coefficient(whole)
         if tree.scalar(c) == 0 or not tree.names(c) <= {*self.params}:
-            message = f"{self.field}_{self.eta} must stand in a term of its own, times a constant."
+            message = f"{self.field}_{self.eta} must stand in a term of its own, times a constant such as i."
             raise self.source.error(place, message)
         inverse = tree.add(*algebra.expand(tree.power(c, tree.MINUS_ONE)))
         return tree.multiply(tree.number(-1j), inverse, tree.substitute(whole, {_RATE: tree.ZERO}))
@@ -178,8 +187,7 @@ class _EquationParser(Parser):
     def refuse_star(self, star: Token) -> None:
         """In print, u* is a conjugate. Taking it for a product would solve another equation."""
         before = self.tokens[self.index - 2]
-        printed = self.next.start > star.stop or self.next.kind in ("+", "-", ")", "=", "end")
-        if before.value in self.fields and before.stop == star.start and printed:
+        if before.value in self.fields and before.stop == star.start and self.next.start > star.stop:
             message = (
                 f"for the conjugate write conj({self.written(before)}). For a product, remove the space."
             )
@@ -199,8 +207,18 @@ class _EquationParser(Parser):
             node = self.derivative(token, node)
         if self.next.kind == "^" and self.tokens[self.index + 1].kind == "*":
             self.index += 2
-            node = algebra.conjugate(node, self.fields)
+            return algebra.conjugate(node, self.fields)
+        if self.star_ends_term() and algebra.has_field(node, self.fields):
+            self.index += 1
+            return algebra.conjugate(node, self.fields)
         return node
+
+    def star_ends_term(self) -> bool:
+        """Whether a star follows that no factor follows, as in h u* − iγu."""
+        if self.next.kind != "*" or self.next.start > self.tokens[self.index - 1].stop:
+            return False
+        after = self.tokens[self.index + 1]
+        return after.kind in (")", "=", "end") or (after.kind in "+-" and after.start > self.next.stop)
 
     def operand(self, operator: Token) -> Node:
         """What a derivative acts on: the field alone in u_x^2, but the whole power in ∂_x |u|²."""
@@ -281,6 +299,10 @@ class _EquationParser(Parser):
     def unknown(self, name: str) -> str:
         if name == self.eta:
             return f"the equation must not depend on the evolution variable {name} itself."
+        if name == "j":
+            return 'unknown name "j". The imaginary unit is i.'
+        if name in ("lap", "Delta", "nabla"):
+            return f'unknown name "{name}". The Laplacian is lap(u), and (−Δ)^s u is op(abs(k)^(2*s), u).'
         if name in WAVENUMBERS:
             return f"{name} has a meaning only inside op, as in op(abs(k)^1.5, u)."
         for field in sorted(self.fields, key=len, reverse=True):

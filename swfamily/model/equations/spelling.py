@@ -12,6 +12,10 @@ from ...errors import InputError
 from ..expressions.tokens import Source, Token, canonical, tokenize
 
 _LETTER = re.compile(r"xi[123]?|tau|zeta|theta|eta|phi|[xyztsrXYZT]")
+# The ⊥ of a Laplacian, the second sign of ==, and a closing comma or full stop with the equation's number.
+_PRINT = re.compile(
+    r"_?(?:⊥|\{⊥\})|(?<==)=|(?:[,.;]\s*|(?<=[\w)\]|²])\s\s+)\(\d+(?:\.\d+)?[a-z]?\)\s*$|[,.;]\s*$"
+)
 HIGHEST_ORDER = 24
 
 
@@ -23,19 +27,23 @@ def letters(text: str) -> list[str]:
 
 def spelt_tokens(sources: Sequence[Source], known: Collection[str]) -> list[list[Token]]:
     """The tokens of each equation. `known` are the parameters and tables, which are never derivatives."""
-    raw = [_braces_joined(list(tokenize(source, "=∂∇"))) for source in sources]
+    raw = [_braces_joined(list(tokenize(_without_print(source), "=∂∇"))) for source in sources]
     written = {token.value for tokens in raw for token in tokens if token.kind == "name"}
     stems = written | {name.rpartition("_")[0] for name in written if letters(name.rpartition("_")[2])}
     return [_Speller(source, tokens, known, stems).run() for source, tokens in zip(sources, raw, strict=True)]
+
+
+def _without_print(source: Source) -> Source:
+    """With spaces in place of what only print needs, so that positions still hold."""
+    return source._replace(text=_PRINT.sub(lambda match: " " * len(match[0]), source.text))
 
 
 def _braces_joined(tokens: list[Token]) -> list[Token]:
     """u_{xx} as u_xx."""
     for j in reversed(range(len(tokens) - 3)):
         stem, _, inside, closing = tokens[j : j + 4]
-        if [token.kind for token in tokens[j : j + 4]] == ["name", "{", "name", "}"] and stem.value[
-            -1
-        ] == "_":
+        kinds = [token.kind for token in tokens[j : j + 4]]
+        if kinds == ["name", "{", "name", "}"] and stem.value.endswith("_"):
             tokens[j : j + 4] = [Token("name", stem.value + inside.value, stem.start, closing.stop)]
     return tokens
 
@@ -66,14 +74,13 @@ class _Speller:
         name = token.value
         if name in self.known:
             return [token]
+        if name.endswith("_") and self.left[-1].kind in "+-" and self.left[-1].start == token.stop:
+            raise self.source.error(token.start, f"a name cannot hold a sign. Write {name}p and {name}m.")
         if name == "Delta" and self.left[-1].kind in ("name", "("):
             return [token._replace(kind="∇²")]
-        for prefix, kind in (("i", "name"), ("Delta", "∇²")):  # iψ_t and Δψ are single words to the tokenizer
-            rest = name.removeprefix(prefix)
-            stem = rest.rpartition("_")[0] or rest
-            if rest not in ("", name) and (rest in self.known or stem in self.stems):
-                first = Token(kind, prefix, token.start, token.start + 1)
-                return [first, *self.name(Token("name", rest, token.start + 1, token.stop))]
+        if parts := self.unglued(token):
+            first = parts[0]._replace(kind="∇²") if parts[0].value not in ("i", *self.known) else parts[0]
+            return [first, *self.name(parts[1])]
         stem, underscore, subscript = name.rpartition("_")
         if not (underscore and letters(subscript)):
             return [token]
@@ -81,6 +88,19 @@ class _Speller:
         if not stem:
             return [token._replace(kind="_", value=subscript)]
         return [token._replace(kind="∂", value=subscript), *self.name(token._replace(value=stem))]
+
+    def unglued(self, token: Token) -> tuple[Token, Token] | None:
+        """The first factor of a word and its rest. In iψ_t, Δψ and iγu the factors stand side by side."""
+        text = self.source.text[token.start : token.stop]
+        factors = {"i", "Delta", *(() if text.isascii() else self.known)}
+        for cut in range(1, len(text)):
+            if not text[cut].isalpha() or canonical(text[:cut]) not in factors:
+                continue
+            rest = Token("name", canonical(text[cut:]), token.start + cut, token.stop)
+            stem = rest.value.rpartition("_")[0] or rest.value
+            if rest.value in self.known or stem in self.stems or self.unglued(rest):
+                return Token("name", canonical(text[:cut]), token.start, rest.start), rest
+        return None
 
     def partial(self, token: Token) -> list[Token]:
         """What follows a ∂: a subscript and its operand, or a fraction."""
@@ -143,14 +163,18 @@ def evolution_variable(equations: Sequence[Sequence[Token]], chosen: str | None)
         if canonical(chosen) not in first | higher:
             raise InputError(f'evolution="{chosen}", but no equation has a derivative in {chosen}.')
         return canonical(chosen)
-    # x and y are transverse unless nothing else is left. A second derivative in t is reported where it
-    # stands.
+    # x and y are transverse unless nothing else is left.
     candidates = first - higher - {"x", "y"} or first - {"x", "y"} or first - higher
     if len(candidates) > 1:
         names = sorted(candidates)
         raise InputError(
             f"The equations have first derivatives in {' and '.join(names)}. Say along which the field "
             f'evolves, as in evolution="{names[-1]}".'
+        )
+    if not candidates and (second := sorted(higher & {"t", "z"})) and len(higher) > 1:
+        raise InputError(
+            f"The equation has a second derivative in {second[-1]}, but the evolution derivative must be a "
+            f"first one. Give it a field of its own, as in u_{second[-1]} = w."
         )
     if not candidates:
         raise InputError(

@@ -41,7 +41,8 @@ def checked(text: str, what: str) -> Source:
     if not isinstance(text, str):
         raise InputError(f"{what} must be a formula in quotes, not {type(text).__name__}.")
     if not text.strip():
-        raise InputError(f'{what} is empty. Write a formula, or "0" for none.')
+        mend = "" if what.startswith("equation") else ' Write a formula, or "0" for none.'
+        raise InputError(f"{what} is empty.{mend}")
     if len(text) > MAX_LENGTH:
         raise InputError(
             f"{what} has {len(text)} characters, and the limit is {MAX_LENGTH}. "
@@ -179,7 +180,7 @@ class Parser:
         closing = _CLOSING.get(opening.kind, "|")
         if self.take(closing):
             return inside
-        if self.next.kind in ("end", *_CLOSING.values()):
+        if self.next.kind in ("end", "=", *_CLOSING.values()):
             raise self.source.error(opening.start, f'this "{opening.kind}" is not closed. Add "{closing}".')
         raise self.unexpected()
 

@@ -1,25 +1,27 @@
 """A tree as text that the parser reads back."""
 
-from .tree import Node, multiply, negate, power, scalar
+from .tree import Node, add, multiply, name, negate, number, power, scalar
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # from the loosest binding to the tightest
 
 
 def written(node: Node, within: int = _SUM) -> str:
     """In brackets, if it binds less tightly than its place asks."""
-    text, binding = _text(node)
+    text, binding = _text(_with_i(node))
     return text if binding >= within else f"({text})"
 
 
 def _text(node: Node) -> tuple[str, int]:
     if _is_negative(node):
         return "-" + written(negate(node), _PRODUCT), _SUM
+    if node.op == "number" and isinstance(node.value, complex):
+        return _text(add(number(node.value.real), _with_i(number(node.value.imag * 1j))))
     if node.op == "number":
-        return f"{node.value:.15g}", _SUM if isinstance(node.value, complex) else _ATOM
+        return f"{node.value:.15g}", _ATOM
     if node.op == "name":
         return node.value, _ATOM
     if node.op == "sum":
-        later = [_later_term(term) for term in node.args[1:]]
+        later = [_later_term(_with_i(term)) for term in node.args[1:]]
         return " ".join([written(node.args[0]), *later]), _SUM
     if node.op == "product" or _is_reciprocal(node):
         return _fraction(node.args if node.op == "product" else (node,)), _PRODUCT
@@ -28,6 +30,14 @@ def _text(node: Node) -> tuple[str, int]:
     if not node.op.isidentifier():
         return "(" + f" {node.op} ".join(map(written, node.args)) + ")", _ATOM
     return f"{node.op}({', '.join(map(written, node.args))})", _ATOM
+
+
+def _with_i(node: Node) -> Node:
+    """An imaginary factor as a real one times the name i."""
+    first, *others = node.args if node.op == "product" else (node,)
+    if first.op == "number" and isinstance(first.value, complex) and not first.value.real:
+        return multiply(number(first.value.imag), name("i"), *others)
+    return node
 
 
 def _fraction(factors: tuple[Node, ...]) -> str:
