@@ -4,6 +4,7 @@ A forked process loads matplotlib while the solitons are computed, and then writ
 If it meets any trouble, the command draws the figures itself, and so reports that trouble in the usual way.
 """
 
+import io
 import multiprocessing
 import os
 import sys
@@ -64,10 +65,12 @@ def _figure(result: xr.Dataset, borders: Sequence[xr.Dataset]) -> Any:
 
 def _serve(receiver: Connection, sender: Connection) -> None:
     sender.close()  # so that the command's death ends the wait
-    import matplotlib.backends.backend_pdf  # noqa: F401
-
+    from ..plot.canvas import JournalFigure, styled
     from ..plot.saving import laid_out_once, save
 
+    if not receiver.poll():  # there is time to load the fonts, and the code that sets and embeds them
+        with styled():
+            JournalFigure().text(0, 0, "$N$").figure.savefig(io.BytesIO(), format="pdf")
     result, targets, borders = receiver.recv()
     figure = _figure(result, borders)
     with laid_out_once(figure):

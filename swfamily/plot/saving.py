@@ -1,15 +1,17 @@
 """Writing a figure to files."""
 
 import io
+import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from ..errors import InputError
 from ..files import PathLike, replacing
@@ -57,8 +59,8 @@ def save(figure: Figure, *paths: PathLike, dpi: float = RC["savefig.dpi"]) -> No
 
 def _rendered(figure: Figure, kind: str, dpi: float, name: str) -> bytes:
     stream = io.BytesIO()
-    if kind == "png" and isinstance(figure, JournalFigure) and figure.get_facecolor()[3] == 1:
-        return _opaque_png(figure, dpi)
+    if kind == "png" and isinstance(figure, JournalFigure):
+        return _png(figure, dpi)
     figure.savefig(stream, format=kind, dpi=dpi)
     if kind != "eps":
         return stream.getvalue()
@@ -67,18 +69,28 @@ def _rendered(figure: Figure, kind: str, dpi: float, name: str) -> bytes:
     return b"\n".join([header, b"%%Title: " + name.encode("unicode_escape"), rest])
 
 
-def _opaque_png(figure: Figure, dpi: float) -> bytes:
-    """matplotlib would write an alpha channel too, which takes half as long again."""
+def _png(figure: Figure, dpi: float) -> bytes:
+    """A PNG of unfiltered rows. Pillow tries five filters on each, which takes longer than the drawing."""
     shown, shown_dpi, canvas = figure.canvas, figure.dpi, FigureCanvasAgg(figure)
     try:
         figure.set_dpi(dpi)
-        pixels, size = canvas.print_to_buffer()
+        canvas.draw()
     finally:
         figure.set_dpi(shown_dpi)
         figure.set_canvas(shown)
-    image, stream = Image.frombytes("RGB", size, pixels, "raw", "RGBX"), io.BytesIO()
-    image.save(stream, "png", dpi=(dpi, dpi), compress_level=PNG_EFFORT)
-    return stream.getvalue()
+    pixels, deflate = np.asarray(canvas.buffer_rgba()), zlib.compressobj(PNG_EFFORT)
+    height, width, _ = pixels.shape
+    per_metre = round(dpi / 0.0254)
+    chunks = [
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0),  # 8 bits of RGBA
+        b"pHYs" + struct.pack(">IIB", per_metre, per_metre, 1),
+        b"IDAT" + b"".join(deflate.compress(b"\0" + row.tobytes()) for row in pixels) + deflate.flush(),
+        b"IEND",
+    ]
+    framed = (
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 @contextmanager
