@@ -99,6 +99,15 @@ def test_a_result_keeps_its_units_in_its_file(tmp_path):
     assert labels(plot.family(selected, "N").axes[0]) == ("κ (1/km)", "energy (pJ)")
 
 
+def test_what_is_computed_from_a_result_has_its_units():
+    soliton = plot.with_units(sw.solve(sw.Model("-k^2", "I^3"), sw.Grid(20, 512), kappa=1), eta=("z", "km"))
+    soliton.xi.attrs |= {"long_name": "time", "units": "s"}
+    moving = plot.propagation(sw.propagate(soliton, 0.01, snapshots=3))
+    plane, mode = plot.spectrum(sw.spectrum(soliton)).axes
+    assert labels(moving.axes[0]) == ("z (km)", "time (s)")
+    assert (labels(plane)[0], labels(mode)[0]) == ("Re λ (1/km)", "time (s)")
+
+
 @pytest.mark.parametrize("name", ["$\\oops{$", "from $5 to $6", "a\x1b[0m\nb", "_x^", "$", "$a$$b$", "%s{0}"])
 def test_names_and_units_stay_text(name, monkeypatch):
     family = plot.with_units(eventful(), N=(name, name), kappa=name, U=name)

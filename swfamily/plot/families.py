@@ -170,7 +170,7 @@ def _default_panels(result: xr.Dataset, families: list[Member], x: str) -> list[
         last.append("growth_rate")
     elif has_values(result, "internal_frequency"):
         last.append("modes")
-    elif "dN_dkappa" in names and "E" in names:
+    elif "dN_dkappa" in names and "E" in names and x not in ("N", "N0"):
         last.append("energy")
     count = len(last)
     if has_profiles(result):
@@ -191,7 +191,7 @@ def _of_interest(result: xr.Dataset, first: str) -> list[str]:
         return ["N", "peak", *(name for name in ("kappa", "velocity") if _varies(result, name)), "fwhm"]
     if has_values(result, "background"):
         return [name for name in ("P", "E", "phase_jump") if _varies(result, name)] + ["fwhm"]
-    return ["H", "E", "dN_dkappa", "peak", "fwhm"] if "dN_dkappa" in result else ["H", "E"]
+    return ["H", "E", "dN_dkappa", "fwhm", "peak"] if "dN_dkappa" in result else ["H", "E"]
 
 
 def _varies(result: xr.Dataset, name: str) -> bool:

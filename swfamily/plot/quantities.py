@@ -39,6 +39,8 @@ DIMENSIONS: dict[str, dict[str, int]] = {
     **{name: {"xi": 1} for name in ("xi1", "xi2", "xi3", "r", "rms_width", "fwhm")},
     **{name: {"xi": -1} for name in ("k", "k1", "k_center")},
     **{name: {"eta": -1} for name in ("kappa", "growth_rate", "frequency")},
+    **{name: {"N": 1, "eta": -1} for name in ("H", "E")},
+    "P": {"N": 1, "xi": -1},
     "velocity": {"xi": 1, "eta": -1},
     "psi": {"U": 1},
     "I": {"U": 2},

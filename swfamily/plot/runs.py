@@ -15,7 +15,7 @@ from .images import SQUARE, draw_intensity, planes, view_of
 from .legends import Key
 from .quantities import amplitude, intensity, modulus, quantity
 from .reading import each_field, evenly, field_of, has_values, require, single, table_of
-from .sampling import window
+from .sampling import smoothed, window
 from .style import BLUE, FIELDS, GREY, INTENSITY
 
 FRAMES = 4  # snapshots of a field in 2D or 3D
@@ -93,13 +93,14 @@ def _swept(psi: xr.DataArray, log: bool) -> tuple[float, float]:
 def _map(ax: Axes, key: Key, result: xr.Dataset, ends: tuple[float, float], log: bool) -> None:
     psi = field_of(result)
     eta, xi, shown = quantity(result, "eta"), quantity(result, str(psi.dims[1])), intensity(result, psi)
-    at, size = psi[psi.dims[1]].values, abs(psi.values)
+    at = psi[psi.dims[1]].values
     inside = np.flatnonzero((at >= ends[0]) & (at <= ends[1]))
     inside = inside[:: -(-inside.size // MOST_CELLS)]
-    I, steps = shown(size[:, inside] ** 2), eta(psi["eta"].values)
+    at, values = smoothed(at[inside], psi.values[:, inside])
+    I, steps = shown(abs(values) ** 2), eta(psi["eta"].values)
     top = np.nanmax(I) or 1
     scale = LogNorm(LOG_RANGE * top, top, clip=True) if log else Normalize(0, top)
-    image = ax.pcolorfast(cell_edges(steps), xi(cell_edges(at[inside])), I.T, cmap=INTENSITY, norm=scale)
+    image = ax.pcolorfast(cell_edges(steps), xi(cell_edges(at)), I.T, cmap=INTENSITY, norm=scale)
     ax.set(xlabel=eta.label, ylabel=xi.label, ylim=sorted(ax.get_ylim()))
     if steps.size > 1:
         ax.set_xlim(steps.min(), steps.max())

@@ -28,12 +28,18 @@ def excess(at: Array, amplitudes: Array) -> Array:
     return np.asarray(abs(amplitudes - far))
 
 
-def window(at: Array, amplitudes: Array, level: float = VISIBLE) -> tuple[float, float]:
-    """The positions where the `excess` of any row is above `level` times its largest, with a margin."""
+def window(
+    at: Array, amplitudes: Array, level: float = VISIBLE, one_scale: bool = False
+) -> tuple[float, float]:
+    """The positions where the `excess` of any row is above `level` times its largest, with a margin.
+
+    Rows that are drawn on `one_scale` are measured against the largest of all.
+    """
     rows = np.nan_to_num(amplitudes).reshape(-1, at.size)
     rises = excess(at, rows)
     rises = rises[rises.max(axis=1) > 1e-8 * rows.max()]  # neither flat, nor the round-off of an absent field
-    seen = at[(rises >= level * rises.max(axis=1, keepdims=True)).any(axis=0)] if len(rises) else at
+    largest = rises.max(axis=None if one_scale else 1, keepdims=True, initial=0)
+    seen = at[(rises >= level * largest).any(axis=0)] if len(rises) else at
     margin = MARGIN * np.ptp(seen) + np.ptp(at) / at.size
     return max(seen.min() - margin, 0 if _is_radius(at) else at.min()), min(seen.max() + margin, at.max())
 
@@ -41,7 +47,8 @@ def window(at: Array, amplitudes: Array, level: float = VISIBLE) -> tuple[float,
 def smoothed(at: Array, lines: Array) -> tuple[Array, Array]:
     """Rows that have too few nodes to look smooth, with a spline between them. A radius is continued to 0."""
     low, high = window(at, abs(lines))
-    if np.count_nonzero((at >= low) & (at <= high)) >= SMOOTH or at.size < 4 or (np.diff(at) <= 0).any():
+    has_spline = at.size >= 4 and (np.diff(at) > 0).all() and np.isfinite(lines).all()
+    if np.count_nonzero((at >= low) & (at <= high)) >= SMOOTH or not has_spline:
         return at, lines
     from scipy.interpolate import CubicSpline
 

@@ -58,7 +58,9 @@ def _spectra(data: xr.Dataset, stack: xr.DataArray) -> Lines:
 def _cuts(data: xr.Dataset, stack: xr.DataArray, kind: str) -> Lines:
     U, x = amplitude(data, stack), quantity(data, str(stack.dims[1]))
     at, rows = sampling.cuts(stack)
-    ends = sampling.window(at, abs(rows), 100 * DEPTH if kind == "log" else sampling.VISIBLE)
+    as_intensity = kind == "intensity" or (quantity(data, "I").chosen and not U.chosen and kind != "phase")
+    level = 100 * DEPTH if kind == "log" else sampling.VISIBLE
+    ends = sampling.window(at, abs(rows), (level / 10) ** 0.5 if as_intensity else level, one_scale=True)
     if sampling.is_ring(data) and np.ptp(ends) > NARROW * np.ptp(at):
         ends = at[0], at[-1]
     if kind not in ("log", "phase"):
@@ -66,7 +68,7 @@ def _cuts(data: xr.Dataset, stack: xr.DataArray, kind: str) -> Lines:
     has_sign = rows.dtype.kind == "f" and kind != "log"
     if kind == "phase":
         shown, rows = Quantity(_of_field("phase", stack) + r" / $\pi$"), sampling.phases(rows)
-    elif kind == "intensity" or (quantity(data, "I").chosen and not U.chosen):
+    elif as_intensity:
         shown, rows = intensity(data, stack), abs(rows) ** 2
     elif has_sign or (kind == "linear" and len(rows) == 1):
         shown = U

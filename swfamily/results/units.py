@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from ..errors import InputError
+from .variables import is_standard
 
 ATTRIBUTE = "figure_units"
 PARTS = ("name", "unit", "scale", "offset")
@@ -86,3 +87,14 @@ def units_of(result: xr.Dataset) -> Units:
 def with_units(result: xr.Dataset, units: Units) -> xr.Dataset:
     """The result, carrying these choices beside those that it had."""
     return result.assign_attrs({ATTRIBUTE: json.dumps(units_of(result) | units)}) if units else result
+
+
+def in_units_of(source: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """A result that was computed from `source`, with the names and units that the user had given that."""
+    result = with_units(result, units_of(source)).copy()
+    for name in source.variables.keys() & result.variables.keys():
+        chosen = {key: source[name].attrs[key] for key in ("long_name", "units") if key in source[name].attrs}
+        if is_standard(str(name), chosen.get("long_name")):
+            del chosen["long_name"]
+        result[name].attrs |= chosen
+    return result

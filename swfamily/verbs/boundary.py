@@ -15,6 +15,7 @@ from ..model.model import Model, number
 from ..results.context import attributes
 from ..results.dataset import to_dataset
 from ..results.table import Table
+from ..results.units import in_units_of
 from ..results.variables import described
 from ..solvers.system import System
 from ..space.grid import BaseGrid, whole
@@ -85,7 +86,7 @@ def boundary(
     result = _boundary(point, along, within, model, grid, max_points)
     if remarks := list(_remarks(result)):
         warnings.warn(" ".join(remarks), SolitonWarning, stacklevel=2)
-    return result
+    return in_units_of(point, result)
 
 
 def _boundary(

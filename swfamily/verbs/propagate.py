@@ -23,6 +23,7 @@ from ..model.model import Model, number
 from ..results.context import attributes, grid_of, model_of, profiles_of, recorded
 from ..results.provenance import with_provenance
 from ..results.table import Table, computed
+from ..results.units import in_units_of
 from ..results.variables import described
 from ..space.grid import Array, BaseGrid, positive, whole
 from ..space.space import Space
@@ -142,7 +143,8 @@ def propagate(
     settings = {"distance": distance, "noise": noise, "seed": seed, "absorb": share, "tol": tol}
     if carried := _carried({name: state.p.get(name, 0.0) for name in equation.numbers}):
         settings |= {"given": carried, "comoving": bool(comoving)}
-    return _dataset(model, space, etas, values, {"verb": "propagate", **settings})
+    evolved = _dataset(model, space, etas, values, {"verb": "propagate", **settings})
+    return in_units_of(result, evolved) if isinstance(result, xr.Dataset) else evolved
 
 
 def _dataset(

@@ -12,6 +12,7 @@ from ..model.model import Model
 from ..parallel.threads import one_thread
 from ..results.context import attributes
 from ..results.provenance import with_provenance
+from ..results.units import in_units_of
 from ..results.variables import described
 from ..space.grid import Array, BaseGrid, intensity, whole
 from ..space.radial import RadialGrid
@@ -99,7 +100,7 @@ def spectrum(result: xr.Dataset, model: Model | None = None, modes: int = 10) ->
     coords["mode"] = xr.Variable("mode", np.arange(len(rows)), described("mode", "spectrum"))
     variables = {name: (*variable, described(name, "spectrum")) for name, variable in variables.items()}
     attrs = attributes(point.model, grid, {"verb": "spectrum", "modes": modes, "given": point.given})
-    return with_provenance(xr.Dataset(variables, coords, attrs))
+    return in_units_of(result, with_provenance(xr.Dataset(variables, coords, attrs)))
 
 
 def _doubt(status: str, found: Spectrum) -> str | None:
