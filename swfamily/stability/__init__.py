@@ -1,13 +1,12 @@
 """Linear stability of a soliton of any equation. A perturbation goes as exp(λη).
 
-soliton, compact   a solution that is ready to be linearised, on larger and on smaller grids
-perturbations      the linearised equation in canonical form, and the modes of the symmetries
-sectors            the classes of perturbation that the soliton's reflections keep apart
-dense, iterative   indices and eigenvalues of one class, from matrices or without them
-box                all the classes on one grid
-medium             the far field and its essential spectrum
-background         the index of a dark soliton
-radiation          eigenvalues in open space, where the box would falsify them
-search             which of these a soliton needs, and whether a growing mode can have been missed
 verdict, spectrum  what `screen` and `spectrum` report
+search             which of the steps below a soliton needs, and whether a growing mode can have been missed
+slope, background  the Vakhitov–Kolokolov slope, and its counterpart dP/dv for a dark soliton
+open_space         eigenvalues that reach the continuum, which a box would falsify
+medium, essential  the far field, and its essential spectrum
+box                all the perturbations on one grid, in parts that the soliton's symmetry keeps apart
+dense, iterative   the indices and eigenvalues of one part, from matrices or without them
+perturbations      the Bogoliubov–de Gennes equations, and the modes of the symmetries
+soliton, compact   a solution that is ready to be linearised, on larger and on smaller grids
 """

@@ -23,7 +23,7 @@ EXTENDED = 0.1  # of its peak: a symmetry's force that is this large at the edge
 STEP = 1e-5  # relative, for central differences
 
 
-def constrained(soliton: Soliton, margin: float) -> Count | None:
+def forbidden_directions(soliton: Soliton, margin: float) -> Count | None:
     """n(D): the directions of negative energy that the conserved charges forbid."""
     D = charge_slopes(soliton.system, soliton.state, open_rates(soliton.equation, soliton.state))
     if not np.isfinite(D).all():

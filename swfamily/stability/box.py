@@ -1,17 +1,18 @@
 """All the perturbations of a soliton on one grid, in parts, each with the algebra that suits its size."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..accuracy.truncation import is_spectral
-from ..space.grid import Array
+from ..linalg.nearest import eigenvector
+from ..space.grid import Array, intensity
+from ..space.sectors import radius_of
 from .dense import Dense, dense_parts
 from .iterative import Iterative
 from .perturbations import Perturbations
 from .records import Mode, Part
-from .sectors import radius_of, sectors_of
 from .soliton import PER_TAIL, Soliton
 
 # The amplitudes of the waves that are left out. An eigenvalue's error goes as their square.
@@ -21,6 +22,7 @@ QUICK = 520  # for an index: Lanczos' method is faster above this
 SEARCH = 1100  # for eigenvalues: about a second a sector
 LAST_RESORT = 2600  # when nothing else settles the matter: 50 MB a matrix
 MOST_ORDERS = 100  # azimuthal orders: a ring that needs more is not searched completely
+SHORTEST = 0.85  # of the highest wavenumber that is kept
 ACTIVE = 1e-2  # of the soliton's peak: where it is weaker, its gain or loss binds no mode
 
 
@@ -33,8 +35,6 @@ class Box:
         The most rows of a dense matrix. A radial grid has such matrices at any size.
     orders
         The azimuthal orders to look at. By default, all in which a mode can grow.
-    damping
-        A loss rate σ(ξ) that is added to the flow.
     """
 
     def __init__(
@@ -43,24 +43,24 @@ class Box:
         tail: float = ROUGH,
         largest: int = LAST_RESORT,
         orders: Iterable[int] | None = None,
-        damping: Array | None = None,
     ) -> None:
-        self.soliton = soliton
+        self.soliton, grid = soliton, soliton.grid
         highest = highest_order(soliton)
         self.covered = highest is not None and highest <= MOST_ORDERS
         """Whether the default orders hold every perturbation that matters."""
         if orders is None or highest is None:
             orders = range(min(highest or 0, MOST_ORDERS) + 1)
-        reach = float(radius_of(soliton.grid)[soliton.waves_needed(tail)].max())
-        kept = radius_of(soliton.grid) <= reach
-        stiffness = float(abs(soliton.kinetic[:, kept]).max()) / soliton.scale
-        self.error = 0.0 if kept.all() else PER_TAIL * stiffness * tail**2
-        """How far the waves that are left out can move an eigenvalue of S, relative to the scale."""
-        if is_spectral(soliton.equation) and len(soliton.grid.directions) == 1:
-            reach = min(reach, 1 - 1 / soliton.grid.size)  # the shortest wave has no direction
-        classes = (Perturbations(soliton, order, damping) for order in sorted(orders))
+        reach = reach_of(soliton, tail)
+        kept = radius_of(grid) <= reach
+        if is_spectral(soliton.equation) and len(grid.directions) == 1:
+            reach = min(reach, 1 - 1 / grid.size)  # the shortest wave has no direction
+        self._reach = reach
+        classes = (Perturbations(soliton, order) for order in sorted(orders))
         self.parts = [part for of in classes for part in _parts(of, reach, largest)]
         self.dense = all(part.complete for part in self.parts)
+        stiffness = float(abs(soliton.kinetic[:, kept]).max()) / soliton.scale
+        self.error = PER_TAIL * stiffness * tail**2 if self.dense and not kept.all() else 0.0
+        """How far the waves that are left out can move an eigenvalue of S, relative to the scale."""
 
     @cached_property
     def values(self) -> Array:
@@ -70,13 +70,20 @@ class Box:
     def mode(self, index: int) -> Mode:
         """The mode of one of the `values`."""
         value, part = self._ranked[index]
-        z = part.vector(value, index)
-        return Mode(self.values[index], 0, part.of, lambda: part.fields(np.array([z.real, z.imag])))
+        return part.mode(value, 0, lambda: eigenvector(part.flow, value, index))
+
+    def resolves(self, mode: Mode) -> bool:
+        """False for a mode of the shortest waves that are kept, which exists because the next are not."""
+        grid = self.soliton.grid
+        if not (self.dense and is_spectral(self.soliton.equation)):
+            return True
+        power = intensity(grid.forward(mode.fields))
+        return bool((power * (radius_of(grid) > SHORTEST * self._reach)).sum() < power.sum() / 2)
 
     def part_of(self, mode: Mode) -> Dense:
         """The part of a `dense` box that holds a mode of this soliton, or of a neighbour on the same grid."""
         parts = (part for part in self.parts if isinstance(part, Dense) and part.of.order == mode.of.order)
-        return max(parts, key=lambda part: part.share(mode))
+        return max(parts, key=lambda part: part.sector.share(part.of.waves.coordinates(mode.fields)))
 
     @cached_property
     def _ranked(self) -> list[tuple[complex, Dense]]:
@@ -84,16 +91,28 @@ class Box:
         return sorted(pairs, key=lambda pair: (-pair[0].real, -pair[0].imag))
 
 
+shared_box = lru_cache(maxsize=1)(Box)
+
+
+def reach_of(soliton: Soliton, tail: float) -> float:
+    """The radius of the ball of waves that holds those needed.
+
+    The flow is a Fourier multiplier plus terms whose coefficients depend on the soliton. Waves beyond the
+    bandwidth of those are nearly free, so dropping them (Galerkin's method) keeps the flow's structure.
+    """
+    return float(radius_of(soliton.grid)[soliton.waves_needed(tail)].max())
+
+
 def _parts(of: Perturbations, reach: float, largest: int) -> list[Part]:
     grid = of.grid
     if not grid.directions:
-        return [*dense_parts(of, sectors_of(of), reach)]
+        return [*dense_parts(of, reach)]
     fields = len(of.soliton.space.fields)
     if np.count_nonzero(radius_of(grid) <= reach) <= largest * 2**grid.dim * fields:
-        sectors = sectors_of(of)
+        sectors = of.sectors
         rows = max(sector.size(reach) for sector in sectors.each) * (1 if sectors.split or of.real else 2)
         if rows <= largest:
-            return [*dense_parts(of, sectors, reach)]
+            return [*dense_parts(of, reach)]
     return [Iterative(of)]
 
 
@@ -113,9 +132,8 @@ def highest_order(soliton: Soliton) -> int | None:
         repaid = np.where(
             grid.depth <= soliton.extent(ACTIVE), np.maximum(repaid, 0) + soliton.scale, -np.inf
         )
-    elif not getattr(
-        soliton.equation, "local", False
-    ):  # a kernel may attract short waves more than long ones
+    elif not getattr(soliton.equation, "local", False):
+        # A kernel may attract short waves more than long ones.
         repaid = repaid + soliton.scale * soliton.densities[0] / soliton.densities[0].max()
     k, reach = np.r_[0, grid.wavenumbers["k"][1:], np.inf], 1.0
     for kinetic, attraction in zip(soliton.kinetic, repaid, strict=True):

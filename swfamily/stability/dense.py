@@ -5,6 +5,7 @@ split such a Jordan block into ±√ε and fake an instability. With an energy, 
 and J g has every eigenvalue but these zeros. Without one, only g is taken out, which leaves a simple zero.
 """
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,19 +14,24 @@ from scipy.linalg import blas, lapack
 
 from ..linalg.hamiltonian import tidy
 from ..linalg.inertia import Count, count_matrix
+from ..linalg.nearest import eigenvector
 from ..space.grid import Array
+from ..space.sectors import Sector, Sectors
 from .perturbations import Perturbations
 from .records import Index, Mode
-from .sectors import Sector, Sectors
+from .soliton import resolution
 
 # λ² from the product of the two blocks costs an eighth of λ, but its round-off goes as ‖S‖². These are
 # the largest ‖S‖ / scale that leave it under 1e-8, with and without a Rayleigh quotient to refine it.
 STIFFEST_SYMMETRIC = 1e5
 STIFFEST_PRODUCT = 1e4
+RESONANT = 1.5  # times the highest frequency that a mode of negative energy can have
+FAINT = 1e-4  # of the strongest coupling: a weaker one moves an eigenvalue by its square
 
 
-def dense_parts(of: Perturbations, sectors: Sectors, reach: float) -> "list[Dense]":
+def dense_parts(of: Perturbations, reach: float) -> "list[Dense]":
     """One for each sector, with the waves up to the radius `reach`."""
+    sectors = of.sectors
     if sectors.split:
         blocks = [
             [rows[:, : len(rows)], rows[:, len(rows) :]]
@@ -38,7 +44,7 @@ def dense_parts(of: Perturbations, sectors: Sectors, reach: float) -> "list[Dens
             sectors.matrices(of.energy if of.hamiltonian else of.flow, reach, phase) for phase in (1, 1j)
         )
         blocks = [[np.vstack(rows).T] for rows in zip(*images, strict=True)]
-    symmetries = sectors.each[0].waves.coordinates(np.concatenate([of.kernel, of.commuting]))
+    symmetries = of.waves.coordinates(np.concatenate([of.kernel, of.commuting]))
     pairs = zip(sectors.each, blocks, strict=True)
     return [Dense(of, sector, matrices, symmetries) for sector, matrices in pairs if matrices[0].size]
 
@@ -56,7 +62,7 @@ class Dense:
         self._kernel = commuting = _span(rows[: len(of.kernel)])
         if len(of.commuting) < len(of.kernel):
             commuting = _span(rows[len(of.kernel) :])
-        if of.soliton.structure.hamiltonian:
+        if of.hamiltonian:
             self._removed = np.concatenate([commuting, _turn(commuting)])
             self._zeros = len(self._kernel) - len(commuting)
         else:
@@ -89,21 +95,37 @@ class Dense:
         return np.asarray(values[self._without_zeros(values)])
 
     def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:
-        if not (self.of.hamiltonian or positive):  # few of the vectors will be asked for
-            upper = self.values[self.values.imag >= 0]
-            pairs = enumerate(zip(tidy(upper), upper, strict=True))
-            return [self._mode(value, 0, partial(self.vector, raw, j)) for j, (value, raw) in pairs]
-        values, z = (len(self.blocks) == 2 and self._from_squares(positive > 0)) or self._from_flow()
+        of = self.of
+        if not (of.hamiltonian or of.soliton.equation.conservative or positive):
+            upper = self.values[self.values.imag >= 0]  # with loss, few of the vectors will be asked for
+            return [
+                self.mode(value, 0, partial(eigenvector, self.flow, raw, seed))
+                for seed, (value, raw) in enumerate(zip(tidy(upper), upper, strict=True))
+            ]
+        if positive or not self._squares_are_real:
+            modes = self._every_mode
+        else:
+            modes = self._listed(*(self._from_symmetric(every=False) or self._from_flow()))
+        return [mode for mode in modes if positive or mode.krein_sign <= 0]
+
+    @cached_property
+    def _every_mode(self) -> list[Mode]:
+        found = self._from_symmetric(every=True) if self._squares_are_real else self._from_product()
+        return self._listed(*(found or self._from_flow()))
+
+    def _listed(self, values: Array, z: Array) -> list[Mode]:
+        """Those with Im λ ≥ 0, each with the sign of its energy."""
         kept = self._without_zeros(values)
-        values, z = tidy(values[kept]), z[kept]
-        upper = np.flatnonzero(values.imag >= 0)
-        values, z, signs = values[upper], z[upper], np.zeros(len(upper), int)
+        kept = kept[tidy(values[kept]).imag >= 0]
+        values, z, signs = tidy(values[kept]), z[kept], np.zeros(len(kept), int)
         if self.of.hamiltonian:
             halves = zip(np.hsplit(z, len(self.blocks)), self.blocks, strict=True)
             energy = sum(np.vecdot(half, _times(half, S)).real for half, S in halves)
             signs = np.where(values.real == 0, np.sign(energy), 0).astype(int)
-        wanted = np.flatnonzero((signs <= 0) | (positive > 0))
-        return [self._mode(values[j], signs[j], partial(self._completed, values[j], z[j])) for j in wanted]
+        return [
+            self.mode(value, sign, partial(self._completed, value, vector))
+            for value, sign, vector in zip(values, signs, z, strict=True)
+        ]
 
     def near(self, shift: complex, count: int) -> list[Mode]:
         """The modes closest to a shift, the nearest first, by Arnoldi's method. Im λ has either sign."""
@@ -113,34 +135,45 @@ class Dense:
         start = np.random.default_rng(0).standard_normal(basis.shape[1]) + 0j
         values, vectors = eigs(basis.T @ self.flow @ basis + 0j, count, sigma=shift, v0=start)
         z = _times(vectors.T, basis.T)
-        return [self._mode(values[j], 0, partial(np.copy, z[j])) for j in np.argsort(abs(values - shift))]
+        return [self.mode(values[j], 0, partial(np.copy, z[j])) for j in np.argsort(abs(values - shift))]
 
-    def share(self, mode: Mode) -> float:
-        """The norm of the part that a mode on the same grid has in this sector."""
-        return float(
-            np.linalg.norm(self.sector.project(self.sector.waves.coordinates(mode.fields), self.size))
-        )
+    def matrix_of(self, factor: Array) -> Array:
+        """The matrix of a real function of position, which has the symmetry of the box."""
+        reach = self.sector.radius[self.size - 1]
+        (rows,) = Sectors([self.sector], False).matrices(lambda W: factor * W, reach)
+        return np.kron(np.eye(len(self.flow) // self.size), rows[:, : self.size])
+
+    def resonant_basis(self) -> Array:
+        """Columns that span the modes whose frequencies can meet those of negative energy.
+
+        S = H + B, where H commutes with J, and B couples W to W* and acts only where the soliton is. So of
+        the high levels of H, a slow mode holds only the few combinations with which they respond to B.
+        """
+        if len(self.blocks) == 2:
+            S, turned = self.blocks
+        else:
+            S, turned = self.blocks[0], _turn(_turn(self.blocks[0]).T)
+        levels, states = np.linalg.eigh((S + turned) / 2)
+        strengths, coupled = np.linalg.eigh((S - turned) / 2)
+        strongest = abs(strengths).max()
+        slow = levels <= RESONANT * (max(-levels[0], 0) + strongest)
+        force = states[:, ~slow].T @ coupled[:, abs(strengths) > FAINT * strongest]
+        responses = np.hstack([force / levels[~slow, None] ** power for power in (1, 2)])
+        basis = np.hstack([states[:, slow], states[:, ~slow] @ np.linalg.qr(responses)[0]])
+        return np.kron(np.eye(len(self.blocks)), basis)
 
     def levels(self) -> tuple[Array, Array]:
         """The eigenvalues of S, or of L₊ if it is split, and their fields."""
         levels, states = np.linalg.eigh(self.blocks[0])
         return levels, self.fields(np.pad(states.T, ((0, 0), (0, 2 * self.size - len(states)))))
 
-    def vector(self, value: complex, seed: int = 0) -> Array:
-        """An eigenvector, by inverse iteration. Equal eigenvalues get different ones from different seeds."""
-        shift = (value if value.imag else value.real) + 1e-14 * abs(self.flow).max()
-        factors = linalg.lu_factor(self.flow - shift * np.eye(len(self.flow)), check_finite=False)
-        z = np.random.default_rng(seed).standard_normal(len(self.flow))
-        for _ in range(2):
-            z = linalg.lu_solve(factors, z, check_finite=False)
-            z /= np.linalg.norm(z)
-        return z
-
     def fields(self, z: Array) -> Array:
         """For real rows (u, v)."""
         return self.sector.waves.fields(self.sector.expand(np.hstack([z, 0 * z]) if self.of.real else z))
 
-    def _mode(self, value: complex, sign: int, vector: "partial[Array]") -> Mode:
+    def mode(self, value: complex, sign: int, vector: Callable[[], Array]) -> Mode:
+        """The value is in units of the scale. Its vector (u, v) is computed when it is needed."""
+
         def fields() -> Array:
             z = vector()
             return self.fields(np.array([z.real, z.imag]))
@@ -157,7 +190,7 @@ class Dense:
     def _without_zeros(self, values: Array) -> Array:
         """The indices of the eigenvalues by rising size, without the zeros that the symmetries leave."""
         order = np.argsort(abs(values), kind="stable")
-        small = abs(values[order[: self._zeros]]) < self.of.soliton.resolution
+        small = abs(values[order[: self._zeros]]) < resolution(self.of.soliton.margin)
         return order[small.sum() :]
 
     def _from_flow(self) -> tuple[Array, Array]:
@@ -165,32 +198,53 @@ class Dense:
         values, vectors = linalg.eig(basis.T @ self.flow @ basis, check_finite=False)
         return values, _times(vectors.T, basis.T)
 
-    def _from_squares(self, every: bool) -> tuple[Array, Array] | None:
-        """As λ u = L₋ v and λ v = −L₊ u, λ² is an eigenvalue of −L₋ L₊."""
-        stiffness = max(abs(np.diagonal(block)).max() for block in self.blocks)
-        if stiffness > STIFFEST_SYMMETRIC:
-            return None
+    # As λ u = L₋ v and λ v = −L₊ u, λ² is an eigenvalue of −L₋ L₊.
+
+    @cached_property
+    def _stiffness(self) -> float:
+        return (
+            max(abs(np.diagonal(block)).max() for block in self.blocks) if len(self.blocks) == 2 else np.inf
+        )
+
+    @cached_property
+    def _reduced(self) -> tuple[Array, Array, Array]:
+        """A basis for u and v without the symmetries, and L₊ and L₋ in it."""
         basis = _complement(_span(self._removed[:, : self.size]))
         plus, minus = (basis.T @ block @ basis for block in self.blocks)
-        root, indefinite = lapack.dpotrf(minus, lower=True)
-        if not (indefinite or self._zeros):
-            # With L₋ = R Rᵀ and u = R y, the problem for y is symmetric.
-            _, y, count, _, failed = lapack.dsyevr(
-                root.T @ plus @ root, range="A" if every else "V", vl=-np.inf, vu=0, lower=True
-            )
-            if failed:
-                return None
-            u, v = (root @ y[:, :count]).T, blas.dtrsm(1, root, y[:, :count], lower=True, trans_a=True).T
-            values = np.sqrt(-((u @ plus) * u).sum(axis=1) + 0j)
-            v = v * values[:, None]
-        elif stiffness <= STIFFEST_PRODUCT:
-            squares, vectors = linalg.eig(minus @ plus, check_finite=False)
-            values = np.sqrt(-squares + 0j)
-            u, v = vectors.T * values[:, None], -_times(vectors.T, plus)
-        else:
+        return basis, plus, minus
+
+    @cached_property
+    def _squares_are_real(self) -> bool:
+        """Whether L₋ is positive."""
+        if self._stiffness > STIFFEST_SYMMETRIC or self._zeros:
+            return False
+        return not lapack.dpotrf(self._reduced[2], lower=True)[1]
+
+    def _from_symmetric(self, every: bool) -> tuple[Array, Array] | None:
+        """With L₋ = R Rᵀ and u = R y, the problem for y is symmetric. Real λ are found, or `every` one."""
+        _, plus, minus = self._reduced
+        root = np.linalg.cholesky(minus)
+        _, y, count, _, failed = lapack.dsyevr(
+            root.T @ plus @ root, range="A" if every else "V", vl=-np.inf, vu=0, lower=True
+        )
+        if failed:
             return None
-        u, v = _times(u, basis.T), _times(v, basis.T)
-        return np.concatenate([values, -values]), np.hstack([np.vstack([u, u]), np.vstack([v, -v])])
+        u, v = (root @ y[:, :count]).T, blas.dtrsm(1, root, y[:, :count], lower=True, trans_a=True).T
+        values = np.sqrt(-((u @ plus) * u).sum(axis=1) + 0j)
+        return self._paired(values, u, v * values[:, None])
+
+    def _from_product(self) -> tuple[Array, Array] | None:
+        if self._stiffness > STIFFEST_PRODUCT:
+            return None
+        _, plus, minus = self._reduced
+        squares, vectors = linalg.eig(minus @ plus, check_finite=False)
+        values = np.sqrt(-squares + 0j)
+        return self._paired(values, vectors.T * values[:, None], -_times(vectors.T, plus))
+
+    def _paired(self, values: Array, u: Array, v: Array) -> tuple[Array, Array]:
+        """With the partners −λ, whose v is opposite."""
+        u, v = (_times(half, self._reduced[0].T) for half in (u, v))
+        return np.concatenate([values, -values]), np.block([[u, v], [u, -v]])
 
 
 def _turn(z: Array) -> Array:

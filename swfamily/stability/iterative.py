@@ -19,13 +19,10 @@ class Iterative:
 
     complete = False
 
-    def __init__(self, of: Perturbations, negative: Array | None = None) -> None:
-        """`negative` are fields that span the directions of negative energy, if those are known.
-
-        The search for modes starts from them. Counting the index finds them too.
-        """
+    def __init__(self, of: Perturbations) -> None:
         self.of, self._size = of, int(np.prod(of.shape))
-        self._negative = None if negative is None else negative.reshape(-1, self._size)
+        self._negative: Array | None = None
+        """The directions of negative energy, which counting the index finds. Modes start from them."""
 
     def index(self, margin: float) -> Index | None:
         of = self.of

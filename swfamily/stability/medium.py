@@ -7,7 +7,7 @@ import numpy as np
 
 from ..accuracy.truncation import is_spectral
 from ..equations.protocols import State
-from ..linalg.lowest import Pencil, lowest
+from ..linalg.near_zero import near_zero
 from ..space.grid import Array, BaseGrid, intensity
 from .box import ROUGH, SEARCH, Box
 from .compact import COARSE, compact
@@ -53,6 +53,10 @@ class Medium:
     def uniform(self) -> bool:
         return self._least_frequency is not None
 
+    @property
+    def lattice(self) -> bool:
+        return not self.uniform and self.edge != np.inf
+
     @cached_property
     def _least_frequency(self) -> float | None:
         return least_frequency(self._soliton.equation, self._soliton.state)
@@ -65,7 +69,7 @@ class Medium:
     def lossless(self) -> bool:
         """Whether an imaginary eigenvalue is the rule. Otherwise it is a Hopf point."""
         soliton = self._soliton
-        if soliton.structure.hamiltonian or soliton.equation.conservative:
+        if soliton.hamiltonian or soliton.equation.conservative:
             return True
         return abs(self.fastest.real) <= SLOWEST * soliton.scale
 
@@ -123,17 +127,29 @@ class Medium:
         return bool(rim > WALLED * soliton.depth or (steep and rim - middle > RISING * (middle - inner) > 0))
 
     def wavenumber(self, energy: float) -> float:
-        """Half the width of the band of waves up to this kinetic energy."""
+        """Half the width of the band of waves up to this energy above the edge."""
         grid = self._soliton.grid
         slow = (self._soliton.kinetic <= energy).any(axis=0)
-        if not grid.directions:
-            return float(grid.wavenumbers["k"][slow].max())
-        ks = (np.broadcast_to(grid.wavenumbers[f"k{axis + 1}"], grid.shape)[slow] for axis in grid.directions)
-        return float(min(np.ptp(k) for k in ks) / 2 + np.pi / grid.extent / 2)
+        if grid.directions:
+            ks = (np.broadcast_to(grid.wavenumbers[f"k{axis + 1}"], grid.shape) for axis in grid.directions)
+            width = float(min(np.ptp(k[slow]) for k in ks) / 2 + np.pi / grid.extent / 2)
+        else:
+            width = float(grid.wavenumbers["k"][slow].max())
+        return min(width, energy / self._sound) if self._sound else width
 
     def speed(self, energy: float) -> float:
         """The group velocity of those waves, were the dispersion parabolic."""
         return 2 * energy / self.wavenumber(energy)
+
+    @cached_property
+    def _sound(self) -> float:
+        """The speed of the longest waves on a background with no gap, and otherwise 0."""
+        soliton = self._soliton
+        if soliton.far_field != "background" or self.edge != 0:
+            return 0.0
+        k = np.array([0.1 / soliton.grid.extent])
+        frequencies = abs(np.imag(soliton.equation.far_field.essential(*soliton.state, k)))  # type: ignore[arg-type]
+        return float(frequencies.max(initial=0, where=frequencies < soliton.scale / 10) / k[0])
 
     @property
     def hidden(self) -> float:
@@ -177,20 +193,26 @@ def _extended(of: Perturbations, levels: Array, states: Array) -> Array:
     return np.asarray(levels[outer > LOCALISED] * of.soliton.scale)
 
 
+class _Energy:
+    """S on rows."""
+
+    scale, symmetric = 1.0, True
+
+    def __init__(self, of: Perturbations) -> None:
+        self._of, self.size = of, of.waves.size
+
+    def apply(self, vectors: Array) -> Array:
+        return self._of.pack(self._of.energy(self._of.unpack(vectors)))
+
+    def precondition(self, vectors: Array) -> Array:
+        return self._of.pack(self._of.precondition(self._of.unpack(vectors)))
+
+
 def _lowest_levels(of: Perturbations) -> tuple[Array, Array]:
     """Those that have converged."""
-
-    def S(rows: Array) -> Array:
-        return of.pack(of.energy(of.unpack(rows)))
-
-    def precondition(rows: Array) -> Array:
-        return of.pack(of.precondition(of.unpack(rows)))
-
-    start = of.pack(np.ones((4, *of.shape), complex)) * np.random.default_rng(0).random(
-        (4, 2 * np.prod(of.shape))
-    )
-    levels, states, _ = lowest(Pencil(S, lambda rows: rows, precondition, [], True), precondition(start), 30)
-    converged = np.linalg.norm(S(states) - levels[:, None] * states, axis=1) < 0.1 * abs(levels)
+    S = _Energy(of)
+    levels, states = near_zero(S, lowest=True)
+    converged = np.linalg.norm(S.apply(states) - levels[:, None] * states, axis=1) < 0.3 * abs(levels)
     return levels[converged], of.unpack(states[converged])
 
 

@@ -8,17 +8,21 @@ These are the Bogoliubov–de Gennes equations. Where energy is conserved S is i
 Here η is measured in units of 1/scale, so that low eigenvalues are of order 1.
 """
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from ..equations.protocols import FieldMap
 from ..space.grid import Array, BaseGrid
+from ..space.sectors import Permutation, Sectors, Waves, permutations, sectors_under
 from .soliton import Soliton
 
 INDEPENDENT = 1e-8  # less of a unit generator than this is not new
 COMMUTING = 1e-3  # two unit symmetry modes with a smaller symplectic product generate commuting motions
-UNDAMPED = 1e-2  # what an absorbing layer may make of a unit symmetry mode, relative to the scale
+SYMMETRIC = 1e-7  # of the scale: a coupling between two sectors that is left out
+ROUNDING = 1e-13  # of the flow's largest terms
 
 
 class Canonical:
@@ -37,16 +41,13 @@ class Canonical:
 
 
 class Perturbations(Canonical):
-    """Those of one azimuthal order on a radial grid, or else all. Every map takes a batch of fields W.
+    """Those of one azimuthal order on a radial grid, or else all. Every map takes a batch of fields W."""
 
-    `damping` is a loss rate σ(ξ) that is added to the flow.
-    """
-
-    def __init__(self, soliton: Soliton, order: int = 0, damping: Array | None = None) -> None:
-        super().__init__(soliton.grid, soliton.structure.factors)
-        self.soliton, self.order, self.damping = soliton, order, damping
+    def __init__(self, soliton: Soliton, order: int = 0) -> None:
+        super().__init__(soliton.grid, soliton.factors)
+        self.soliton, self.order = soliton, order
         self.grid, self.real = soliton.grid, soliton.space.real
-        self.hamiltonian = soliton.structure.hamiltonian and damping is None
+        self.hamiltonian = soliton.hamiltonian
         jacobian: Any = soliton.jacobian
         self.jacobian = jacobian.harmonic(order) if order else jacobian
         self.shape = (self.jacobian.waves, *soliton.space.shape) if order else soliton.space.shape
@@ -63,10 +64,7 @@ class Perturbations(Canonical):
         if self.hamiltonian:
             return -1j * self.energy(W)
         V = self.physical(W)
-        rate = self.canonical(self.jacobian.flow(V.real if self.real else V) + 0j)
-        return np.asarray(
-            (rate if self.damping is None else rate - self.damping * W) * (1 / self.soliton.scale)
-        )
+        return self.canonical(self.jacobian.flow(V.real if self.real else V) + 0j) * (1 / self.soliton.scale)
 
     def energy(self, W: Array) -> Array:
         """S W."""
@@ -104,24 +102,16 @@ class Perturbations(Canonical):
         modes = self.canonical(np.array(generators, complex).reshape(-1, *self.shape))
         if not len(modes):
             return modes
-        undamped = self if self.damping is None else Perturbations(soliton, self.order)
-        misses = self.pack(self.precondition(undamped.energy(modes)))
-        rows, size, allowed = np.hstack([self.pack(modes), misses]), misses.shape[1], 10 * soliton.margin
+        misses = self.pack(self.precondition(self.energy(modes)))
+        rows, size = np.hstack([self.pack(modes), misses]), misses.shape[1]
+        allowed = np.sqrt(10 * soliton.margin)  # an eigenvalue of S goes as the square of a miss
         kept = rows[:0]
         for row in rows:
             new = row - (kept[:, :size] @ row[:size]) @ kept
-            square = new[:size] @ new[:size]
-            if (
-                square > INDEPENDENT**2 * (row[:size] @ row[:size])
-                and new[size:] @ new[size:] <= allowed * square
-            ):
-                kept = np.vstack([kept, new / np.sqrt(square)])
-        kernel = kept[:, :size]
-        if self.damping is not None:  # the phase of a background reaches into the layer
-            losses = self.pack(self.damping * self.unpack(kernel)) / soliton.scale
-            squares, mixtures = np.linalg.eigh(losses @ losses.T)
-            kernel = mixtures.T[squares < UNDAMPED**2] @ kernel
-        return self.unpack(kernel)
+            length, miss = np.linalg.norm(new[:size]), np.linalg.norm(new[size:])
+            if length > INDEPENDENT * np.linalg.norm(row[:size]) and miss <= allowed * length:
+                kept = np.vstack([kept, new / length])
+        return self.unpack(kept[:, :size])
 
     @cached_property
     def commuting(self) -> Array:
@@ -136,3 +126,42 @@ class Perturbations(Canonical):
             return self.kernel
         _, sizes, mixtures = np.linalg.svd(products)
         return self.unpack(mixtures[sizes < COMMUTING] @ rows)
+
+    @property
+    def waves(self) -> Waves:
+        return _waves(self.grid, self.shape)
+
+    @cached_property
+    def sectors(self) -> Sectors:
+        """Under those products of the equation's reflections that the soliton has, and that commute with S.
+
+        One that reverses the flow, as conjugation does about a real soliton, splits S into L₊ and L₋.
+        """
+        soliton, waves = self.soliton, self.waves
+        (x,) = waves.coordinates(self.canonical(np.broadcast_to(soliton.state.U + 0j, (1, *self.shape))))
+        reflections = tuple(soliton.equation.reflections(soliton.state.p))
+        conjugation, products = _permutations(waves, reflections, tuple(soliton.factors))
+        candidates = [T for T in products if abs(T(x) @ x) >= (1 - SYMMETRIC) * (x @ x)]
+        candidates = [T for T in candidates if self.hamiltonian or not T.conjugates]
+        noise = np.random.default_rng(0).standard_normal(waves.size)
+        probes = waves.fields(np.array([noise, *(T(noise) for T in candidates)]))
+        image, *others = waves.coordinates(self.energy(probes))
+        allowed = SYMMETRIC * np.linalg.norm(noise) + ROUNDING * np.linalg.norm(image)
+        pairs = zip(candidates, others, strict=True)
+        kept = tuple(T for T, other in pairs if np.linalg.norm(T(image) - other) <= allowed)
+        return sectors_under(waves, kept, conjugation if self.real else None)
+
+
+_waves = lru_cache(maxsize=8)(Waves)
+
+
+@lru_cache(maxsize=8)
+def _permutations(
+    waves: Waves, reflections: Sequence[FieldMap], factors: Sequence[float]
+) -> tuple[Permutation, list[Permutation]]:
+    form = Canonical(waves.grid, np.array(factors))
+
+    def in_canonical_form(T: FieldMap) -> FieldMap:
+        return lambda W: form.canonical(T(form.physical(W)))
+
+    return permutations(waves, [in_canonical_form(T) for T in reflections])

@@ -1,7 +1,7 @@
 """What the linear algebra returns, and the interface that its dense and matrix-free forms share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -46,13 +46,9 @@ class Mode:
 
     @cached_property
     def outer(self) -> float:
-        """The share of its norm in the outer part of the box."""
-        return self.beyond(OUTER)
-
-    def beyond(self, depth: float) -> float:
-        """The share of its norm that lies beyond this share of the half-width. A ring has no such part."""
+        """The share of its norm in the outer part of the box. A ring has no such part."""
         grid = self.of.grid
-        return 0.0 if grid.ring else float(grid.integrate(self.density * (grid.depth > depth)))
+        return 0.0 if grid.ring else float(grid.integrate(self.density * (grid.depth > OUTER)))
 
     def overlap(self, other: "Mode") -> float:
         """The cosine between the eigenvectors W₁ + i W₂ of two modes of one azimuthal order."""
@@ -66,6 +62,27 @@ class Mode:
         if self.value.real > 0:
             return 2 if self.value.imag else 1
         return 2 if self.krein_sign < 0 else 0
+
+
+@dataclass
+class Findings:
+    """What a search has shown. An index is −1 if it could not be counted."""
+
+    morse: int = -1
+    krein: int = -1
+    modes: list[Mode] = field(default_factory=list)
+    """Those that grow or have negative energy, and without loss the partners that decay."""
+    zeros: int = 0
+    """The pairs of eigenvalues that are on the edge of growth, with no symmetry to put them there."""
+    complete: bool = True
+    """Whether there can be no growing mode but those in `modes`."""
+    background: complex | None = None
+    """The eigenvalue of the fastest plane wave, if that grows."""
+
+    @property
+    def growing(self) -> list[Mode]:
+        """The fastest first."""
+        return sorted((mode for mode in self.modes if mode.value.real > 0), key=lambda mode: -mode.value.real)
 
 
 class Part(Protocol):

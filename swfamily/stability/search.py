@@ -10,139 +10,110 @@ Vakhitov–Kolokolov criterion. Any other index says how many eigenvalues a comp
 Without an index, only the whole spectrum can show that nothing grows.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 
 import numpy as np
 
-from .background import constrained
-from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box
+from .background import forbidden_directions
+from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box, shared_box
 from .compact import COARSE, FINE, compact
-from .iterative import Iterative
 from .medium import SLOWEST, Medium
-from .perturbations import Perturbations
-from .radiation import EXTENT, followed, radiating
-from .records import LOCALISED, Index, Mode, Part
+from .open_space import BOUND, EXTENT, in_open_space, sharpened
+from .records import Findings, Index, Part
 from .slope import slope_of
-from .soliton import ROUND_OFF, Soliton
+from .soliton import ROUND_OFF, Soliton, resolution
 
-CLEAR = 3e-3  # of the scale: thirty times the error that a first look can leave in an eigenvalue
+CLEAR = 3e-3  # of the scale: thirty times the error that a coarse grid can leave in an eigenvalue
 TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
 IMPROVEMENTS = 2  # of the grid, for a sign that is in doubt: an algebraic tail would ask for them without end
 ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
-BOUND = 1e-4  # of the norm in the outer part of the box: the box then leaves a growth rate good to 1e-5
-STRONG = 0.05  # of the scale: a resonance that grew this fast would show in the box as it is
 SCOUTED = 4  # low modes that an iterative search follows where no index guides it: a growing one joins them
-MOST_FOLLOWED = 12  # into open space, one at a time
 
 
-@dataclass
-class Findings:
-    morse: int = -1
-    krein: int = -1
-    modes: list[Mode] = field(default_factory=list)
-    """Those that grow or have negative energy, and without loss the partners that decay."""
-    zeros: int = 0
-    """The pairs of eigenvalues that are on the edge of growth, with no symmetry to put them there."""
-    complete: bool = True
-    """Whether there can be no growing mode but those in `modes`."""
-    background: complex | None = None
-    """The eigenvalue of the fastest plane wave, if that grows."""
+def search(soliton: Soliton, every: bool = False) -> Findings:
+    """A cheap proof of stability, or else the eigenvalues of the box, and then those of open space.
 
-    @property
-    def growing(self) -> list[Mode]:
-        """The fastest first."""
-        return sorted((mode for mode in self.modes if mode.value.real > 0), key=lambda mode: -mode.value.real)
-
-
-def search(soliton: Soliton, closely: bool = False) -> Findings:
-    """A first look settles most solitons. The rest get a close one, on a better grid if need be.
-
-    A growing mode's profile is as sharp as its rate only if one looks `closely`.
+    Only the fastest mode is computed to full accuracy, unless `every` one is asked for.
     """
-    findings = _by_theorem(soliton) or _first_look(soliton)
-    if findings is not None and not (closely and findings.modes):
-        return findings
-    better = soliton.improved(TIGHT)
-    findings = _close_look(better or soliton)
+    if (proof := _by_theorem(soliton) or _by_a_clear_index(soliton)) is not None:
+        return proof
+    if every or soliton.hamiltonian or soliton.equation.conservative:
+        soliton = soliton.improved(TIGHT) or soliton
+    medium = Medium(compact(soliton, FINE))
+    box, findings = _look(soliton, medium, SHARP if every else ROUGH)
+    if (findings.zeros or not findings.complete) and box.error > ROUND_OFF:
+        box, findings = _look(soliton, medium, SHARP)
     for _ in range(IMPROVEMENTS):
-        better = (better or soliton).improved(ROUND_OFF) if findings.zeros and not findings.growing else None
+        better = soliton.improved(ROUND_OFF) if findings.zeros and not findings.growing else None
         if better is None:
             break
-        findings = _close_look(better)
+        soliton = better
+        box, findings = _look(soliton, medium, SHARP)
+    # In a vacuum no continuum can touch a real pair that the index has counted.
+    if findings.krein < 0 or soliton.far_field != "vacuum" or any(m.value.imag for m in findings.modes):
+        if medium.grows:
+            findings.background = medium.fastest
+            findings.modes = [mode for mode in findings.growing if mode.outer < BOUND]
+        elif findings.krein and medium.edge != np.inf:
+            findings = in_open_space(findings, box, medium)
+    wanted = [mode for mode in findings.modes if mode.value.real] if every else findings.growing[:1]
+    if wanted and not (every or medium.lossless):
+        soliton = soliton.improved(TIGHT) or soliton
+    findings.modes = [sharpened(m, box, soliton, medium) if m in wanted else m for m in findings.modes]
     return findings
 
 
 def _by_theorem(soliton: Soliton) -> Findings | None:
-    """The findings if the equation knows its Morse index, and that and the slope prove stability."""
+    """Stability, where the equation knows its Morse index: 0, or 1 with a rising norm."""
     morse = getattr(soliton.jacobian, "morse_index", None)
     if morse == 1:
         N = soliton.space.inner(soliton.state.U, soliton.state.U)
-        rise = soliton.structure.factors[0] * slope_of(soliton) * soliton.scale / N
-        return Findings(1, 0) if rise > CLEAR + soliton.resolution else None
+        rise = soliton.factors[0] * slope_of(soliton) * soliton.scale / N
+        return Findings(1, 0) if rise > CLEAR + resolution(soliton.margin) else None
     return Findings(0, 0) if morse == 0 else None
 
 
-def _first_look(whole: Soliton) -> Findings | None:
-    """The findings if the index is clearly 0 or 1, or if every mode clearly decays."""
-    soliton = compact(whole, FINE if whole.grid.dim == 1 else COARSE)
-    if soliton.definite and soliton.far_field != "background":
-        return _by_a_clear_index(whole, Box(soliton, ROUGH, QUICK // soliton.grid.dim**2))
-    medium = Medium(soliton)
-    if medium.lossless or medium.grows or not (soliton.grid.ring or medium.hidden < 0):
+def _by_a_clear_index(soliton: Soliton) -> Findings | None:
+    """Stability, where a coarse grid shows beyond doubt that the Krein index is 0."""
+    if not soliton.definite or soliton.far_field == "background":
         return None
-    box = Box(soliton, ROUGH, SEARCH)
-    if not (box.dense and box.covered) or box.values[0].real > -CLEAR * soliton.scale:
-        return None
-    return None if _near_the_rim(box, medium) else Findings()
-
-
-def _by_a_clear_index(whole: Soliton, box: Box) -> Findings | None:
-    """An index of 1 is a real pair ±λ, which no continuum can touch."""
+    dim = soliton.grid.dim
+    box = shared_box(compact(soliton, FINE if dim == 1 else COARSE), ROUGH, QUICK // dim**2)
     indices: list[Index | None] = []
-    unstable = []
     for part in box.parts:
         index = part.index(CLEAR + box.error)
-        if index is None or index.morse.zero or index.krein.zero or index.krein.negative > 1:
+        if index is None or index.morse.zero or any(index.krein):
             return None
         indices.append(index)
-        unstable += [part] * index.krein.negative
-    findings = _tally(box, indices)
-    if findings.krein != 1 or max(whole.grid_errors) > TIGHT or not whole.grid.directions:
-        return None if findings.krein else findings
-    fine = compact(whole, FINE)
-    rough = [box.soliton.grid.resample(mode.fields, fine.grid) for mode in unstable[0].modes()]
-    if rough:
-        findings.modes = Iterative(Perturbations(fine), np.concatenate(rough)).modes()
-    return findings if sum(mode.weight for mode in findings.modes) == 1 else None
+    return _tally(box, indices) if box.covered else None
 
 
-def _close_look(whole: Soliton) -> Findings:
-    soliton = compact(whole, FINE)
-    margin = whole.margin + ROUNDING * soliton.stiffness + soliton.grid_errors[1] * (soliton is not whole)
-    if soliton.far_field == "background" and soliton.definite and soliton.grid.directions:
+def _look(soliton: Soliton, medium: Medium, tail: float) -> tuple[Box, Findings]:
+    """The findings in the soliton's own box. Dense matrices leave out the waves that are below `tail`."""
+    fine = compact(soliton, FINE)
+    margin = soliton.margin + ROUNDING * fine.stiffness
+    if fine is not soliton:
+        margin += fine.grid_errors[1]
+    if fine.far_field == "background" and fine.definite and fine.grid.directions:
         # A short box is stiff enough to hide a direction of negative energy.
-        factor = 2 * soliton.extent(EXTENT)
-        soliton = (factor > 1 and soliton.widened(factor)) or soliton
-    medium, findings, tried = Medium(soliton), Findings(complete=False), set()
-    for largest in (QUICK, SEARCH, LAST_RESORT) if soliton.definite else (SEARCH, LAST_RESORT):
-        box = Box(soliton, SHARP, largest)
-        if not box.dense and largest > QUICK:
-            box = Box(soliton, ROUGH, largest)
-        if box.dense in tried:
-            continue
-        tried.add(box.dense)
-        findings = _in_the_box(box, medium, margin + box.error * box.dense)
+        factor = 2 * fine.extent(EXTENT)
+        fine = (fine.widened(factor) if factor > 1 else None) or fine
+    for box in _boxes(fine, tail):
+        findings = _in_the_box(box, medium, margin + box.error)
         if box.dense or findings.complete:
             break
-    settled = findings.krein >= 0 and soliton.far_field == "vacuum"
-    if settled and not any(mode.value.imag for mode in findings.modes):
-        return findings
-    if medium.grows:
-        findings.background = medium.fastest
-        findings.modes = [mode for mode in findings.growing if mode.outer < BOUND]
-    elif findings.krein and medium.edge != np.inf:
-        _in_open_space(findings, box, medium)
-    return findings
+    return box, findings
+
+
+def _boxes(soliton: Soliton, tail: float) -> Iterator[Box]:
+    """The cheapest first. An iterative search is of little use without an index."""
+    if soliton.definite:
+        yield shared_box(soliton, tail, QUICK)
+    box = Box(soliton, tail, SEARCH)
+    if not box.dense:
+        box = Box(soliton, ROUGH, LAST_RESORT)
+    if box.dense or not soliton.definite:
+        yield box
 
 
 def _tally(box: Box, indices: list[Index | None]) -> Findings:
@@ -159,18 +130,17 @@ def _in_the_box(box: Box, medium: Medium, margin: float) -> Findings:
     soliton = box.soliton
     indices = [part.index(margin) for part in box.parts]
     findings = _tally(box, indices)
-    tiny = 10 * np.sqrt(margin) * soliton.scale
     if findings.morse >= 0 and soliton.far_field == "background" and soliton.grid.directions:
-        forbidden = constrained(soliton, 10 * np.sqrt(margin))
+        forbidden = forbidden_directions(soliton, resolution(margin))
         if forbidden is not None and forbidden.negative <= findings.morse:
-            findings.krein = findings.morse - forbidden.negative - forbidden.zero
+            findings.krein = max(findings.morse - forbidden.negative - forbidden.zero, 0)
             findings.zeros = sum(index.morse.zero for index in indices if index) + forbidden.zero
-            if findings.krein <= 0:
-                findings.krein = 0
+            if not findings.krein:
                 return findings
+    tiny = resolution(margin) * soliton.scale
     for part, index in zip(box.parts, indices, strict=True):
         if index is None:
-            _without_an_index(findings, part, medium, margin)
+            _without_an_index(findings, box, part, medium, margin)
         elif index.krein.negative:
             negative, zero = index.krein
             modes = [mode for mode in part.modes() if not zero or abs(mode.value) >= tiny]
@@ -179,78 +149,18 @@ def _in_the_box(box: Box, medium: Medium, margin: float) -> Findings:
     return findings
 
 
-def _without_an_index(findings: Findings, part: Part, medium: Medium, margin: float) -> None:
-    soliton = part.of.soliton
+def _without_an_index(findings: Findings, box: Box, part: Part, medium: Medium, margin: float) -> None:
+    """Add the modes that leave the imaginary axis, or with loss those that grow."""
+    scale = box.soliton.scale
     modes = part.modes(0 if part.complete else SCOUTED)
-    findings.complete &= part.complete
     if medium.lossless:
-        tiny = 10 * np.sqrt(margin) * soliton.scale
-        findings.zeros += any(abs(mode.value) < tiny for mode in modes)
-        modes = [mode for mode in modes if abs(mode.value) >= tiny]
-        findings.modes += [mode for mode in modes if abs(mode.value.real) > SLOWEST * soliton.scale]
+        doubtful = [mode for mode in modes if abs(mode.value) < resolution(margin) * scale]
+        off_axis = [mode for mode in modes if abs(mode.value.real) > SLOWEST * scale and mode not in doubtful]
+        findings.modes += [mode for mode in off_axis if box.resolves(mode)]
     else:
-        error = max(margin, SLOWEST) * soliton.scale
-        findings.zeros += any(abs(mode.value.real) <= error for mode in modes)
+        error = max(margin, SLOWEST) * scale
+        doubtful = [mode for mode in modes if abs(mode.value.real) <= error]
         findings.modes += [mode for mode in modes if mode.value.real > error]
-
-
-def _near_the_rim(box: Box, medium: Medium) -> bool:
-    """With loss: whether the edge of the box could move a slowly decaying mode across the imaginary axis."""
-    if box.soliton.grid.ring:
-        return False
-    slow = (box.values.real > np.nan_to_num(medium.fastest.real) / 2) & (box.values.imag >= 0)
-    modes = (box.mode(int(index)) for index in np.flatnonzero(slow & (box.values.real < 0)))
-    return any(mode.outer * box.soliton.scale > -mode.value.real for mode in modes)
-
-
-def _in_open_space(findings: Findings, box: Box, medium: Medium) -> None:
-    """Replace what the box has made of the modes that reach the continuum."""
-    soliton = box.soliton
-
-    def bound(mode: Mode) -> bool:
-        if not mode.value.imag and soliton.far_field == "vacuum":
-            return True
-        if not mode.value.real:
-            return not medium.resonates(mode.value.imag, -1)
-        return mode.outer < (BOUND if medium.resonates(mode.value.imag, 0) else LOCALISED)
-
-    sure = [mode for mode in findings.modes if bound(mode)]
-    doubtful = [mode for mode in findings.modes if not bound(mode) and mode.value.real >= 0]
-    if findings.krein < 0:
-        blind = medium.hidden > 0 or (box.dense and _near_the_rim(box, medium))
-    elif medium.positive:
-        blind = False
-    else:  # in a band gap, a mode of positive energy can feed a band of negative energy
-        modes = (mode for part in box.parts for mode in part.modes(1))
-        blind = not box.dense or any(m.krein_sign > 0 and medium.resonates(m.value.imag, 1) for m in modes)
-    if not (doubtful or blind):
-        return
-    # What fills the box belongs to the box.
-    findings.modes = sure + [mode for mode in doubtful if mode.outer < LOCALISED]
-    fastest = max((mode.value.real for mode in sure), default=0.0)
-    if fastest > max([STRONG * soliton.scale, *(mode.value.real for mode in doubtful)]):
-        return
-    if not blind and medium.positive and len(doubtful) <= MOST_FOLLOWED:
-        true = [followed(soliton, medium, mode) for mode in doubtful]
-        kept = _distinct([mode for mode in true if mode is not None and mode.value.real >= 0])
-        if len(kept) == len(doubtful) or any(mode.value.real for mode in kept):
-            findings.modes = sure + kept
-            return
-    orders = {mode.of.order for mode in doubtful} if not blind else {part.of.order for part in box.parts}
-    growing = radiating(soliton, medium, orders)
-    # A negative energy in a continuum of positive energy almost always leaks, however slowly.
-    findings.complete &= growing is not None and (findings.krein < 0 or not medium.positive)
-    if growing is not None:
-        findings.modes = _distinct(sure + growing)
-
-
-def _distinct(modes: list[Mode]) -> list[Mode]:
-    """Without the repeats of a mode that several boxes have found."""
-    kept: list[Mode] = []
-    for mode in modes:
-        others = (other for other in kept if other.of is not mode.of and other.of.order == mode.of.order)
-        if not any(
-            abs(mode.value - o.value) < abs(mode.value.real) / 10 and mode.overlap(o) > 0.7 for o in others
-        ):
-            kept.append(mode)
-    return kept
+    findings.complete &= part.complete
+    if doubtful:
+        findings.zeros += 1

@@ -18,16 +18,13 @@ def slope_of(soliton: Soliton) -> float:
     if soliton.grid.size > SMALL:
         soliton = compact(soliton, FINE)
     system, equation, state, inner = soliton.by_rates, soliton.equation, soliton.state, soliton.space.inner
-    if "kappa" not in system.given or not equation.charges:
+    kappa = next((name for name in equation.numbers if name.startswith("kappa")), None)
+    if kappa not in system.given or "N0" not in equation.charges or soliton.far_field == "background":
         return np.nan
-    charges = [equation.charges["N0"]] if "N0" in equation.charges else equation.charges.values()
-    gradient = sum(charge.gradient(*state) for charge in charges)
-    if not (soliton.structure.hamiltonian and len(equation.charges) == 1 and not system.unknowns):
-        return inner(np.asarray(gradient), sensitivity(system, state, "kappa", ACCURACY).U)
+    gradient = equation.charges["N0"].gradient(*state)
+    if not soliton.hamiltonian or len(soliton.space.fields) > 1 or system.unknowns:
+        return inner(gradient, sensitivity(system, state, kappa, ACCURACY).U)
     # ⟨f, S⁻¹ f⟩ is the stationary value of 2 ⟨f, V⟩ − ⟨V, S V⟩, whose error is the square of V's.
-    force, V = equation.derivative(*state, "kappa"), sensitivity(system, state, "kappa", ACCURACY**0.5 / 10).U
-    return (
-        inner(np.asarray(gradient), force)
-        / inner(force, force)
-        * inner(V, 2 * force + soliton.jacobian.apply(V))
-    )
+    force = equation.derivative(*state, kappa)
+    V = sensitivity(system, state, kappa, ACCURACY**0.5 / 10).U
+    return inner(gradient, force) / inner(force, force) * inner(V, 2 * force + soliton.jacobian.apply(V))

@@ -1,14 +1,13 @@
 """A solution that is ready to be linearised, and copies of it on larger grids."""
 
 from dataclasses import replace
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from ..accuracy.fitting import solved_on
 from ..accuracy.truncation import densities, enlarged, is_spectral, localised
-from ..equations.protocols import Equation, State
+from ..equations.protocols import State
 from ..solvers.newton import newton
 from ..solvers.system import System
 from ..space.grid import Array, intensity
@@ -31,15 +30,6 @@ HEADROOM = 4  # a wave that is left out is detuned by this many times what the p
 SKETCH = 1e-3  # with this tail less room is left: the eigenvalues are only guesses for an iteration
 
 
-class Structure(NamedTuple):
-    """What all the solitons of one equation have in common."""
-
-    factors: Array
-    """The flow is −i c_j (J V)_j in the field j. These are the c_j, or ones if it is not of that form."""
-    hamiltonian: bool
-    """Whether it is of that form with a symmetric J."""
-
-
 class Soliton:
     """A solution of a System. `like` is the same soliton on another grid."""
 
@@ -48,10 +38,13 @@ class Soliton:
         self.space, self.grid = system.equation.space, system.equation.space.grid
         self.jacobian = self.equation.linearise(*state)
         self._like = like
-        self.structure: Structure = like.structure if like else _structure(self)
-        self.scale: float = like.scale if like else self.jacobian.scale * abs(self.structure.factors[0])
+        factors = like.factors if like else _factors(self)
+        self.factors: Array = np.ones(len(self.space.fields)) if factors is None else factors
+        """The flow is −i c_j (J V)_j in the field j. These are the c_j, or ones if it is not of that form."""
+        self.hamiltonian: bool = like.hamiltonian if like else factors is not None and self.jacobian.symmetric
+        self.scale: float = like.scale if like else self.jacobian.scale * abs(self.factors[0])
         """A typical low eigenvalue λ, to which every tolerance is relative."""
-        self.definite = self.structure.hamiltonian and self.jacobian.definite
+        self.definite: bool = like.definite if like else self.hamiltonian and self.jacobian.definite
         """Whether there is an energy that is bounded below, and so an index."""
         self.homogeneous: bool = getattr(self.equation, "homogeneous", False)
         self.far_field = self.equation.far_field.kind
@@ -121,9 +114,7 @@ class Soliton:
         """The energy of each wave above that of the carrier. Without a least energy, its distance from it."""
         if not self.definite:
             return np.asarray(abs(self.symbol - self.carrier))
-        return np.asarray(
-            (self.carrier - self.symbol).imag * self.grid.spread(np.sign(self.structure.factors))
-        )
+        return np.asarray((self.carrier - self.symbol).imag * self.grid.spread(np.sign(self.factors)))
 
     @property
     def potential(self) -> Array:
@@ -144,7 +135,7 @@ class Soliton:
         own = np.einsum("jj...->j...", a)
         coupling = (abs(a) + abs(b)).sum(axis=0) - abs(own)
         own = own - 1j * grid.filter(np.ones(own.shape, complex), self.symbol - self.carrier)
-        middle = own.real * grid.spread(np.sign(self.structure.factors))
+        middle = own.real * grid.spread(np.sign(self.factors))
         return middle - coupling, middle + coupling
 
     @cached_property
@@ -158,7 +149,7 @@ class Soliton:
         needed = (power > tail**2 * power.max()) | (self.kinetic <= headroom * self.depth).any(axis=0)
         if self.far_field != "vacuum" and self.grid.directions:
             needed |= self._phase_matched()
-        if not self.structure.hamiltonian:
+        if not self.hamiltonian:
             gain = self.symbol.real.max(axis=0)
             needed |= gain > gain[needed].max() + tail * self.scale
         return np.asarray(needed)
@@ -196,11 +187,6 @@ class Soliton:
     def margin(self) -> float:
         """How near zero an eigenvalue of S can be, relative to the scale, before its sign is in doubt."""
         return float(min(ROUND_OFF + PER_RESIDUAL * self.residual + sum(self.grid_errors), WIDEST))
-
-    @property
-    def resolution(self) -> float:
-        """The same for a pair ±λ, whose square is an eigenvalue of S times a number of order 1."""
-        return 10 * float(np.sqrt(self.margin))
 
     # Other grids
 
@@ -240,22 +226,19 @@ class Soliton:
         return self.widened(box, detail) if box * detail > 1 and affordable else None
 
 
-def _structure(soliton: Soliton) -> Structure:
-    """From the images of one field, unless another soliton of this equation has shown it."""
-    J, space, grid, (U, p) = soliton.jacobian, soliton.space, soliton.grid, soliton.state
-    known = _known(soliton.equation, tuple(p.get(name) for name in soliton.equation.params))
-    if not known:
-        known.append(Structure(np.ones(len(space.fields)), False))
-        if not space.real:
-            probe = U + (1 + 1j) * abs(U).max() * grid.bump(grid.extent / 9)
-            force, flow = (grid.flat(space.split(f(probe))) for f in (J.apply, J.flow))
-            factors = np.vecdot(force, 1j * flow).real / np.vecdot(force, force).real
-            if abs(1j * flow - factors[:, None] * force).max() <= 1e-9 * abs(flow).max():
-                factors = np.where(abs(abs(factors) - 1) < 1e-12, np.sign(factors), factors)
-                known[0] = Structure(factors, True)
-    return known[0]._replace(hamiltonian=known[0].hamiltonian and J.symmetric)
+def resolution(margin: float) -> float:
+    """How near zero a pair ±λ is in doubt. Its square is an eigenvalue of S times a number of order 1."""
+    return 10 * float(np.sqrt(margin))
 
 
-@lru_cache(maxsize=4)
-def _known(equation: Equation, params: tuple[float | None, ...]) -> list[Structure]:
-    return []
+def _factors(soliton: Soliton) -> Array | None:
+    """The c_j if the flow is −i c_j (J V)_j in each field j, from the images of one field."""
+    J, space, grid, U = soliton.jacobian, soliton.space, soliton.grid, soliton.state.U
+    if space.real:
+        return None
+    probe = U + (1 + 1j) * abs(U).max() * grid.bump(grid.extent / 9)
+    force, flow = (grid.flat(space.split(f(probe))) for f in (J.apply, J.flow))
+    factors = np.vecdot(force, 1j * flow).real / np.vecdot(force, force).real
+    if not abs(1j * flow - factors[:, None] * force).max() <= 1e-9 * abs(flow).max():
+        return None
+    return np.where(abs(abs(factors) - 1) < 1e-12, np.sign(factors), factors)

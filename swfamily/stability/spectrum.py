@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..space.grid import Array, intensity
-from .box import MOST_ORDERS, SEARCH, SHARP, Box, highest_order
+from ..space.sectors import radius_of
+from .box import MOST_ORDERS, SEARCH, SHARP, Box, highest_order, reach_of
 from .compact import COARSE, FINE, compact
 from .essential import essential_spectrum
 from .medium import SLOWEST, Medium
 from .perturbations import Perturbations
 from .records import LOCALISED, OUTER, Mode
 from .search import TIGHT, search
-from .sectors import radius_of
-from .soliton import Soliton
+from .soliton import Soliton, resolution
 
 BINDING = 1e-6  # relative to the edge: a level closer to it is the threshold state that a box always has
 BROADER = 1e3  # a mode with this many times the soliton's share of its norm in the outer part needs more room
@@ -48,7 +48,7 @@ class Spectrum(NamedTuple):
 
 def discrete_spectrum(soliton: Soliton, count: int) -> Spectrum:
     """Every growing mode, the symmetries, and the `count` slowest others."""
-    findings, bound = search(soliton, closely=True), bound_modes(soliton, count)
+    findings, bound = search(soliton, every=True), bound_modes(soliton, count)
     listed = [("unstable", mode) for mode in findings.growing]
     listed += [("symmetry", mode) for mode in _symmetry_modes(soliton)]
     slow = bound.modes
@@ -81,7 +81,7 @@ def bound_modes(soliton: Soliton, count: int) -> Bound:
     medium = Medium(fine)
     find = _in_a_trap if medium.edge == np.inf else _below_the_continuum
     modes, complete = find(soliton if medium.edge == np.inf else fine, medium, count)
-    tiny = soliton.resolution * soliton.scale
+    tiny = resolution(soliton.margin) * soliton.scale
     if medium.lossless and modes and modes[0].value.imag < tiny:
         zeros = search(soliton).zeros
         while zeros > 0 and modes and modes[0].value.imag < tiny:
@@ -115,9 +115,7 @@ def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[
         loose = {mode.of.order: mode.value.imag for mode in modes[::-1] if mode.outer >= contained}
         if doubling and soliton.grid.size > SEARCH // 2:
             soliton = compact(soliton, COARSE, shrink=False)
-        waves = np.count_nonzero(
-            radius_of(soliton.grid) <= radius_of(soliton.grid)[soliton.waves_needed(COARSE)].max()
-        )
+        waves = np.count_nonzero(radius_of(soliton.grid) <= reach_of(soliton, COARSE))
         wider = soliton.widened(2) if loose and 2 * waves <= SEARCH else None
         if wider is None:
             break

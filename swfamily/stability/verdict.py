@@ -48,19 +48,19 @@ def _kind(mode: Mode, slope: float, morse: int) -> str:
     if mode.value.imag:
         return "oscillatory"
     soliton, V = mode.of.soliton, mode.of.physical(mode.fields[0])
-    by_slope = not mode.of.order and _keeps_the_symmetry(soliton, V)
-    if by_slope and np.isfinite(slope) and len(soliton.equation.charges) == 1:
-        U, inner = soliton.state.U, soliton.space.inner
-        sign = np.sign(inner(soliton.equation.derivative(*soliton.state, "kappa"), U))
-        by_slope = sign * slope < 0 and (morse == 1 or inner(U, soliton.jacobian.apply(U)) < 0)
-        if by_slope and morse == 1:
+    # A real mode that keeps the soliton's symmetry takes it along its own family, or towards another one.
+    along = not mode.of.order and _keeps_the_symmetry(soliton, V)
+    if along and morse == 1 and soliton.homogeneous:
+        return "slope"
+    if along and np.isfinite(slope) and len(soliton.space.fields) == 1:
+        U = soliton.state.U
+        focusing = soliton.space.inner(U, soliton.jacobian.apply(U)) < 0
+        along = soliton.factors[0] * slope < 0 and (morse == 1 or focusing)
+        if along and morse == 1:
             return "slope"
-    if (
-        mode.of.order <= 1
-        and _translation(soliton, V.sum(axis=0) if mode.of.order else V, mode.of.order) > DRIFT
-    ):
+    if mode.of.order <= 1 and _translation(soliton, V, mode.of.order) > DRIFT:
         return "drift"
-    return "slope" if by_slope else "symmetry_breaking"
+    return "slope" if along else "symmetry_breaking"
 
 
 def _keeps_the_symmetry(soliton: Soliton, V: Array) -> bool:
@@ -78,7 +78,7 @@ def _keeps_the_symmetry(soliton: Soliton, V: Array) -> bool:
 def _translation(soliton: Soliton, V: Array, order: int) -> float:
     """The overlap of a perturbation's change of intensity with that of the closest translation."""
     grid, U = soliton.grid, soliton.state.U
-    I = intensity(U)
+    I, V = intensity(U), V.sum(axis=0) if order else V
     if grid.directions:
         slopes = [grid.filter(I + 0j, 1j * grid.wavenumbers[f"k{axis + 1}"]).real for axis in grid.directions]
     else:

@@ -1,27 +1,21 @@
-"""Sectors: the classes of perturbation that a soliton's reflections keep apart, in a basis of waves.
+"""Sectors: the classes of fields that some reflections keep apart, in a basis of waves.
 
-The flow is a Fourier multiplier plus terms whose coefficients depend on the soliton. Waves beyond the
-bandwidth of those are nearly free, so dropping them (Galerkin's method) moves an eigenvalue by the square of
-what is dropped, and keeps the flow's structure.
-
-A reflection that commutes with the flow halves each matrix. One that reverses the flow, as conjugation does
-about a real soliton, splits S into the blocks L₊ on u and L₋ on v. A reflection is used only if it permutes
-the waves up to signs, and if it is seen to commute with S.
+A `Subspace` is the one class that holds a solution. Its perturbations need all the classes, and a basis that
+can be cut off at any wavenumber. Each reflection that commutes with an operator halves its matrices. One that
+conjugates splits the operator further, into one block for the real parts u and one for the imaginary parts v.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..equations.protocols import FieldMap
-from ..space.grid import Array, BaseGrid
-from .perturbations import Canonical, Perturbations
+from .grid import Array, BaseGrid
 
-SYMMETRIC = 1e-7  # of the scale: a coupling between two sectors that is left out
-ROUNDING = 1e-13  # of the flow's largest terms
-BATCH = 2**15  # values that go through the flow at once, and stay in the cache
+FieldMap = Callable[[Array], Array]
+
+BATCH = 2**15  # values that go through an operator at once, and stay in the cache
 
 
 class Waves:
@@ -58,8 +52,8 @@ def radius_of(grid: BaseGrid) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Reflection:
-    """(T x)ⱼ = signⱼ · x[sourceⱼ]."""
+class Permutation:
+    """A reflection in those coordinates: (T x)ⱼ = signⱼ · x[sourceⱼ]."""
 
     source: Array
     sign: Array
@@ -67,15 +61,15 @@ class Reflection:
     def __call__(self, x: Array) -> Array:
         return np.asarray(self.sign * x[..., self.source])
 
-    def after(self, other: "Reflection") -> "Reflection":
-        return Reflection(other.source[self.source], self.sign * other.sign[self.source])
+    def after(self, other: "Permutation") -> "Permutation":
+        return Permutation(other.source[self.source], self.sign * other.sign[self.source])
 
     @cached_property
     def key(self) -> bytes:
         """The same for T and −T."""
         return bytes((self.sign * self.sign[0] * (self.source + 1)).tobytes())
 
-    def commutes(self, other: "Reflection") -> bool:
+    def commutes(self, other: "Permutation") -> bool:
         one, two = self.after(other), other.after(self)
         return one.key == two.key and bool(one.sign[0] == two.sign[0])
 
@@ -110,6 +104,10 @@ class Sector:
             sum(x.take(slot, axis=1) * weight for slot, weight in zip(slots, weights, strict=True))
         )
 
+    def share(self, x: Array) -> float:
+        """The norm of the part that some rows of coordinates have in this sector."""
+        return float(np.linalg.norm(self.project(x, len(self.radius))))
+
     def _truncated(self, size: int) -> list[Array]:
         return [np.hstack([u[:, :size], v[:, :size]]) for u, v in zip(*self._halves, strict=True)]
 
@@ -126,7 +124,7 @@ class Sector:
 class Sectors:
     each: list[Sector]
     split: bool
-    """Whether S keeps u and v apart."""
+    """Whether a reflection that conjugates keeps u and v apart."""
 
     def matrices(self, operator: FieldMap, reach: float, phase: complex = 1) -> list[Array]:
         """For each sector, the (u, v) of the operator's image of each phase · e_j, as rows.
@@ -143,38 +141,6 @@ class Sectors:
         return [rows[:size] for rows, size in zip(images, sizes, strict=True)]
 
 
-def sectors_of(perturbations: Perturbations) -> Sectors:
-    """The sectors under those products of the equation's reflections that the soliton has."""
-    soliton, shape = perturbations.soliton, perturbations.shape
-    waves = _waves(perturbations.grid, shape)
-    U = perturbations.canonical(np.broadcast_to(soliton.state.U + 0j, (1, *shape)))
-    (x,) = waves.coordinates(U)
-    reflections = tuple(soliton.equation.reflections(soliton.state.p))
-    conjugation, products = _products(waves, reflections, tuple(soliton.structure.factors))
-    candidates = [T for T in products if abs(T(x) @ x) >= (1 - SYMMETRIC) * (x @ x)]
-    if not perturbations.hamiltonian:
-        candidates = [T for T in candidates if not T.conjugates]
-    noise = _noise(waves.size)
-    images = waves.coordinates(
-        perturbations.energy(waves.fields(np.array([noise, *(T(noise) for T in candidates)])))
-    )
-    allowed = SYMMETRIC * np.linalg.norm(noise) + ROUNDING * np.linalg.norm(images[0])
-    kept = (
-        T
-        for T, image in zip(candidates, images[1:], strict=True)
-        if np.linalg.norm(T(images[0]) - image) <= allowed
-    )
-    return _sectors(waves, tuple(kept), conjugation if perturbations.real else None)
-
-
-_waves = lru_cache(maxsize=8)(Waves)
-
-
-@lru_cache(maxsize=8)
-def _noise(size: int) -> Array:
-    return np.random.default_rng(0).standard_normal(size)
-
-
 @lru_cache(maxsize=8)
 def _basis_fields(sectors: Sectors, start: int, count: int) -> Array:
     """The sums of the e_j of all sectors, for some j."""
@@ -185,18 +151,14 @@ def _basis_fields(sectors: Sectors, start: int, count: int) -> Array:
     return sectors.each[0].waves.fields(np.asarray(x))
 
 
-@lru_cache(maxsize=8)
-def _products(
-    waves: Waves, reflections: tuple[FieldMap, ...], factors: tuple[float, ...]
-) -> tuple[Reflection, list[Reflection]]:
-    """Conjugation, and all products of an equation's reflections whose square is 1, in canonical form."""
+def permutations(waves: Waves, reflections: Sequence[FieldMap]) -> tuple[Permutation, list[Permutation]]:
+    """Conjugation, and the products with a square of 1 of those reflections that permute the waves."""
     # A signed permutation shows itself in what it makes of the vector (1, 2, 3, ...).
-    form = Canonical(waves.grid, np.array(factors))
-    numbered = form.physical(waves.fields(np.arange(1.0, waves.size + 1)[None]))
-    images = waves.coordinates(form.canonical(np.concatenate([T(numbered) for T in (np.conj, *reflections)])))
+    numbered = waves.fields(np.arange(1.0, waves.size + 1)[None])
+    images = waves.coordinates(np.concatenate([T(numbered) for T in (np.conj, *reflections)]))
     rows = np.rint(images[abs(images - np.rint(images)).max(axis=1) < 1e-3]).astype(np.int32)
     identity, *generators = (
-        Reflection(abs(row) - 1, np.sign(row))
+        Permutation(abs(row) - 1, np.sign(row))
         for row in (np.arange(1, waves.size + 1, dtype=np.int32), *rows)
         if np.array_equal(np.sort(abs(row)), np.arange(1, waves.size + 1))
     )
@@ -210,12 +172,12 @@ def _products(
 
 
 @lru_cache(maxsize=8)
-def _sectors(waves: Waves, symmetries: tuple[Reflection, ...], reality: Reflection | None) -> Sectors:
+def sectors_under(waves: Waves, symmetries: tuple[Permutation, ...], reality: Permutation | None) -> Sectors:
     """`reality` is conjugation, where the fields are real by nature and a perturbation has no v."""
     reversals = [T for T in symmetries if T.conjugates]
     # With no reversal, any conjugation will do to tell u from v.
-    identity = Reflection(np.arange(waves.size, dtype=np.int32), np.ones(waves.size, np.int32))
-    reversal = reality or (reversals or [Reflection(identity.source, 1 - 2 * (identity.source % 2))])[0]
+    identity = Permutation(np.arange(waves.size, dtype=np.int32), np.ones(waves.size, np.int32))
+    reversal = reality or (reversals or [Permutation(identity.source, 1 - 2 * (identity.source % 2))])[0]
     group = [identity, reversal]
     for T in symmetries:
         if not T.conjugates and all(T.key != S.key and T.commutes(S) for S in group):
@@ -223,7 +185,7 @@ def _sectors(waves: Waves, symmetries: tuple[Reflection, ...], reality: Reflecti
     return Sectors(list(_characters(waves, group)), bool(reversals))
 
 
-def _characters(waves: Waves, group: Sequence[Reflection]) -> Iterator[Sector]:
+def _characters(waves: Waves, group: Sequence[Permutation]) -> Iterator[Sector]:
     """One sector for each choice of parities. Bit j of an element's index says if generator j is in it."""
     slots = np.array([T.source for T in group], int)
     for odd in range(0, len(group), 2):

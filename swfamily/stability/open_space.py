@@ -1,0 +1,264 @@
+"""Eigenvalues in open space.
+
+A box turns the continuum into a ladder of levels. A mode that feeds radiation then looks stable between two
+rungs, and too unstable on one. In a box whose rim absorbs, the levels are damped and the mode has its true
+rate. The rim is moved out and thickened until two boxes agree.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from ..linalg.nearest import eigenvector, nearest_eigenpair
+from ..space.grid import Array
+from ..space.sectors import Sectors, radius_of
+from .box import LAST_RESORT, SEARCH, Box, reach_of
+from .compact import COARSE, FINE, compact
+from .dense import Dense
+from .medium import SLOWEST, Medium
+from .perturbations import Perturbations
+from .records import LOCALISED, Findings, Mode
+from .soliton import ROUND_OFF, SKETCH, Soliton
+
+# Shares of a mode's norm in the outer part of the box, which moves its eigenvalue by about as much.
+BOUND, CONTAINED = 1e-4, 1e-8
+STRONG = 0.05  # of the scale: a resonance that grew this fast would show in the box as it is
+MOST_FOLLOWED = 12  # modes, one at a time
+EXTENT = 1e-4  # of the soliton's peak, and of a well's depth: where the first absorbing layer may begin
+WAVELENGTHS = 2.5  # the thickness of the first layer
+GROWTH, TRIES = 1.3, 6  # from each layer to the next
+SETTLED, AGREED = 2e-4, 0.05  # between two growth rates: enough to stop, and enough to believe
+SEALED = 1e-14  # of the scale: a mode that leaks more slowly does not couple to the continuum
+WIDEST = 4.5  # times the soliton's box: a mode that leaves a band then shows from a rate of about 1e-5
+CLEARING = 0.5  # the share of such a box that is free of the layer
+
+
+def in_open_space(findings: Findings, box: Box, medium: Medium) -> Findings:
+    """The findings without what the box has made of the modes that reach the continuum."""
+    soliton = box.soliton
+    sure = [mode for mode in findings.modes if _is_bound(mode, medium)]
+    doubtful = [mode for mode in findings.modes if mode.value.real >= 0 and not _is_bound(mode, medium)]
+    blind = _can_hide_a_mode(box, medium, findings.krein >= 0)
+    if not (doubtful or blind):
+        return findings
+    localised = sure + [mode for mode in doubtful if mode.outer < LOCALISED]
+    fastest = max((mode.value.real for mode in sure), default=0.0)
+    if fastest > max([STRONG * soliton.scale, *(mode.value.real for mode in doubtful)]):
+        return replace(findings, modes=localised)
+    if not blind and medium.positive and len(doubtful) <= MOST_FOLLOWED:
+        true = [followed(soliton, medium, mode) for mode in doubtful]
+        kept = _distinct([mode for mode in true if mode is not None and mode.value.real >= 0])
+        if len(kept) == len(doubtful) or any(mode.value.real for mode in kept):
+            return replace(findings, modes=sure + kept)
+    orders = {part.of.order for part in box.parts} if blind else {mode.of.order for mode in doubtful}
+    growing = _radiating(soliton, medium, orders)
+    if growing is None:
+        return replace(findings, modes=localised, complete=False)
+    # A negative energy in a continuum of positive energy almost always leaks, however slowly.
+    complete = findings.complete and (findings.krein < 0 or not medium.positive)
+    return replace(findings, modes=_distinct(sure + growing), complete=complete)
+
+
+def _is_bound(mode: Mode, medium: Medium) -> bool:
+    """Whether a mode of the box is one of open space as well."""
+    if not mode.value.imag and mode.of.soliton.far_field == "vacuum":
+        return True
+    if not mode.value.real:
+        return not medium.resonates(mode.value.imag, -1)
+    return mode.outer < (BOUND if medium.resonates(mode.value.imag, 0) else LOCALISED)
+
+
+def _can_hide_a_mode(box: Box, medium: Medium, counted: bool) -> bool:
+    """Whether a mode that looks harmless in the box could grow in open space."""
+    if counted and medium.positive:
+        return False
+    if not box.dense:
+        return True
+    if counted:  # in a band gap, a mode of positive energy can feed a band of negative energy
+        modes = (mode for part in box.parts for mode in part.modes(1))
+        return any(mode.krein_sign > 0 and medium.resonates(mode.value.imag, 1) for mode in modes)
+    if medium.hidden > 0:
+        return True
+    # With loss, the edge of the box could move a slowly decaying mode across the imaginary axis.
+    rates = box.values.real
+    slow = (rates > np.nan_to_num(medium.fastest.real) / 2) & (rates < 0) & (box.values.imag >= 0)
+    modes = (box.mode(int(index)) for index in np.flatnonzero(slow))
+    return any(mode.outer * box.soliton.scale > -mode.value.real for mode in modes)
+
+
+def _distinct(modes: list[Mode]) -> list[Mode]:
+    """Without the repeats of a mode that several boxes have found."""
+
+    def same(mode: Mode, other: Mode) -> bool:
+        comparable = other.of is not mode.of and other.of.order == mode.of.order
+        close = abs(mode.value - other.value) < abs(mode.value.real) / 10
+        return comparable and close and mode.overlap(other) > 0.7
+
+    kept: list[Mode] = []
+    for mode in modes:
+        if not any(same(mode, other) for other in kept):
+            kept.append(mode)
+    return kept
+
+
+def sharpened(mode: Mode, box: Box, soliton: Soliton, medium: Medium) -> Mode:
+    """A mode of the box on all the waves of the soliton's grid, and with the room that its tails need."""
+    if mode.of.soliton is not box.soliton:
+        return mode
+    fine, better = compact(soliton, FINE), None
+    reaches_out = (mode.value.imag or soliton.far_field == "background") and mode.outer > CONTAINED
+    if reaches_out and mode.value.real > 0 and len(fine.grid.shape) == 1 and medium.edge != np.inf:
+        better = followed(fine, medium, mode, mode.of.grid.extent)
+    if better is None and (box.error > ROUND_OFF or fine.grid.size > box.soliton.grid.size):
+        better = _refined(Perturbations(fine, mode.of.order), medium, mode)
+    return better if better is not None and better.value.real * mode.value.real > 0 else mode
+
+
+def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> Mode | None:
+    """The mode of open space that a mode of the box stands for. None if no two boxes agree on it.
+
+    It is imaginary if it does not couple to the continuum, and decays if it is one of the box's own.
+    No layer begins nearer to the centre than `room`.
+    """
+    scale, extent = soliton.scale, soliton.grid.extent
+    energy = max(mode.value.imag - np.nan_to_num(medium.edge), mode.value.real, scale / 100)
+    if not medium.positive:
+        energy = max(energy, scale)
+    start = max(_occupied(soliton, medium) * extent, room)
+    thickness = max(WAVELENGTHS * 2 * np.pi / medium.wavenumber(energy), start / 4)
+    if not mode.value.imag:  # it falls as exp(−λ ξ / speed)
+        start = max(start, 3 * medium.speed(energy) / energy)
+    # A mode that was found among all the eigenvalues of a wide box is known no better than the least of them.
+    change, before, floor = np.inf, np.inf, 0.0 if medium.positive else SLOWEST * scale
+    for _ in range(TRIES):
+        wide = soliton.widened((start + thickness) / extent) if start + thickness > extent else soliton
+        if wide is None:
+            break
+        layer = medium.layer(wide.grid, max(start, extent - thickness) / wide.grid.extent, energy)
+        better = _refined(Perturbations(wide, mode.of.order), medium, mode, layer)
+        if better is None:
+            break
+        rate, mode = better.value.real, better
+        if abs(rate) < SEALED * scale:
+            return replace(mode, value=1j * mode.value.imag, krein_sign=-1)
+        change, before = max(abs(rate - before) - floor, 0) / abs(rate), rate
+        if change <= SETTLED:
+            break
+        start, thickness = start * GROWTH, thickness * GROWTH
+    return mode if change <= AGREED else None
+
+
+def _occupied(soliton: Soliton, medium: Medium, amplitude: float = EXTENT) -> float:
+    """The share of the half-width that holds the soliton, and any well that is not part of a lattice."""
+    grid, extent = soliton.grid, soliton.extent(amplitude)
+    if soliton.homogeneous or not medium.uniform:
+        return extent
+    far = soliton.potential[:, grid.depth == grid.depth.max()].mean(axis=1)
+    relief = abs(soliton.potential - grid.spread(far)).max(axis=0)
+    return float(grid.depth[relief > amplitude * soliton.depth].max(initial=extent))
+
+
+def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | float = 0.0) -> Mode | None:
+    """The mode of these perturbations that is most like another, with a loss rate σ(ξ) added to the flow.
+
+    The slow waves, among which it can resonate, are solved for exactly. The fast ones are nearly free.
+    """
+    soliton, grid, waves = of.soliton, of.grid, of.waves
+    loss = damping / soliton.scale
+    guess = mode.of.grid.resample(mode.fields, grid)
+    if mode.outer > LOCALISED:  # its part near the soliton tells it from the levels of the box
+        guess = guess * np.exp(-((grid.depth / _occupied(soliton, medium)) ** 4))
+    guess = waves.coordinates(guess)
+    sector = max(of.sectors.each, key=lambda sector: sector.share(guess))
+    slow = (abs(soliton.kinetic) <= 1.5 * max(soliton.depth, abs(mode.value))).any(axis=0)
+    reach = float(radius_of(grid)[slow].max())
+    if not medium.uniform:  # the bands of a lattice must be in their places
+        reach = max(reach, reach_of(soliton, SKETCH))
+    size, whole = sector.size(reach), len(sector.radius)
+    if 2 * size > LAST_RESORT:
+        return None
+
+    def flow(W: Array) -> Array:
+        return of.flow(W) - loss * W
+
+    def fields(z: Array) -> Array:
+        return waves.fields(sector.expand(np.array([z.real, z.imag])))
+
+    def vector(W: Array) -> Array:
+        return np.asarray(np.array([1, 1j]) @ sector.project(waves.coordinates(W), whole))
+
+    matrix = np.vstack([Sectors([sector], False).matrices(flow, reach, phase)[0] for phase in (1, 1j)]).T
+    value = mode.value / soliton.scale
+    shift = value + min(abs(value), 1) * (0.01 if mode.outer > BOUND and medium.positive else 1e-4)
+    factors = linalg.lu_factor(matrix - shift * np.eye(2 * size), overwrite_a=True, check_finite=False)
+    kept = np.r_[:size, whole : whole + size]
+    fast = np.broadcast_to(radius_of(grid) > reach, soliton.symbol.shape)
+    free = np.zeros(fast.shape, complex)
+    free[fast] = soliton.scale / (soliton.symbol - soliton.carrier)[fast]
+
+    def precondition(r: Array) -> Array:
+        z = np.zeros_like(r)
+        if size < whole:
+            z = vector(of.canonical(grid.filter(of.physical(fields(r)), free.reshape(soliton.space.shape))))
+        z[kept] = linalg.lu_solve(factors, r[kept], check_finite=False)
+        return z
+
+    start = np.array([1, 1j]) @ sector.project(guess, whole)
+    found = nearest_eigenpair(lambda z: vector(flow(fields(z))), precondition, start)
+    if found is None:
+        return None
+    value, W = found[0], fields(found[1])
+    if soliton.hamiltonian and abs(value.real) < SLOWEST:
+        # Only the layer changes ∫ Im(W₁* W₂), so the flux into it gives a slow rate without round-off.
+        action = (W[0].conj() * W[1]).imag
+        value = complex(-grid.integrate(loss * action).sum() / grid.integrate(action).sum(), value.imag)
+    frequency = abs(value.imag) if abs(value.imag) > SLOWEST else 0.0
+    return Mode(complex(value.real, frequency) * soliton.scale, 0, of, lambda: W)
+
+
+def _radiating(soliton: Soliton, medium: Medium, orders: Collection[int]) -> list[Mode] | None:
+    """The growing modes, from every eigenvalue of a wide absorbing box. None if that does not settle it.
+
+    Where bands of opposite energy overlap, a mode that has just left one of them grows, but is so wide that
+    a near layer damps it. So with an energy only the widest box shows that nothing grows.
+    """
+    coarse = compact(soliton, COARSE)
+    grid, occupied = coarse.grid, _occupied(coarse, medium, COARSE)
+    wary = soliton.hamiltonian or (medium.lossless and grid.dim == 1)
+    needed = (WIDEST if wary else 1 / CLEARING) * occupied
+    waves = np.count_nonzero(radius_of(grid) <= reach_of(coarse, SKETCH)) * len(coarse.space.fields)
+    rows = 2 * waves / len(Perturbations(coarse).sectors.each)
+    cheap, most = ((limit / rows) ** (1 / len(grid.shape)) for limit in (SEARCH, 0.85 * LAST_RESORT))
+    factor = min(max(needed, min(cheap, WIDEST) if medium.lattice else 0), most)
+    wide = (coarse.widened(factor) if factor > 1 else None) or coarse
+    box = Box(wide, SKETCH, LAST_RESORT, orders)
+    if not box.dense:
+        return None
+    layer = medium.layer(wide.grid, CLEARING, soliton.scale)
+    modes = [mode for part in box.parts if isinstance(part, Dense) for mode in _damped(part, layer)]
+    modes = sorted(filter(box.resolves, modes), key=lambda mode: -mode.value.real)
+    for rank, mode in enumerate(modes):
+        true = followed(coarse, medium, mode, CLEARING * wide.grid.extent) if rank < MOST_FOLLOWED else None
+        if true is None:
+            return None
+        if true.value.real > 0:
+            return [true, *modes[rank + 1 :]]
+    return [] if wide.grid.extent >= 0.99 * needed * grid.extent or not soliton.hamiltonian else None
+
+
+def _damped(part: Dense, damping: Array) -> list[Mode]:
+    """The modes that grow in spite of a loss rate σ(ξ). Those near zero are left to the undamped box."""
+    soliton = part.of.soliton
+    matrix = part.flow - part.matrix_of(damping / soliton.scale)
+    basis = part.resonant_basis() if soliton.definite else None
+    if basis is not None:
+        matrix = basis.T @ matrix @ basis
+    values = linalg.eigvals(matrix, check_finite=False)
+    growing = values[(values.real > SLOWEST) & (values.imag >= 0) & (abs(values) > STRONG)]
+
+    def vector(value: complex) -> Array:
+        return eigenvector(matrix, value) if basis is None else basis @ eigenvector(matrix, value)
+
+    return [part.mode(value, 0, lambda value=value: vector(value)) for value in growing]  # type: ignore[misc]
