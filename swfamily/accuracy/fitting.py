@@ -13,6 +13,7 @@ from .moving import Corrector, root_on
 from .sizing import TAILS, WORTHWHILE, Need, grid_for, need
 
 REGRIDS = 24  # enough for a factor of a million in width
+GROWN = 1.5  # a smaller factor between two grids says little of the error on either
 SENSITIVE = 100  # the usual tails leave room for an error to be amplified this much
 
 
@@ -44,32 +45,34 @@ def fitted(
 
 
 def _fitted(system: System, state: State, tail: Any, correct: Corrector | None) -> tuple[System, State]:
-    shrunk, before = False, None
+    shrunk, before = False, (system, state)
     for _ in range(REGRIDS):
         grid, wanted = system.equation.space.grid, need(system.equation, state, tail)
         other, enough = grid_for(grid, wanted), wanted.met_by(grid)
         if other == grid or (enough and (shrunk or other.size > WORTHWHILE * grid.size)):
             break
-        # Tails that fall as a power, or end in round-off, always ask for more. N, κ and E show when to stop.
-        if (
-            before
-            and not enough
-            and relative_change(*before, system, _as_root(system, state), energy=True) < CLEAR
-        ):
+        if not enough and _has_settled(before, (system, state), wanted):
             break
         if (found := solved_on(system, state, other, correct)) is None:
             break
-        before = (system, _as_root(system, state)) if _is_larger(other, grid) else None
-        system, state = found
+        before, (system, state) = (system, state), found
         shrunk = shrunk or enough
         if not wanted.met_by(other):  # no larger grid is allowed
             break
     return system, state
 
 
-def _is_larger(grid: BaseGrid, other: BaseGrid) -> bool:
-    """Whether it has twice the nodes, and at least as much room."""
-    return grid.size >= 2 * other.size and Need.of(other).times(detail=0).met_by(grid)
+def _has_settled(before: tuple[System, State], after: tuple[System, State], wanted: Need) -> bool:
+    """Whether the grid has just grown in the way that is still wanted, and that changed none of the results.
+
+    Tails that fall as a power, or that end in round-off, would otherwise ask for more without end.
+    """
+    old, new = (system.equation.space.grid for system, _ in (before, after))
+    wider = 0 if wanted.times(detail=0).met_by(new) else GROWN
+    finer = 0 if wanted.times(box=0).met_by(new) else GROWN
+    if not Need.of(old).times(wider, finer).met_by(new):
+        return False
+    return relative_change(before[0], _as_root(*before), after[0], _as_root(*after), energy=True) < CLEAR
 
 
 def _as_root(system: System, state: State) -> Root:

@@ -112,7 +112,7 @@ def amplification(system: System, root: Root, response: float = np.nan) -> float
     else:
         gain = 2 * response * (1 if system.charges else root.scale)
     kappas = [name for name in system.unknowns if name.startswith("kappa")]
-    weight = max((root.scale / _kappa_size(root.state.p[name], root.scale) for name in kappas), default=1.0)
+    weight = max((root.scale / _rate_size(root.state.p[name], root.scale) for name in kappas), default=1.0)
     return float(max(1.0, gain * weight))
 
 
@@ -128,9 +128,9 @@ def at_linear_limit(system: System, state: State) -> bool:
     return not system.charges and nonlinearity(system.equation, state) < LINEAR
 
 
-def _kappa_size(kappa: float, scale: float) -> float:
-    """What errors of κ are relative to. Where κ passes through zero, no relative error is attainable."""
-    return max(abs(kappa), 1e-3 * scale)
+def _rate_size(rate: float, scale: float) -> float:
+    """What errors of κ or of a velocity are relative to. Near zero, no relative error is attainable."""
+    return float(np.fmax(abs(rate), 1e-3 * scale))
 
 
 def _response(system: System, state: State) -> float:
@@ -274,18 +274,20 @@ def _again(
 
 
 def relative_change(system: System, root: Root, other: System, moved: Root, energy: bool = False) -> float:
-    """The largest relative change of a norm or a κ, and if asked of E, from one solution to the other."""
+    """The largest relative change of a norm, a κ or an unknown velocity, and if asked of E."""
     if not moved.converged:
         return np.inf
     before, after = system.equation.observables(*root.state), other.equation.observables(*moved.state)
     norms = [name for name in before if name.split("_")[0] == "N" and np.isfinite(before[name])]
     least = 1e-8 * max((abs(before[name]) for name in norms), default=0)
     sizes = {name: max(abs(before[name]), least) for name in norms}
+    if "velocity" in system.unknowns and system.equation.space.grid.directions:
+        sizes["velocity"] = _rate_size(before["velocity"], root.scale * before["fwhm"])
     if energy and np.isfinite(before.get("E", np.nan)):
         sizes["E"] = root.scale * max(sizes.values())
     if not norms:  # a dark vortex has no finite norm
         sizes["fwhm"] = before["fwhm"]
     for name in before:
         if name.split("_")[0] == "kappa" and np.isfinite(before[name]):
-            sizes[name] = _kappa_size(float(before[name]), root.scale)
+            sizes[name] = _rate_size(float(before[name]), root.scale)
     return float(np.max([abs(after[name] - before[name]) / size for name, size in sizes.items()], initial=0))

@@ -5,7 +5,7 @@ size follows from the balance of dispersion with the potential, or with κ. The 
 one by factors of six, and the equation's own guess chooses among them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -77,6 +77,22 @@ def carrier_waves(L: Function, dim: int) -> Iterator[Waves]:
 def _along(f: Function, point: Array, axis: int) -> Function:
     """f on the line through the point that is parallel to an axis."""
     return lambda s: f([s[0] if a == axis else np.full_like(s[0], x) for a, x in enumerate(point)])
+
+
+def holding(grids: Iterable[BaseGrid], guess: Callable[[BaseGrid], Array]) -> Need | None:
+    """What a guess needs, with room to spare. It is zoomed in on from the first of the grids that sees it."""
+    for grid in grids:
+        with suppress(InputError):  # it vanishes in this box, or has no value there
+            grid = grid.resized(points=16 if grid.dim == 1 else 1)
+            if not (U := guess(grid)).any() or np.max(truncation_error(grid, U).box) > FITS:
+                continue
+            for _ in range(ZOOMS):
+                if np.max(truncation_error(grid, U)) < FITS:
+                    room = REACH[len(grid.shape)] / 4
+                    return need_of_field(grid, U, FITS).times(room, room)
+                grid = grid_for(grid, need_of_field(grid, U, FITS / 30))
+                U = guess(grid)
+    return None
 
 
 class Ladder:
@@ -157,19 +173,8 @@ class Ladder:
 
     def holding(self, guess: Callable[[BaseGrid], Array]) -> BaseGrid | None:
         """A grid that a guess fits, wherever that lies. `guess` samples it on a grid."""
-        for grid in self.grids():
-            with suppress(InputError):  # it vanishes in this box, or has no value there
-                grid = grid.resized(points=16 if grid.dim == 1 else 1)
-                if truncation_error(grid, guess(grid)).box.max() > FITS:
-                    continue
-                for _ in range(ZOOMS):
-                    U = guess(grid)
-                    wanted = need_of_field(grid, U, FITS / 30)
-                    if np.max(truncation_error(grid, U)) < FITS:
-                        wanted = need_of_field(grid, U, FITS).times(*[REACH[self.axes] / 4] * 2)
-                        return self._grid(wanted, self._centre(wanted))
-                    grid = grid_for(grid, wanted)
-        return None
+        wanted = holding(self.grids(), guess)
+        return None if wanted is None else self._grid(wanted, self._centre(wanted))
 
     @property
     def wells(self) -> Need | None:
@@ -189,10 +194,8 @@ class Ladder:
 
     def _centre(self, wanted: Need) -> Array:
         """The potential's centre of symmetry if the box holds it, or else a round number near the middle."""
-        unit = 10.0 ** np.floor(np.log10((wanted.high - wanted.low) / 3))
-        middle = [float(f"{x:.15g}") + 0.0 for x in unit * np.round((wanted.low + wanted.high) / 2 / unit)]
         own = np.zeros(self.axes) if self.features is None else self.features.centre
-        return np.where((wanted.low < own) & (own < wanted.high), own, middle)
+        return np.where((wanted.low < own) & (own < wanted.high), own, wanted.middle)
 
     def _grid(self, wanted: Need, centre: Array) -> BaseGrid | None:
         """With the potential's details, if they are affordable."""

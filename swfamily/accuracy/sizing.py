@@ -35,6 +35,14 @@ class Need(NamedTuple):
         centres, half_widths = np.array(grid.centres), np.array(grid.half_widths)
         return cls(centres - half_widths, centres + half_widths, np.array(grid.largest_wavenumbers))
 
+    @property
+    def middle(self) -> Array:
+        """A round number near the middle of each interval."""
+        unit = 10.0 ** np.floor(np.log10((self.high - self.low) / 3))
+        return np.array(
+            [float(f"{x:.15g}") + 0.0 for x in unit * np.round((self.low + self.high) / 2 / unit)]
+        )
+
     def also(self, other: "Need") -> "Need":
         return Need(
             np.minimum(self.low, other.low),
@@ -165,7 +173,7 @@ def grid_for(like: BaseGrid, wanted: Need, least: int = LEAST_POINTS) -> BaseGri
     """
     offer, axes = Need.of(like), len(like.shape)
     elsewhere = (like.centres < wanted.low) | (wanted.high < like.centres)
-    centres = np.where(elsewhere & (not like.ring), (wanted.low + wanted.high) / 2, like.centres)
+    centres = np.where(elsewhere & (not like.ring), wanted.middle, like.centres)
     spacings = np.pi / offer.wavenumber
     if wanted.same_nodes:
         centres = like.centres + spacings * np.round((centres - like.centres) / spacings)

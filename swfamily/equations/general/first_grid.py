@@ -1,25 +1,26 @@
 """A rough grid on which a system's soliton can be found: one that holds its best trial profile."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from functools import reduce
 
 import numpy as np
 
+from ...accuracy.ladder import FACTOR, FAR, holding
 from ...accuracy.sizing import Need, grid_for
-from ...accuracy.truncation import FITS, truncation_error
-from ...errors import InputError
 from ...model.equations.structure import Structure
 from ...model.model import Model
-from ...space.grid import Array, BaseGrid
+from ...space.grid import Array, BaseGrid, intensity
 from ..protocols import Values
-from .ansatz import WIDTH
+from .ansatz import WIDTH, Ansatz, Trials
 from .equation import GeneralEquation
 from .seeds import contenders, fitted_trials
 
 # By the number of array axes: the half-width in widths of the trial, and the highest wavenumber times that
-# width.
+# width. In a trap the trial is nearly a Gaussian.
 REACH = {1: 18.0, 2: 8.0, 3: 5.5}
+REACH_IN_A_TRAP = {1: 6.0, 2: 4.5, 3: 4.0}
 DETAIL = {1: 10.0, 2: 8.0, 3: 6.0}
+ALIKE = 8  # a rival trial is held too, unless its width differs by more than this factor
 
 
 def first_grid(
@@ -28,42 +29,46 @@ def first_grid(
     """A grid with the geometry of `like`, and the part of it that holds the potential's wells."""
     equation = GeneralEquation(model, _about_the_centre(model, given, like), given)
     ansatz, fits = fitted_trials(equation, given)
-    axes, like, needs = ansatz.axes, equation.grid, []
-    for trial in contenders(ansatz, fits):
-        lengths, shares = np.exp(trial.lengths[:, 0]), np.exp(trial.shapes[:, WIDTH, 0])
-        reach = REACH[axes] * lengths * shares.max()
-        wavenumber = DETAIL[axes] / (lengths * shares.min())
-        wavenumber[0] += abs(ansatz.carriers(trial)).max()
-        needs.append(Need(ansatz.site - reach, ansatz.site + reach, wavenumber))
-    wanted = needs[0] if needs else Need.of(like)
-    for other in needs[1:]:
-        if np.allclose(np.log(other.wavenumber), np.log(needs[0].wavenumber), atol=np.log(8)):
-            wanted = wanted.also(other)
-    wells, landscape = None, None if ansatz.structure.homogeneous else ansatz.structure.landscape
-    if landscape is not None:
-        wavenumber = np.minimum(4 / landscape.detail[:axes], 8 * wanted.wavenumber)
-        wells = Need(landscape.low[:axes], landscape.high[:axes], wavenumber)
-        wanted = wanted.also(wells)
-    grid = grid_for(like, wanted)
-    return (grid if guess is None else _holding(grid, guess)), wells
+    needs = [_need(ansatz, trial) for trial in contenders(ansatz, fits)]
+    alike = [
+        need for need in needs if abs(np.log(need.wavenumber / needs[0].wavenumber)).max() < np.log(ALIKE)
+    ]
+    wanted = reduce(Need.also, alike) if needs else Need.of(equation.grid)
+    if guess is not None and not like.ring:
+        wanted = _holding(equation, grid_for(equation.grid, wanted), guess) or wanted
+    wells = None
+    if not ansatz.structure.homogeneous and (features := ansatz.structure.landscape) is not None:
+        axes = slice(ansatz.axes)
+        finest = np.minimum(4 / features.detail[axes], 8 * wanted.wavenumber)
+        wells = Need(features.low[axes], features.high[axes], finest)
+    return grid_for(equation.grid, wanted if wells is None else wanted.also(wells)), wells
 
 
 def _about_the_centre(model: Model, given: Values, like: BaseGrid) -> BaseGrid:
     """A box about the model's centre, so small that no potential overflows in it."""
     params = model.params | {name: value for name, value in given.items() if name in model.params}
     structure = Structure(model.program, model.respelt(params), like.dim)
-    if structure.homogeneous or structure.landscape is None or not like.directions:
+    if structure.homogeneous or structure.landscape is None:
         return like
     size = (structure.landscape.high - structure.landscape.low).max()
-    return like.spanning([size or like.extent] * like.dim, like.shape, structure.centre)
+    return like.spanning([size or like.extent] * len(like.shape), like.shape, structure.centre)
 
 
-def _holding(grid: BaseGrid, guess: Callable[[BaseGrid], Array]) -> BaseGrid:
-    """The grid, enlarged if the guess has several humps or lies to one side."""
-    for factor in (1, 2, 4, 8, 16)[: 5 if len(grid.shape) == 1 else 2]:
-        larger = grid.resized(factor, factor)
-        with suppress(InputError):
-            amplitude = abs(guess(larger)).reshape(-1, *larger.shape).sum(axis=0)
-            if truncation_error(larger, amplitude - amplitude.flat[-1]).box < FITS / 10:
-                return larger
-    return grid
+def _need(ansatz: Ansatz, trial: Trials) -> Need:
+    lengths, shares = np.exp(trial.lengths[:, 0]), np.exp(trial.shapes[:, WIDTH, 0])
+    reach = (REACH_IN_A_TRAP if ansatz.structure.trapped else REACH)[ansatz.axes] * lengths * shares.max()
+    wavenumber = DETAIL[ansatz.axes] / (lengths * shares.min())
+    wavenumber[0] += abs(ansatz.carriers(trial)).max()
+    return Need(ansatz.site - reach, ansatz.site + reach, wavenumber)
+
+
+def _holding(equation: GeneralEquation, grid: BaseGrid, guess: Callable[[BaseGrid], Array]) -> Need | None:
+    """A guess may have several humps, or lie elsewhere. On a background, its intensity shows where it is."""
+
+    def disturbance(grid: BaseGrid) -> Array:
+        U = guess(grid)
+        if equation.far_field.kind == "vacuum":
+            return U
+        return np.asarray(intensity(U) - intensity(U)[(..., *[slice(-1, None)] * len(grid.shape))])
+
+    return holding((grid.resized(FACTOR**rung) for rung in sorted(range(-FAR, FAR), key=abs)), disturbance)
