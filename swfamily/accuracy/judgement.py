@@ -25,6 +25,7 @@ from .truncation import (
     densities,
     enlarged,
     images,
+    is_pinned,
     is_spectral,
     localised,
     misfit,
@@ -177,10 +178,11 @@ def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estim
 
     # The box's error is the pull of the periodic images, which is the tail at twice the half-width.
     edge, inside = np.sqrt(grid.edge(field))
-    # It is of first order if the tail is flat, or if a constraint, as on a phase jump, holds at the edge.
-    first_order = edge if equation.constraints else edge * (edge > FLAT_TAIL * inside)
-    first_order = first_order + images(equation, state) / scale
     envelope = np.clip(inside**1.25, edge, NODE * edge)
+    first_order = edge * (edge > FLAT_TAIL * inside)
+    if is_pinned(equation):
+        first_order = edge if grid.directions else inside
+    first_order = first_order + images(equation, state) / scale
     box = _Estimate(edge, SECOND_ORDER * envelope**2 + FIRST_ORDER * first_order)
 
     # The resolution's error is the kinetic energy that is cut off, and what the nodes miss of F.

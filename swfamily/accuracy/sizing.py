@@ -6,7 +6,16 @@ import numpy as np
 
 from ..equations.protocols import Equation, State
 from ..space.grid import Array, BaseGrid, intensity
-from .truncation import PROMISE, aliasing, densities, images, is_spectral, localised, residual_change
+from .truncation import (
+    PROMISE,
+    aliasing,
+    densities,
+    images,
+    is_pinned,
+    is_spectral,
+    localised,
+    residual_change,
+)
 
 # The amplitudes that may be cut off, of the field and of its spectrum, by the number of array axes. Errors go
 # as their squares, and beyond 1D anything less costs too much.
@@ -75,7 +84,7 @@ def need(equation: Equation, state: State, tail: Any = None, scale: float | None
     """
     grid, offered = equation.space.grid, Need.of(equation.space.grid).wavenumber
     box_tail, spectral_tail = TAILS[len(grid.shape)] if tail is None else np.broadcast_to(tail, 2)
-    if equation.constraints:  # they hold at the edge of the box, where an error goes as the tail itself
+    if is_pinned(equation):
         box_tail /= 100
     field, spectrum, _ = densities(equation, localised(equation, state).astype(complex))
     if not is_spectral(equation):

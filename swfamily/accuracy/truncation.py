@@ -82,6 +82,15 @@ def is_spectral(equation: Equation) -> bool:
     return getattr(equation, "discretisation", "spectral") == "spectral"
 
 
+def is_pinned(equation: Equation) -> bool:
+    """Whether a background is imposed at the edge of the box: by a wall, or by a condition on its current.
+
+    The error of N then goes as the tail itself, where that of a periodic box goes as its square.
+    """
+    imposed = bool(equation.constraints) or not equation.space.grid.directions
+    return imposed and equation.far_field.kind == "background"
+
+
 def aliasing(equation: Equation, state: State) -> Any:
     """`residual_change` on other nodes: a lattice of the grid's own period looks constant on these."""
     if getattr(equation, "homogeneous", False) or not is_spectral(equation):

@@ -27,23 +27,26 @@ __all__ = ["Grid", "name_coordinates", "name_wavenumbers"]
 
 MAX_POINTS = 2**27  # 512³: one complex field is then 2 GiB, and a solve holds about twenty
 UNIFORM = 1e-4  # of a cell: nodes printed with a few digits still pass, a stretched grid does not
+UNSIZED = 64  # the points that stand in on a ring, until their number is chosen
 CUT_POINTS = 1024  # a coarser line is refined to this before peaks and widths are read from it
 DENSE = 2**16  # entries of an interpolation matrix that are cheaper than a spline through one line
 OVERSAMPLING = 4  # lets a spline of degree 7 reach round-off on a resolved field
 
 
 class Grid(BaseGrid):
-    """ξ in [−half_width, half_width), with `points` nodes and one of them at 0.
+    """ξ in [−half_width, half_width), with `points` nodes and one of them at the centre.
 
     Parameters
     ----------
-    half_width, points
-        Tuples give a grid in two or three dimensions. A single number then serves every axis.
-    centre
+    half_width : float or tuple of float
+        Half the length of the box. A tuple gives a grid in two or three dimensions.
+    points : int or tuple of int
+        The number of nodes. A single number serves every axis. On a ring, leave it out to have it chosen.
+    centre : float or tuple of float
         The middle of the box, if it is not the origin.
-    staggered
+    staggered : bool or tuple of bool
         Whether the centre lies halfway between two nodes.
-    ring
+    ring : bool
         Whether the box is the medium itself, as in a resonator. Fields are then periodic and need not decay.
         Otherwise the box stands for all space.
 
@@ -59,7 +62,7 @@ class Grid(BaseGrid):
     def __init__(
         self,
         half_width: float | Sequence[float],
-        points: int | Sequence[int],
+        points: int | Sequence[int] | None = None,
         *,
         centre: float | Sequence[float] = 0.0,
         staggered: bool | Sequence[bool] = False,
@@ -67,7 +70,11 @@ class Grid(BaseGrid):
     ) -> None:
         if not isinstance(ring, bool | np.bool_):
             raise InputError(f"ring must be True or False, not {ring!r}.")
-        self.ring = bool(ring)
+        self.ring, self.sized = bool(ring), points is not None
+        if points is None:
+            if not ring:
+                raise InputError("Give a Grid its points, or leave out the grid to have all of it chosen.")
+            points = UNSIZED
         widths, counts, centres, staggers = _per_axis(half_width, points, centre, staggered)
         self.half_widths = tuple(positive(width, "half_width") for width in widths)
         self.shape = tuple(whole(count, "points", MIN_POINTS) for count in counts)
@@ -300,7 +307,7 @@ class Grid(BaseGrid):
         return cuts
 
     def to_dict(self) -> dict[str, Any]:
-        arguments = {"half_width": self.half_width, "points": self.points}
+        arguments = {"half_width": self.half_width} | ({"points": self.points} if self.sized else {})
         if any(self.centres):
             arguments["centre"] = self._as_given(self.centres)
         if any(self.staggers):

@@ -40,11 +40,13 @@ class RadialGrid(BaseGrid):
 
     Parameters
     ----------
-    radius, points
-        The size of the grid. Leave out both to have them chosen.
-    dim
-        The dimension of space.
-    charge
+    radius : float, optional
+        Where the field vanishes, or joins its background.
+    points : int, optional
+        The number of nodes, at most 4096. Leave out both this and the radius to have them chosen.
+    dim : int
+        The dimension of space: 2 or 3.
+    charge : int
         The winding number of a vortex, in 2D.
 
     Examples
