@@ -18,12 +18,11 @@ from ..solvers.system import System
 from ..space.grid import BaseGrid
 from .attempts import KNOWN, Found, Knowledge, Outcome, Visited, attempted
 from .confirm import coarsened, tails_for
-from .neighbours import Pulses, neighbours, pulses_among, scattered
+from .neighbours import MARGIN, Pulses, neighbours, pulses_among, scattered
 from .pulses import dipoles, linear_modes, pulses, typical_amplitude
 from .trials import Seed
 
 ROUND = 8  # solitons whose seeds are tried side by side
-MARGIN = 1.3  # a seed, and a soliton that gives seeds, may have this many times the norm that is allowed
 RANDOM_ROUNDS = 20  # at most: the first that finds nothing is the last
 FERTILE = ("", "flat", "lacks_a_field")
 
@@ -100,7 +99,7 @@ class Census:
         while True:
             solitons = self.solitons
             highest = solitons[self.most - 1].rank if len(solitons) >= self.most else np.inf
-            N_max = MARGIN * (self.N_max if self.system.charges else min(self.N_max, highest))
+            N_max = np.inf if self.system.charges else min(self.N_max, highest)
             self._fertile = [one for one in self._fertile if one.fault or one.rank <= highest]
             self._fertile.sort(key=lambda one: one.rank)
             parents, self._fertile = self._fertile[:ROUND], self._fertile[ROUND:]

@@ -21,16 +21,17 @@ from ..solvers.newton import Root, newton
 from ..solvers.solver import place
 from ..solvers.system import System
 from ..space.grid import Array
-from .confirm import EXTENDED, REGRIDS, coarsened, corrected, fitting, tails_for
+from .confirm import EXTENDED, REGRIDS, TOLERANCE, coarsened, corrected, fitting, tails_for
 from .identity import Invariants, standard
 from .pulses import balanced, pulses, typical_amplitude
 from .trials import energy, is_real, needs_phases
 from .vortices import winding, with_vortices
 
-ROUGH, FINE = 1e-4, 1e-7  # residuals: at which minima are compared, and at which Newton's method takes over
-ROUGH_STEPS, FINE_STEPS = 400, 4000
+ROUGH = 1e-4  # the residual at which minima are compared
+FINE = (1e-5, 1e-7)  # those at which Newton's method is tried
+ROUGH_STEPS, FINE_STEPS = 400, 2000
 CLOSE = 3e-4  # of the scale of the energy: a rough minimum this near the lowest may end below it
-ALIKE = 1e-7  # rough minima this close are one
+ALIKE = 1e-6  # rough minima this close are one
 SAME = 1e-10  # finished ones this close are one state, or its images
 FINISHED = 4  # the most minima that are finished
 NOISE = 0.03  # breaks a seed's symmetries
@@ -95,7 +96,9 @@ def lowest_on_grid(system: System, known: Sequence[State]) -> Root:
     _, state = one.system.equation.moved(one.state, system.equation.space.grid) or (None, one.state)
     with np.errstate(all="ignore"):
         root = corrected(system, state, solver.settings.tol)
-        return solver.accepted(system, root if root.converged else _minimised(system, state))
+        return solver.accepted(
+            system, root if root.converged else _minimised(system, state, solver.settings.tol)
+        )
 
 
 class LowestFamily(Family):
@@ -170,20 +173,30 @@ def _with_more_vortices(minima: list[Minimum]) -> list[Minimum]:
 
 
 def _finished(minima: list[Minimum]) -> Iterator[Minimum]:
-    """The lowest minima that turn out to be solitons."""
+    """The lowest minima that turn out to be solitons. Raises SolveError sooner than pass over the lowest."""
     energies: list[float] = []
     for one in sorted(minima, key=lambda one: one.energy):
         if energies and (one.energy > energies[0] + CLOSE * one.unit or len(energies) == FINISHED):
             return
-        if not energies or one.energy > energies[-1] + ALIKE * one.unit:
-            for found in _confirmed(one.system, _minimised(one.system, one.state)):
-                energies.append(one.energy)
-                yield found
+        if energies and one.energy < energies[-1] + ALIKE * one.unit:
+            continue
+        root = _minimised(one.system, one.state)
+        if not (root.converged or energies):
+            raise SolveError.at(place(one.system), "the lowest state that was met cannot be made stationary")
+        for found in _confirmed(one.system, root):
+            energies.append(one.energy)
+            yield found
 
 
-def _minimised(system: System, state: State) -> Root:
-    state = _descended(system, state, FINE, FINE_STEPS)
-    return newton(system, standard(system.equation, state))
+def _minimised(system: System, state: State, tol: float = TOLERANCE) -> Root:
+    """Newton's method takes over as early as it can: a descent crawls along soft modes."""
+    for residual in FINE:
+        state = _descended(system, state, residual, FINE_STEPS)
+        root = corrected(system, standard(system.equation, state), tol)
+        here = Minimum.at(system, state)
+        if root.converged and energy(system, root.state) < here.energy + SAME * here.unit:
+            break
+    return root
 
 
 def _confirmed(system: System, root: Root, known: bool = False) -> list[Minimum]:

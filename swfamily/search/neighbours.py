@@ -16,6 +16,7 @@ from .pulses import best_pulse, is_bound
 from .sliding import held, resting_places, settled
 from .trials import Seed, amplitudes, needs_phases, norm_of, shifted, sign_patterns, soft_modes
 
+MARGIN = 1.3  # a seed, and a soliton that gives seeds, may have this many times the norm that is allowed
 MODES = 8
 LADDER = 0.04 * 1.35 ** np.arange(14)  # of the soliton's norm
 TURNS = (0.6, 3)  # with a given norm, a step of t turns the state towards the mode by arctan t
@@ -107,7 +108,7 @@ def neighbours(system: System, state: State, pulses: Pulses, N_max: float) -> li
         for U, source in offers:
             step = space.norm(U - state.U) / space.norm(U)
             seed = system.seeded(State(U, {} if system.charges else state.p))
-            if _allowed(equation, seed, N_max):
+            if _allowed(equation, seed, MARGIN * N_max):
                 seeds.append(Seed(standard(equation, seed), source, min(step, 1)))
     return seeds
 
@@ -155,11 +156,12 @@ def _with_pulse_at_rest(system: System, state: State, pulse: Array, N_max: float
     for axis, factor in product(space.grid.directions, _factors(equation, state)):
         for placed in resting_places(equation, state, factor * pulse, axis):
             overlap, U = _overlap(space, W, placed), state.U + placed
-            if overlap < DISTANT and _allowed(equation, State(U, state.p), N_max):
-                if (relaxed := settled(equation, state, placed, axis)) is not None:
-                    yield relaxed
-            elif overlap < OVERLAP:
+            if DISTANT < overlap < OVERLAP:
                 yield U
+            elif overlap <= DISTANT and _allowed(equation, State(U, state.p), (1 + 2 * overlap) * N_max):
+                relaxed = settled(equation, state, placed, axis)
+                if relaxed is not None:
+                    yield relaxed
 
 
 def _sharing_the_charges(system: System, state: State, pulse: Array) -> tuple[State, Array] | None:
