@@ -13,6 +13,9 @@ from ...stability.essential import fastest_wave
 from .modes import Modes
 from .surface import Criterion, Surface, held_at
 
+CLOSE = 0.045  # of the scale: the distance at which a second eigenvalue is followed with the first
+LOSSLESS = 1e-7  # of the scale: a smaller decay rate is the error of the modes
+
 
 class Fold(Criterion):
     """The two quantities fail to be coordinates of the surface: det ∂(first, second) / ∂(a, b) = 0."""
@@ -82,7 +85,7 @@ class BranchPoint(OfModes):
     kind = "bifurcation"
 
     def __init__(self, system: System, state: State, order: int, value: complex) -> None:
-        self.modes = Modes(system, state, np.array([[value.real]]), order, not system.equation.conservative)
+        self.modes = Modes(system, state, np.array([[value.real]]), order, not is_lossless(system, state))
 
     def __call__(self, state: State) -> float:
         return float(self.modes.matrix(state)[0, 0])
@@ -100,42 +103,66 @@ class RealPair(OfModes):
         return float(np.linalg.det(self.modes.matrix(state)))
 
 
-class Hopf(OfModes):
-    """A pair γ ± iω crosses the imaginary axis: tr Λ = 2γ = 0, and det Λ = ω²."""
+class Oscillation(OfModes):
+    """A mode of frequency ω starts to grow. At first it is the one nearest `value`.
 
-    kind = "hopf"
+    With loss, one pair γ ± iω crosses the imaginary axis, in a Hopf bifurcation: tr Λ = 2γ = 0.
 
-    def __init__(self, system: System, state: State, order: int, value: complex) -> None:
-        self.modes = Modes(system, state, _as_matrix(value), order, flow=True)
-
-    def __call__(self, state: State) -> float:
-        return float(self.modes.matrix(state).trace())
-
-    def squared_frequency(self, state: State) -> float:
-        return float(np.linalg.det(self.modes.matrix(state))) * self.modes.scale**2
-
-
-class Collision(OfModes):
-    """Without loss, two pairs ±iω₁ and ±iω₂ meet and leave the axis: a Hamiltonian Hopf bifurcation.
-
-    Λ has the characteristic polynomial λ⁴ + aλ² + b, with a = ω₁² + ω₂² and a² − 4b = (ω₁² − ω₂²)².
+    Without loss, two modes λ₁ and λ₂ meet on the axis and leave it (Hamiltonian Hopf): d = (λ₁ − λ₂)² = 0.
+    A little loss keeps them too close to be followed apart. With a = Re(λ₁ + λ₂), the larger real part then
+    vanishes where Re √d = −a, or Re d − a² + (Im d / 2a)² = 0.
     """
 
-    kind = "oscillatory"
-
     def __init__(self, system: System, state: State, order: int, value: complex) -> None:
-        apart = 1e-3 * system.equation.linearise(*state).scale
-        value = complex(max(value.real, apart), value.imag)
-        self.modes = Modes(system, state, block_diag(_as_matrix(value), -_as_matrix(value).T), order, True)
+        self.kind, near = "hopf", _as_matrix(value)
+        if is_lossless(system, state):
+            apart = 1e-3 * system.equation.linearise(*state).scale
+            near = _as_matrix(complex(max(value.real, apart), value.imag))
+            self.kind, near = "oscillatory", block_diag(near, -near.T)
+        self.modes = Modes(system, state, near, order, flow=True)
+        self._count_modes()
 
     def __call__(self, state: State) -> float:
         matrix = self.modes.matrix(state)
-        a = -(matrix @ matrix).trace() / 2
-        return float(a - 4 * np.linalg.det(matrix) / a)
+        if len(matrix) == 2:
+            return float(matrix.trace())
+        first, second = _upper(matrix)
+        a, d = (first + second).real, (first - second) ** 2
+        return d.real if abs(a) < LOSSLESS else d.real - a**2 + (d.imag / (2 * a)) ** 2
 
     def squared_frequency(self, state: State) -> float:
-        matrix = self.modes.matrix(state) * self.modes.scale
-        return float(-(matrix @ matrix).trace() / 4)
+        matrix = self.modes.matrix(state)
+        if len(matrix) == 2:
+            square = np.linalg.det(matrix)
+        elif abs(matrix.trace()) < LOSSLESS:
+            square = -(matrix @ matrix).trace() / 4
+        else:
+            square = max(_upper(matrix), key=np.real).imag ** 2
+        return float(square) * self.modes.scale**2
+
+    def settle(self, state: State) -> None:
+        self.modes.settle(state)
+        self._count_modes()
+
+    def _count_modes(self) -> None:
+        """Follow two pairs while they are close, and otherwise one."""
+        modes = self.modes
+        if len(modes.settled) == 2:
+            modes.take_in_neighbours(CLOSE)
+        elif abs(modes.settled.trace()) > LOSSLESS and abs(np.subtract(*_upper(modes.settled))) > 2 * CLOSE:
+            modes.keep_fastest_pair()
+
+
+def _upper(matrix: Array) -> list[complex]:
+    """Of two conjugate pairs of eigenvalues, those with a positive frequency."""
+    return sorted(map(complex, np.linalg.eigvals(matrix)), key=np.imag)[2:]
+
+
+def is_lossless(system: System, state: State) -> bool:
+    """Whether each eigenvalue λ has its image −λ*, as with a conserved energy or balanced gain and loss."""
+    equation = system.equation
+    has_families = equation.conservative and bool(equation.numbers)
+    return has_families or equation.linearise(*state).symmetric
 
 
 def _as_matrix(value: complex) -> Array:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...accuracy.judgement import BOX, judge, nonlinearity
-from ...accuracy.sizing import Need, grid_for, need
-from ...equations.protocols import State
+from ...accuracy.sizing import Need, grid_for, need, provided
+from ...equations.protocols import Equation, State
 from ...errors import InputError
 from ...solvers.linearisation import Linearisation
 from ...solvers.newton import newton
 from ...solvers.system import System
+from ...stability.essential import fastest_wave
 from ..tracing.curve import Curve, Lost, Node
 from ..tracing.walk import Arc, Walk, bracketed_zero
 from .criteria import BranchPoint
@@ -24,6 +25,7 @@ POINTS = 24  # the fewest across the interval
 STILL = 1e-3  # of its speed at the ends of an arc: at a cusp the border stands still in both quantities
 TURNING = 1e-6  # of an arc. The quantity that turns is then exact, since its error is the square of this
 FADED = 1e-6  # the nonlinear term's share of the equation, at which a border has reached its linear limit
+UNDAMPED = 0.01  # of its first decay rate: a wave of the background that is damped less ends a border
 CLOSED = 0.02  # of a step: how near a border must come to its start to be a loop
 CONTAINED, EXPOSED = 1e-9, 1e-6  # the critical mode's intensity at the edge: to aim for, and to allow
 ENLARGEMENTS, ROOM = 4, 1.25  # of the grid: how often, and by how much more than a point needs
@@ -31,6 +33,7 @@ ENLARGEMENTS, ROOM = 4, 1.25  # of the grid: how often, and by how much more tha
 ENDS = {
     "step_limit": "max_points is used up",
     "linear_limit": "the soliton fades into a linear mode",
+    "background": "the background is about to turn unstable, and no soliton stays localised on it",
     "zero_frequency": "the frequency vanishes: a Bogdanov-Takens point, where the Hopf curve meets a fold",
 }
 
@@ -112,7 +115,8 @@ class Follower:
                 f"This bifurcation does not survive a change of {plan.second}, which breaks the symmetry "
                 f"behind it. Trace the family at another {plan.second}, and follow the fold that it leaves."
             )
-        self.vanishing = Vanishing(self.surface, self.criterion)
+        self._first_decay = np.nan if point.kind == "background" else _static_decay(system.equation, state)
+        self.vanishing = Vanishing(self.surface, self.criterion, self._check_background)
         self.system = replace(system, keep=self.surface.subspace).freeing(first)
         self.system = self.system.requiring(self.vanishing.condition)
 
@@ -124,6 +128,10 @@ class Follower:
         family = Linearisation(point.system.freeing(point.first), point.state).subspace
         (mode,), norm = criterion.modes.fields, family.space.norm
         return norm(family(mode)) < VANISHES < norm(self.surface.subspace(mode))
+
+    def _check_background(self, state: State) -> None:
+        if self._first_decay > 0 and _static_decay(self.system.equation, state) <= 0:
+            raise Lost(ENDS["background"])
 
     def located(self) -> Mark:
         root = newton(self.system, self.point.state, TOLERANCE / 100, floor=10 * TOLERANCE)
@@ -154,6 +162,8 @@ class Follower:
                 end = marks[-1].status
             elif not end and nonlinearity(self.system.equation, last.state) < FADED:
                 end = "linear_limit"
+            elif not end and _static_decay(self.system.equation, last.state) < UNDAMPED * self._first_decay:
+                end = "background"
             elif not end and len(marks) >= self.plan.most_points:
                 end = "step_limit"
             if end:
@@ -201,7 +211,7 @@ class Follower:
         """This settles the test function on the state."""
         equation, criterion = self.system.equation, self.criterion
         self.vanishing.settle(state)
-        offer, wanted = Need.of(equation.space.grid), need(equation, state)
+        offer, wanted = provided(equation), need(equation, state)
         frequency, exposure = (
             float(np.maximum(criterion.squared_frequency(state), 0) ** 0.5),
             criterion.exposure(),
@@ -209,7 +219,8 @@ class Follower:
         if self.exacting and not wanted.met_by(equation.space.grid):
             raise Outgrown(offer.also(wanted.times(ROOM, ROOM)))
         if self.exacting and exposure > CONTAINED:
-            raise Outgrown(offer.times(box=2))
+            detail = np.minimum(offer.wavenumber, wanted.wavenumber * ROOM)
+            raise Outgrown(offer.times(box=2)._replace(wavenumber=detail))
         status, reason = "ok", ""
         if exposure > EXPOSED:
             status, reason = BOX, "the critical mode reaches the edge of the box"
@@ -217,6 +228,12 @@ class Follower:
             # Along the border the soliton is well posed, however singular it is in either quantity alone.
             status, reason = judge(held_at(self.point.system, state), state, response=0)
         return Mark(state, residual, iterations, frequency, status, reason)
+
+
+def _static_decay(equation: Equation, state: State) -> float:
+    """The decay rate of the medium's least damped wave. NaN if that oscillates, or if there is no loss."""
+    wave = complex(np.nan) if equation.conservative else fastest_wave(equation, state, zooms=2)
+    return np.nan if wave.imag > abs(wave.real) else -wave.real
 
 
 def _at_value(arc: Arc, name: str, value: float) -> Node:

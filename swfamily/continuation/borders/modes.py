@@ -9,7 +9,9 @@ Newton's method solves this for X with no large matrix, so on any grid (Demmel, 
 The modes of the symmetries are divided out.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,10 @@ ACCURACY, STALLED = 2e-12, 1e-9  # of the preconditioned residual: to aim for, a
 NEWTON_STEPS, INVERSE_ITERATIONS, KRYLOV_STEPS = 8, 12, 400
 FAIR = 1e-3  # the residual at which inverse iteration hands over to Newton's method
 OFFSET = 1e-6  # keeps a shift off its eigenvalue, and is the accuracy of an inverse iteration
+DETUNED = 0.02  # of the scale: keeps the preconditioner's shift off the continuous spectrum
 ALIKE = 0.7  # the least cosine between a space of modes and its continuation
+
+RowMap = Callable[[Array], Array]
 
 
 class Operator:
@@ -47,6 +52,16 @@ class Operator:
         self.kernel = _orthonormal(self.pack(np.reshape(generators, (-1, *self.shape))))
         self._map = self.jacobian.flow if flow else self.jacobian.apply
         self._factors = self._flow_factors() if flow else 1
+        equation = system.equation
+        # A phase jump, which has a constraint, makes the stored background wind.
+        self._uniform = (
+            bool(self.grid.directions)
+            and not equation.constraints
+            and (
+                getattr(equation, "homogeneous", False)
+                or equation.far_field.essential(*state, np.ones(1)) is not None
+            )
+        )
 
     def _flow_factors(self) -> Array:
         """In each field the flow is a constant times J."""
@@ -60,6 +75,11 @@ class Operator:
 
     def unpack(self, rows: Array) -> Array:
         return self.grid.unpack(rows.reshape(len(rows), *self.shape[: -len(self.grid.shape)], -1), self.real)
+
+    def noise(self, count: int) -> Array:
+        """One noise in each row, so that of several equal eigenvalues all rows pick the same mode."""
+        noise = np.random.default_rng(0).standard_normal((*self.shape, 2)) @ [1, 1j] * self.envelope
+        return np.repeat(self.pack(noise[None]), count, axis=0)
 
     def apply(self, rows: Array) -> Array:
         return self.pack(self._map(self.unpack(rows))) / self.scale
@@ -76,7 +96,48 @@ class Operator:
         residual = image - matrix @ X
         return X, matrix, residual, float(np.linalg.norm(self.precondition(residual)))
 
-    def solve(self, matrix: Array, rhs: Array, excluded: Array, rtol: float) -> Array:
+    def preconditioner(self, matrix: Array) -> RowMap:
+        """Roughly the inverse of Z → A Z − matrix Z.
+
+        An oscillation may be as fast as the waves of the medium around the soliton, which then resonate.
+        So that medium is inverted exactly, for each wavenumber.
+        """
+        if not (self._uniform and np.linalg.eigvals(matrix).imag.any()):
+            return self.precondition
+        count, size = len(matrix), self._far_symbol.shape[-1]
+        shift = np.kron(matrix + DETUNED * np.eye(count), np.eye(size))
+        inverse = np.linalg.inv(np.kron(np.eye(count), self._far_symbol) - shift).transpose(1, 2, 0).copy()
+
+        def inverted(rows: Array) -> Array:
+            waves = self.grid.forward(self._components(rows))
+            image = (inverse * waves.reshape(count * size, -1)).sum(axis=1)
+            return self._rows(self.grid.backward(image.reshape(waves.shape), True))
+
+        return inverted
+
+    @cached_property
+    def _far_symbol(self) -> Array:
+        """A in the medium, as a matrix for each wavenumber: its response to an impulse at a typical node."""
+        size = self._components(self.kernel[:0]).shape[1]
+        envelope = self.grid.flat(self.envelope).reshape(-1, self.grid.size)[0]
+        impulse = np.eye(1, self.grid.size, np.argsort(envelope)[self.grid.size // 2]).reshape(
+            self.grid.shape
+        )
+        responses = self._components(self.apply(self._rows(np.multiply.outer(np.eye(size), impulse))))
+        return np.asarray(self.grid.flat(self.grid.forward(responses) / self.grid.forward(impulse)).T)
+
+    def _components(self, rows: Array) -> Array:
+        """The real and imaginary parts of the fields, along the second axis."""
+        parts = rows.reshape(
+            len(rows), np.prod(self.shape) // self.grid.size, self.grid.size, 1 if self.real else 2
+        )
+        return parts.swapaxes(2, 3).reshape(len(rows), parts.shape[1] * parts.shape[3], *self.grid.shape)
+
+    def _rows(self, components: Array) -> Array:
+        parts = components.reshape(len(components), -1, 1 if self.real else 2, self.grid.size)
+        return parts.swapaxes(2, 3).reshape(len(components), -1)
+
+    def solve(self, matrix: Array, rhs: Array, excluded: Array, rtol: float, inverse: RowMap) -> Array:
         """The rows Z with A Z − matrix Z = rhs, where all is taken orthogonal to the excluded rows."""
 
         def sylvester(z: Array) -> Array:
@@ -85,7 +146,7 @@ class Operator:
             return np.ravel(_without(self.apply(Z) - matrix @ Z, excluded) + whole - Z)
 
         def precondition(z: Array) -> Array:
-            return self.precondition(z.reshape(rhs.shape)).ravel()
+            return inverse(z.reshape(rhs.shape)).ravel()
 
         z, _ = gmres(sylvester, precondition, rhs.ravel(), rtol, KRYLOV_STEPS)
         return _without(z.reshape(rhs.shape), excluded)
@@ -100,15 +161,14 @@ class Modes:
     def __init__(self, system: System, state: State, near: Array, order: int, flow: bool) -> None:
         self.system, self.order, self.flow = system, order, flow
         A = self._operator = Operator(system, state, order, flow)
-        # One noise for all rows, so that of several equal eigenvalues they pick the same mode.
-        noise = np.random.default_rng(0).standard_normal((*A.shape, 2)) @ [1, 1j] * A.envelope
-        X = np.repeat(_without(A.precondition(A.pack(noise[None])), A.kernel), len(near), axis=0)
+        X = _without(A.precondition(A.noise(len(near))), A.kernel)
         shift = near / A.scale + OFFSET * np.eye(len(near))
+        self._inverse = A.preconditioner(shift)
         for _ in range(INVERSE_ITERATIONS):
-            X, _, _, size = A.reduced(A.solve(shift, X, A.kernel, OFFSET))
+            X, _, _, size = A.reduced(A.solve(shift, X, A.kernel, OFFSET, self._inverse))
             if size < FAIR:
                 break
-        self.rows = self._latest = X
+        self._adopt(*A.reduced(X)[:2])
         self.settle(state)
 
     def matrix(self, state: State) -> Array:
@@ -119,7 +179,36 @@ class Modes:
 
     def settle(self, state: State) -> None:
         self._operator = Operator(self.system, state, self.order, self.flow)
-        self.rows = self._latest = self._corrected(self._operator)[0]
+        self._adopt(*self._corrected(self._operator))
+
+    def _adopt(self, rows: Array, matrix: Array) -> None:
+        self.rows = self._latest = rows
+        self.settled, self._inverse = matrix, self._operator.preconditioner(matrix)
+
+    def take_in_neighbours(self, distance: float) -> None:
+        """Double the modes, if as many others have eigenvalues within this distance of theirs.
+
+        Two rough steps of inverse iteration tell whether there are such.
+        """
+        A, before = self._operator, (self.rows, self.settled)
+        excluded = np.concatenate([A.kernel, self.rows])
+        others = A.precondition(A.noise(len(self.rows)))
+        for _ in range(2):
+            others = A.solve(self.settled, _without(others, excluded), excluded, 1e-2, self._inverse)
+        X, matrix, _, size = A.reduced(np.concatenate([self.rows, others]))
+        gaps = abs(np.linalg.eigvals(matrix)[:, None] - np.linalg.eigvals(self.settled)).min(axis=1)
+        if gaps.max() < distance and size < distance:
+            self._adopt(X, matrix)
+            try:
+                self._adopt(*self._corrected(A))
+            except Lost:
+                self._adopt(*before)
+
+    def keep_fastest_pair(self) -> None:
+        """Drop all modes but the complex pair with the largest growth rate."""
+        values, vectors = np.linalg.eig(self.settled.T)
+        mode = vectors[:, values.real.argmax()] @ self.rows
+        self._adopt(*self._operator.reduced(np.array([mode.real, mode.imag]))[:2])
 
     @property
     def scale(self) -> float:
@@ -142,7 +231,9 @@ class Modes:
                 break
             rtol = min(max(size, ACCURACY / size / 3), 1e-2)
             before, excluded = size, np.concatenate([A.kernel, X])
-            X, matrix, residual, size = A.reduced(X - A.solve(matrix, residual, excluded, rtol))
+            X, matrix, residual, size = A.reduced(
+                X - A.solve(matrix, residual, excluded, rtol, self._inverse)
+            )
             if before / 4 < size < STALLED:
                 break
         if not (size < STALLED and np.linalg.svd(X @ self.rows.T, compute_uv=False).min() > ALIKE):

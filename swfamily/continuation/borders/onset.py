@@ -12,7 +12,7 @@ from ...stability.soliton import Soliton
 from ...stability.verdict import verdict as verdict_of
 from ..tracing.curve import Curve, Lost, Node
 from ..tracing.walk import Walk
-from .criteria import Background, BranchPoint, Collision, Fold, Hopf, RealPair, ZeroSlope
+from .criteria import Background, BranchPoint, Fold, Oscillation, RealPair, ZeroSlope, is_lossless
 from .surface import Criterion, Surface, held_at
 
 VANISHES = 1e-4  # a test function at its own point, even if that was found on a coarser grid
@@ -45,21 +45,14 @@ def criterion_of(point: Special, surface: Surface) -> Criterion:
         rates = open_rates(equation, state)
         candidates = [ZeroSlope(system, state, some) for some in (rates, *([rate] for rate in rates))]
         return min(candidates, key=lambda criterion: abs(criterion(state)))
+    of_modes = Oscillation if point.frequency else BranchPoint
     radial = not equation.space.grid.directions
     for order in range(ORDERS if radial else 1) if point.order is None else [point.order]:
         with suppress(Lost):
-            criterion = _of_modes(system, state, order, 1j * point.frequency)
+            criterion = of_modes(system, state, order, 1j * point.frequency)
             if point.order is not None or abs(criterion(state)) < VANISHES:
                 return criterion
     raise Lost("No mode of the soliton is critical there.")
-
-
-def _of_modes(system: System, state: State, order: int, value: complex) -> Criterion:
-    """The test function that follows the eigenvalue nearest `value`."""
-    lossless = system.equation.conservative
-    if value.imag:
-        return (Collision if lossless else Hopf)(system, state, order, value)
-    return (RealPair if lossless and value else BranchPoint)(system, state, order, value)
 
 
 def onset(system: System, state: State, first: str, bracket: tuple[float, float]) -> Special:
@@ -107,10 +100,16 @@ def _first_zero(system: System, start: Node, instability: str, value: complex, o
     state, equation = start.state, system.equation
     if instability == "background":
         return _zero_of(Background(system, state), system, start)
-    if equation.conservative and not value.imag > 0 and not order:
+    lossless = is_lossless(system, state)
+    if lossless and not value.imag > 0 and not order:
         with suppress(Lost):
             return _zero_of(ZeroSlope(system, state, open_rates(equation, state)), system, start)
-    criterion = _of_modes(system, state, order, complex(np.nan_to_num(value)))
+    if value.imag > 0:
+        criterion: Criterion = Oscillation(system, state, order, value)
+    elif value.real > 0:
+        criterion = (RealPair if lossless else BranchPoint)(system, state, order, value)
+    else:  # it grows too slowly to be seen
+        criterion = BranchPoint(system, state, order, 0j)
     found = _zero_of(criterion, system, start)
     return found._replace(
         frequency=np.nan_to_num(criterion.squared_frequency(found.state)) ** 0.5, order=order

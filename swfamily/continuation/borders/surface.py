@@ -6,6 +6,7 @@ takes two differences along the surface, and a test function need not know its o
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -129,10 +130,13 @@ class Surface:
 
 
 class Vanishing:
-    """The condition g = 0. It remembers its last value and gradient, which Newton's method asks for often."""
+    """The condition g = 0. It remembers its last value and gradient, which Newton's method asks for often.
 
-    def __init__(self, surface: Surface, criterion: Criterion) -> None:
-        self.surface, self.criterion = surface, criterion
+    `check` may refuse a state, by raising Lost, before any work is spent on it.
+    """
+
+    def __init__(self, surface: Surface, criterion: Criterion, check: Callable[[State], None]) -> None:
+        self.surface, self.criterion, self._check = surface, criterion, check
         self.condition = Condition(
             lambda U, p: self._value(State(U, dict(p)))[1],
             lambda U, p: self._gradient(State(U, dict(p))).U,
@@ -149,6 +153,7 @@ class Vanishing:
     def _value(self, state: State) -> tuple[State, float]:
         """The soliton with this state's coordinates, and g there."""
         if self._last is None or self._distance(self._last[0], state):
+            self._check(state)
             soliton = self.surface.projected(state)
             self._last = state, (soliton, self.criterion(soliton))
         return self._last[1]
