@@ -68,7 +68,8 @@ def _measure(motion: Motion, fields: Array) -> dict[str, Any]:
     """This replaces the fields by those that the user sees, which differ by a phase jump."""
     equation, space = motion.equation, motion.space
     u, keeps_norm = motion.transform(fields[0]) - motion.held, _keeps_norm(motion, fields[0])
-    linear = np.vdot(u, motion.times(motion.diagonal + 1j * motion.shift_rates, u)).imag * motion.grid.parseval(False)
+    in_laboratory = motion.times(motion.diagonal + 1j * motion.shift_rates, u)
+    linear = np.vdot(u, in_laboratory).imag * motion.grid.parseval(False)
     names = ["N", "E", *(f"N_{field}" for field in space.fields if motion.count > 1)]
     columns: dict[str, list[Array]] = {name: [] for name in [*names, "peak"]}
     for psi in _batches(fields):
