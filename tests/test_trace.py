@@ -259,6 +259,17 @@ def test_a_chosen_grid_holds_the_whole_family():
     assert close(curve.N, np.sqrt(3) * np.arctanh(4 * np.sqrt(curve.kappa / 3)))
 
 
+def test_a_diagram_survives_a_larger_grid_that_cannot_be_had():
+    def F(I, xi):
+        return np.where(abs(xi) < 45, I + 0.01 / np.cosh(xi) ** 2, np.nan)
+
+    with pytest.warns(sw.SolitonWarning, match="box_too_small"):
+        curve = sw.trace(sw.Model(L="-k^2", F=F), along={"kappa": (1, 0.001)})
+    assert events(curve) == ["box_too_small"]
+    assert (curve.status[:-1] == "ok").all() and curve.kappa[-1] < 0.1
+    assert close(curve.N[0], 2 * (2 - 0.01))  # U = √(2 − V) sech ξ
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "start", "guess", "edge"),

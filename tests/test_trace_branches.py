@@ -158,7 +158,7 @@ def test_a_ring_breaks_its_symmetry_at_one_norm_on_both_grids():
     ],
 )
 def test_the_studies_list_their_special_points(name, lines, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(painter, "draw", lambda result, targets: None)
+    monkeypatch.setattr(painter, "draw", lambda *arguments: None)
     assert main(["run", str(STUDIES / f"{name}.toml"), "--out", str(tmp_path)]) == 0
     printed = capsys.readouterr().out
     assert [line for line in lines if line not in printed] == []

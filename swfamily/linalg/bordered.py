@@ -103,15 +103,19 @@ class Bordered:
 
     def apply(self, vectors: Array) -> Array:
         """The whole matrix on a batch of vectors."""
-        V, y = np.hsplit(vectors, [self._rows.shape[1]])
+        V, y = self._parts(vectors)
         rows = self._columns if self.symmetric else self._rows
         image = self._pack(self.J.apply(self.space.unpack(V, self.subspace.real)))
         return np.hstack([image + y @ self._columns, V @ rows.T + y @ self._corner.T])
 
     def precondition(self, vectors: Array) -> Array:
-        V, y = np.hsplit(vectors, [self._rows.shape[1]])
+        V, y = self._parts(vectors)
         image = self._pack(self.J.precondition(self.space.unpack(V, self.subspace.real)))
         return np.hstack([image, y / self.scale])
+
+    def _parts(self, vectors: Array) -> tuple[Array, Array]:
+        length = self._rows.shape[1]
+        return vectors[:, :length], vectors[:, length:]
 
     @cached_property
     def _factors(self) -> tuple[Array, Array] | None:
@@ -135,7 +139,10 @@ class Bordered:
             return None
         if not len(self._rows):
             return self._corner
-        mixing = self._columns @ self._rows.T @ np.linalg.pinv(self._rows @ self._rows.T, hermitian=True)
+        try:
+            mixing = np.linalg.solve(self._rows @ self._rows.T, self._rows @ self._columns.T).T
+        except np.linalg.LinAlgError:
+            return None
         mismatch = np.linalg.norm(mixing @ self._rows - self._columns, axis=1)
         return mixing if (mismatch < 1e-12 * np.linalg.norm(self._columns, axis=1)).all() else None
 

@@ -1,8 +1,8 @@
 """The eigenvalues of any preconditioned operator that are near zero, from those of a neighbouring operator.
 
-For a symmetric A they solve A v = μ · scale · v. For any other, P⁻¹A v = μ v, whose spectrum gathers near 1
-wherever A's own may lie. Either way μ has no units, and vanishes where A is singular. The method is
-Davidson's (J. Comput. Phys. 17, 87, 1975).
+They solve A v = μ P v, with the preconditioner P. So μ has no units, and vanishes where A is singular. P is
+about A without the soliton, so the continuum gathers near μ = 1 and hides no mode that the soliton binds: the
+Birman–Schwinger principle. The method is Davidson's (J. Comput. Phys. 17, 87, 1975).
 """
 
 from typing import NamedTuple, Protocol
@@ -27,9 +27,6 @@ class Operator(Protocol):
     def size(self) -> int: ...
 
     @property
-    def scale(self) -> float: ...
-
-    @property
     def symmetric(self) -> bool: ...
 
     def apply(self, vectors: Array) -> Array: ...
@@ -41,21 +38,32 @@ class Eigenpairs(NamedTuple):
     values: Array
     """Complex unless the operator is symmetric."""
     vectors: Array
-    """Unit rows. A complex pair has the real and the imaginary part of its vector."""
+    """As rows. A complex pair has the real and the imaginary part of its vector."""
+    duals: Array
+    """Rows w with w · v = 1: P v if the operator is symmetric and bounded below, or else v itself."""
+
+    def overlaps(self, other: "Eigenpairs") -> Array:
+        """The cosine between each of these vectors and each of the other's."""
+        return np.asarray(np.sqrt(abs((self.vectors @ other.duals.T) * (self.duals @ other.vectors.T))))
 
 
 def near_zero(A: Operator, lowest: bool, near: Eigenpairs | None = None, seed: int = 0) -> Eigenpairs:
     """A few eigenpairs around zero, and with `lowest` all that are negative. `near` are a neighbour's."""
-    symmetric = A.symmetric
-    new = A.precondition(np.random.default_rng(seed).random((FRESH if near else 2 * SPARE, A.size)) - 0.5)
-    if near:
-        new = np.vstack([near.vectors[:-FRESH], new])
-    V = AV = np.empty((0, A.size))
+    symmetric = A.symmetric and lowest
+
+    def with_vectors(duals: Array) -> Array:
+        return np.stack([duals, A.precondition(duals) if symmetric else duals])
+
+    noise = np.random.default_rng(seed).random((FRESH if near else 2 * SPARE, A.size)) - 0.5
+    noise = noise if symmetric else A.precondition(noise)
+    new = with_vectors(np.vstack([near.duals[:-FRESH], noise]) if near else noise)
+    basis = np.empty((3, 0, A.size))  # the duals, the vectors V, and their images
     for sweep in range(1, MOST_SWEEPS + 1):
-        if not len(new := _orthonormal(new, V)):
+        new = _orthonormal(new, basis[:2])
+        if not new.size:
             break
-        images = A.apply(new) / A.scale if symmetric else A.precondition(A.apply(new))
-        V, AV = np.concatenate([V, new]), np.concatenate([AV, images])
+        images = A.apply(new[1]) if symmetric else A.precondition(A.apply(new[1]))
+        _, V, AV = basis = np.concatenate([basis, [*new, images]], axis=1)
         values, Y = np.linalg.eigh(V @ AV.T) if symmetric else np.linalg.eig(V @ AV.T)
         if lowest:
             order = np.argsort(values.real)
@@ -64,20 +72,19 @@ def near_zero(A: Operator, lowest: bool, near: Eigenpairs | None = None, seed: i
             order = np.argsort(np.vecdot(Y.T, Y.T @ (AV @ AV.T)).real)
             count = min((abs(values) < NEAR_ZERO).sum(), MULTIPLET) + SPARE + FRESH
         values, Y = values[order], Y.T[order]
-        mu, vectors = values[:count], Y[:count] @ V
-        residuals = _real_rows(Y[:count] @ AV - mu[:, None] * vectors, mu)
-        new = A.scale * A.precondition(residuals) if symmetric else residuals
-        active = np.sqrt(abs(np.vecdot(new, residuals))) > _allowed(abs(mu), symmetric)
-        if sweep < (SWEEPS if near else 3 * SWEEPS) or count > len(values):
+        mu, (duals, vectors, images) = values[:count], Y[:count] @ basis
+        new = with_vectors(_real_rows(images - mu[:, None] * duals, mu))
+        active = np.sqrt(abs(np.vecdot(*new))) > _allowed(abs(mu), symmetric)
+        if sweep < (SWEEPS if near else 2 * SWEEPS) or count > len(values):
             active[-FRESH:] = True
         if not active.any():
             break
-        new = new[active]
+        new = new[:, active]
         if len(V) > 2 * count + 18:
-            Q = np.linalg.qr(_real_rows(Y, values)[: count + 6].T)[0].T
-            V, AV = Q @ V, Q @ AV
-    vectors = _real_rows(vectors, mu)
-    return Eigenpairs(mu, vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+            basis = np.linalg.qr(_real_rows(Y, values)[: count + 6].T)[0].T @ basis
+    duals, vectors = _real_rows(duals, mu), _real_rows(vectors, mu)
+    lengths = np.sqrt(np.vecdot(duals, vectors))[:, None]
+    return Eigenpairs(mu, vectors / lengths, duals / lengths)
 
 
 def _allowed(sizes: Array, symmetric: bool) -> Array:
@@ -90,14 +97,14 @@ def _real_rows(rows: Array, values: Array) -> Array:
     return rows if np.isrealobj(rows) else np.where(values.imag[:, None] < 0, rows.imag, rows.real)
 
 
-def _orthonormal(rows: Array, V: Array) -> Array:
-    """The rows made orthonormal, to V and to each other. Dependent ones are dropped."""
+def _orthonormal(new: Array, known: Array) -> Array:
+    """Duals and vectors made orthonormal, to the known ones and to each other. Dependent ones are dropped."""
     for _ in range(2):
-        scale = 1 / np.sqrt(np.maximum(np.vecdot(rows, rows), np.finfo(float).tiny))
-        rows = rows - (rows @ V.T) @ V
-        sizes, Q = np.linalg.eigh(rows @ rows.T * scale * scale[:, None])
+        scale = 1 / np.sqrt(np.maximum(np.vecdot(*new), np.finfo(float).tiny))
+        new = new - (new[0] @ known[1].T) @ known
+        sizes, Q = np.linalg.eigh(new[0] @ new[1].T * scale * scale[:, None])
         kept = sizes > 1e-12
-        rows = ((Q[:, kept] / np.sqrt(sizes[kept])).T * scale) @ rows
-        if not len(rows) or sizes[kept][0] > 1e-3:
+        new = ((Q[:, kept] / np.sqrt(sizes[kept])).T * scale) @ new
+        if not new.size or sizes[kept][0] > 1e-3:
             break
-    return rows
+    return new

@@ -8,6 +8,7 @@ of U by its own norm does, and a condition is measured by the distance from wher
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from .system import Condition, System
 DIFFERENCE = 1e-5  # a relative step at which the truncation and the round-off of a central difference balance
 NEAR = 1e-2  # a state that has moved less than this is measured with the preconditioner of the one before
 ANNIHILATED = 0.2  # ‖J g‖ / ‖g‖, preconditioned. It is near 1 for the noise that is a flat state's ∂U/∂ξ
+FLAT = 1e-7  # of the generator on a modulated copy of the state
 INVARIANT = 1e-3  # the cosine below which a symmetry leaves a charge as it is
 
 
@@ -54,16 +56,27 @@ class Linearisation:
         self.subspace = self.reduction.subspace
         if before is None:
             self.state = State(self.subspace(state.U), state.p)
-        self.R = self.equation.residual(*self.state)
         if self.subspace.real and self.R.dtype.kind == "c" and self.R.imag.any():
+            del self.R
             Linearisation.__init__(self, system, State(state.U.astype(complex), state.p), None, varied)
         elif before is not None and before.gauge.distance(state) < NEAR:
             self._gauge = before.gauge
+
+    def unrestricted(self, system: System) -> "Linearisation":
+        """At the same state, for all perturbations and for other conditions. It shares the Jacobian."""
+        U, p = self.state
+        other = Linearisation(replace(system, keep=False), State(U if self.space.real else U + 0j, p))
+        other.jacobian = self.jacobian
+        return other
 
     @property
     def gauge(self) -> "Linearisation":
         """This one, or one near it whose units and preconditioner serve as well."""
         return self._gauge or self
+
+    @cached_property
+    def R(self) -> Array:
+        return self.equation.residual(*self.state)
 
     @cached_property
     def jacobian(self) -> Jacobian:
@@ -90,8 +103,8 @@ class Linearisation:
 
     @cached_property
     def unpinned_residual(self) -> float:
-        """The residual without its parts along the symmetries, which no step can remove."""
-        R = self.R
+        """The residual without what no step can remove, since the grid breaks a symmetry or a reflection."""
+        R = self.subspace(self.R)
         for _, mode in self.neutral:
             R = R - self.space.inner(mode, R) * mode
         return self.gauge._relative(R, self)
@@ -171,7 +184,8 @@ class Linearisation:
             mode = mode / space.norm(mode)
             if any(abs(space.inner(row, mode)) > INVARIANT for row in charges):
                 continue  # the charge fixes the place along it, as N_u does for Manakov's rotation
-            if space.norm(J.precondition(J.apply(mode))) < max(ANNIHILATED, 3 * self.residual):
+            image = space.norm(J.precondition(J.apply(mode)))
+            if image < ANNIHILATED or image < 3 * self.residual:
                 found.append((symmetry, mode))
         return found
 
@@ -240,9 +254,17 @@ class Linearisation:
         inside = []
         for symmetry in symmetries:
             generator = symmetry.generator(U, p)
-            if self.space.norm(subspace(generator)) > 0.5 * self.space.norm(generator):
+            length = self.space.norm(generator)
+            if self.space.norm(subspace(generator)) > 0.5 * length and self._moves(symmetry, length):
                 inside.append(symmetry)
         return Reduction(subspace, inside, free)
+
+    def _moves(self, symmetry: Symmetry, length: float) -> bool:
+        """Whether a generator of this length is more than noise, as the slope of a flat state is not."""
+        if self.equation.far_field.kind != "ring":
+            return True
+        U, p = self.state
+        return length > FLAT * self.space.norm(symmetry.generator(U * self.space.grid.depth, p))
 
     def _free_rates(self, symmetries: Sequence[Symmetry]) -> list[str]:
         """The unknown numbers in excess of the charges and constraints: those that bear least on them."""

@@ -145,7 +145,8 @@ def _moved(here: Linearisation, change: State, share: float) -> Linearisation | 
     U, p = here.state
     state = State(U + share * change.U, {name: value + share * change.p[name] for name, value in p.items()})
     try:
-        return Linearisation(here.system, here.system.normalised(state), here)
+        moved = Linearisation(here.system, here.system.normalised(state), here)
+        return moved if np.isfinite(moved.R).all() else None
     except InputError:
         return None
 

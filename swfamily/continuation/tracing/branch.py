@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...accuracy.judgement import BOX, LINEAR, RESOLUTION
-from ...accuracy.truncation import HOPELESS, localised
+from ...accuracy.truncation import HOPELESS
 from ...errors import InputError
 from ...solvers.newton import Root
 from ...solvers.solver import Solver
@@ -28,12 +28,13 @@ SPECIAL = ("fold", "bifurcation", "slope_zero", "hopf")
 FAULTS = (BOX, RESOLUTION)
 UNPINNED = "There the soliton may sit anywhere, but not beyond. Start a little away, and trace towards it."
 
-LEAST_STEPS, LEAST_POINTS = 4, 32  # across the interval: steps of the walk, and points of the result
-SMOOTH_TURN = 0.1  # radians between successive points of the result
+LEAST_STEPS, LEAST_POINTS = 3, 32  # across the interval: steps of the walk, and points of the result
+SMOOTH_TURN = 0.15  # radians between successive points of the result
 SAG = 6e-4  # of a figure's axes: how far the curve may stray from the straight line between two points
 WEAK = 1e-2  # with a smaller nonlinear term, N is no well-conditioned function of κ
 STRAIGHT = 0.9  # the share of a step that is a change of amplitude, where the field only fades or swells
 VERTICAL = 1e-6  # at a lower rate along the branch, κ or a parameter no longer fixes N to 1e-6
+SHORT_ARC = 0.02  # on a shorter one the rate is small at any fold
 NEARLY_VERTICAL = 1e-4  # from here on it is the family that ends, if the grid cannot fix N any more
 STEEP = 150  # a curve that amplifies errors more than this is nearly vertical, as at a fold
 SPREAD = {1: 30, 2: 4, 3: 2}  # by the number of axes: a soliton this much wider has all but reached its limit
@@ -41,6 +42,7 @@ FAINT_SPREAD = 4  # enough where the nonlinear term has faded too, as at the edg
 SWOLLEN_SPREAD = 10  # and where its peak grows as well, as in a saturable medium
 BELOW = 1e-8  # a branch ends this far short of N_max, so that it stays below it on any grid
 BEYOND = 1.2  # a bound this many times as far as the extrapolated limit is out of reach
+AT_LIMIT = 0.97  # and so is one this far, once the soliton has spread in full
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,6 @@ class Mark:
     curve: Curve
     x: Array
     tangent: Array
-    weights: Array
-    """Of the metric: U's, and then each number's."""
     steepness: float
     """The relative change of U per relative change of the traced quantity."""
     unit: float
@@ -101,7 +101,7 @@ class Mark:
         change = np.linalg.norm(tangent[:size]) / np.linalg.norm(x[:size])
         steepness = float(change * node.unit / max(abs(tangent[-1]), 1e-300))
         weak = steepness > STEEP and node.nonlinearity < WEAK
-        return cls(node.curve, x, tangent, node.weights[size - 1 :].copy(), steepness, node.unit, weak)
+        return cls(node.curve, x, tangent, steepness, node.unit, weak)
 
     @property
     def value(self) -> float:
@@ -117,8 +117,7 @@ class Mark:
 
     def node(self, curve: Curve | None = None) -> Node:
         """On its own curve, or on the same family's on another grid."""
-        curve = curve or self.curve
-        return curve.node(*self.curve.carried(self.x, self.tangent, curve))
+        return self.curve.node_on(curve or self.curve, self.x, self.tangent)
 
 
 @dataclass
@@ -147,7 +146,7 @@ class Branch:
         return replace(
             self,
             marks=[*backwards, replace(self.marks[0], event=event), *self.marks[1:]],
-            grids=self.grids.including(other.grids.result),
+            grids=self.grids.including(other.grids),
             remark=self.remark or other.remark,
             unexplained=self.unexplained + other.unexplained,
         )
@@ -158,18 +157,21 @@ def follow(
 ) -> Branch:
     """The branch ahead of `start`. If it leaves another branch, `origin` is the bifurcation."""
     marks = [Mark.of(Event(node)) for node in (origin, start) if node is not None]
-    branch = Branch(marks, plan.grids.including(start.curve.space.grid))
+    branch = Branch(marks, plan.grids)
     home, widths = Landmark(origin or start), _Widths(start)
-    most_marks = len(branch.marks) + plan.max_steps
+    most_marks, turned = len(branch.marks) + plan.max_steps, False
     for arc, events, detector in _examined(branch, start):
         count = len(branch.marks)
-        back = home.returned_to(arc) if origin is None and count > 1 else None
+        turned = turned or arc.a.rate * arc.b.rate < 0
+        back = home.returned_to(arc) if origin is None and turned else None
         largest = None if back else _at_norm(arc, plan.N_max)
         last = Event(back or largest or arc.b)
         for event in [*(e for e in events if arc.place(e.node) < arc.place(last.node)), last]:
             branch.marks += [*_fillers(arc, branch.marks[-1], event.node), Mark.of(event)]
             if len(branch.marks) > most_marks:
                 break
+            if event.sideways and arc.curve.along_charge and event.node.value < LINEAR * event.node.unit:
+                return _ended(branch, "linear_limit")  # the field with this norm has faded
             if event.kind == "bifurcation" and (origin is not None or not plan.images):
                 if origin is not None and home.is_at(branch.marks[-1].signature, INTERPOLATED):
                     return _ended(branch, "closed_loop")
@@ -215,26 +217,29 @@ def _examined(branch: Branch, start: Node) -> Iterator[tuple[Arc, list[Event], D
 
     An arc that does not fit its grid is walked again on a better one.
     """
-    node: Node | None = moved(start, branch.grids.first(start)) or start
-    step = FIRST_STEP
+    node: Node | None = moved(start, branch.grids.smaller(start, first=True)) or start
+    step, awaits_event = FIRST_STEP, False
     while node is not None:
+        branch.grids = grids = branch.grids.including(node.curve.space.grid)
         walk, detector, node = Walk(node, step, LEAST_STEPS), Detector(node, branch.unexplained), None
         branch.hopf_sought &= detector.last.sees_oscillations
         for arc in walk:
             try:
-                if node := moved(arc.a, branch.grids.better(arc.b)):
+                if node := moved(arc.a, grids.better(arc.b)):
                     break
                 events = detector(arc)
             except (Lost, InputError) as error:  # the model may have no meaning just beyond the arc
                 walk.retreat(error)
                 continue
             modes = [mode for event in events if not event.sideways for mode in event.modes]
-            if modes and (node := moved(arc.a, branch.grids.better(arc.b, modes))):
+            if node := moved(arc.a, grids.for_modes(arc.b, modes)):
+                awaits_event = True
                 break
             yield arc, events, detector
-        if node is not None:
-            branch.grids, step = branch.grids.including(node.curve.space.grid), walk.step
-        branch.remark = walk.collapsed
+            awaits_event = awaits_event and not modes
+            if not awaits_event and (node := moved(arc.b, grids.smaller(arc.b))):
+                break
+        step, branch.remark = walk.step, walk.collapsed
 
 
 def _fillers(arc: Arc, after: Mark, before: Node) -> list[Mark]:
@@ -247,7 +252,7 @@ def _fillers(arc: Arc, after: Mark, before: Node) -> list[Mark]:
         a.angle(a.tangent, b.tangent) / SMOOTH_TURN,
         np.sqrt(abs(rates[1] - rates[0]) / (8 * SAG)),
     )
-    thetas = np.linspace(first, last, int(np.ceil(pieces * (last - first) - 0.1)) + 1)[1:-1]
+    thetas = np.linspace(first, last, max(int(np.ceil(pieces * (last - first) - 0.1)), 0) + 1)[1:-1]
     return [replace(Mark.near(b, *arc.at(theta)), filler=True) for theta in thetas]
 
 
@@ -259,14 +264,14 @@ def _reason_to_end(arc: Arc, detector: Detector) -> str:
         if after > max(before, HOPELESS):
             return fault
     reachable = curve.along_charge and curve.bounds[0] > 0
-    if arc.swelling < -STRAIGHT and b.nonlinearity < LINEAR and not reachable:
+    if arc.growth < -STRAIGHT and b.nonlinearity < LINEAR and not reachable:
         return "linear_limit"
     # The traced quantity stands still while a flat top widens. A short arc at a fold does not count.
-    rate = max(abs(a.rate), abs(b.rate)) / b.unit * max(1.0, FIRST_STEP / arc.length)
+    rate = max(abs(a.rate), abs(b.rate)) / b.unit * max(1.0, SHORT_ARC / arc.length)
     if rate > LOUDEST or rate > max(VERTICAL, detector.noise):
         return ""
     # It is slow towards a linear limit too. A saturable equation also becomes linear, as the field grows.
-    if b.nonlinearity < WEAK and not (arc.swelling > STRAIGHT and b.nonlinearity < a.nonlinearity):
+    if b.nonlinearity < WEAK and not (arc.growth > STRAIGHT and b.nonlinearity < a.nonlinearity):
         return ""
     return "asymptote" if rate < NEARLY_VERTICAL else FAULTS[int(np.argmax(b.misfit))]
 
@@ -281,7 +286,7 @@ class _Widths:
     def _shape(node: Node) -> tuple[float, float]:
         """The rms width, and the peak intensity."""
         grid = node.curve.space.grid
-        I = density(grid, localised(node.curve.equation, node.state))
+        I = density(grid, node.localised)
         return float(np.sqrt(moments(grid, I[None])[1].sum())), float(I.max())
 
     def limit(self, arc: Arc, solver: Solver) -> str:
@@ -292,27 +297,22 @@ class _Widths:
             min(self._narrowest, width),
             min(self._smallest_box, grid.extent),
         )
-        widening = max(
-            width / self._narrowest, grid.extent / self._smallest_box / 2
-        )  # tails may outrun a core
+        widening = max(width / self._narrowest, grid.extent / self._smallest_box / 2)  # tails may outrun it
         spread = SPREAD[len(grid.shape)]
         if widening < min(spread, FAINT_SPREAD) or a.rate * b.rate <= 0:
             return ""
         fading = peak < self._shape(a)[1]
-        if widening < min(
-            spread, SWOLLEN_SPREAD if not fading else FAINT_SPREAD if b.nonlinearity < WEAK else np.inf
-        ):
+        faint = fading and b.nonlinearity < WEAK
+        enough = FAINT_SPREAD if faint else spread if fading else SWOLLEN_SPREAD
+        if widening < min(spread, enough):
             return ""
         # The distance to the limit falls as a power of the width, and so exponentially with the arclength.
-        decay = np.log(a.rate / b.rate) / arc.length
+        to_limit = abs(b.rate) * arc.length / max(np.log(a.rate / b.rate), 1e-300)
         bound = curve.bounds[int(b.rate > 0)]
-        excluded = curve.name in curve.fixed.given and solver.obstacle(
-            curve.fixed.with_given(**{curve.name: bound})
-        )
         if (
-            (curve.along_charge and not bound)
-            or excluded
-            or decay * abs(bound - b.value) > BEYOND * abs(b.rate)
+            abs(bound - b.value) > (BEYOND if widening < SPREAD[1] else AT_LIMIT) * to_limit
+            or (curve.along_charge and not bound)
+            or solver.obstacle(curve.fixed.with_given(**{curve.name: bound}))
         ):
             return "linear_limit" if fading else "asymptote"
         return ""

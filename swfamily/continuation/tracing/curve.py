@@ -6,7 +6,8 @@ x = (U, the unknown numbers), with the traced quantity last. Lengths are relativ
 
     ds² = ‖dU‖² / ‖U‖² + Σ (dq / size of q)²
 
-On a background, ‖U‖ is that of the soliton alone. A charge is left out of the sum, since U determines it.
+On a background, the change of the core relative to the soliton alone is added. A charge is left out of the
+sum, since U determines it.
 """
 
 from contextlib import suppress
@@ -17,21 +18,22 @@ from typing import Any
 import numpy as np
 
 from ...accuracy.judgement import nonlinearity
-from ...accuracy.truncation import Truncation, misfit
+from ...accuracy.truncation import Truncation, localised, misfit
 from ...equations.protocols import State
 from ...errors import InputError
 from ...solvers.linearisation import Linearisation
 from ...solvers.newton import Root, newton
 from ...solvers.system import Condition, System
-from ...space.grid import Array, BaseGrid
+from ...space.grid import Array, BaseGrid, intensity
 from ...space.subspace import Subspace
 
 ACCURACY = 1e-12  # of the residual: special points need 1e-8 after a near-singular Jacobian has amplified it
 FINE = 1e-8  # the residual per length of a short step, which is taken where the Jacobian is nearly singular
 STALLED = 1e-9  # a grid breaks shifts and rotations slightly, and Newton's method can do no better than that
-TANGENT_ACCURACY = 1e-11
+TANGENT_ACCURACY = 1e-10
 NUDGE = 3e-5  # of arclength: a difference at which truncation and round-off balance
 ELSEWHERE = 0.0137  # of the interval: a step to a value of the parameter that has no accidental symmetry
+CORE = 0.1  # of a soliton's peak amplitude: where it is stronger, it stands out from its background
 NO_SOLUTION = "Newton's method found no solution near the branch."
 
 
@@ -140,12 +142,13 @@ class Curve:
         linear = root.linear
         assert linear is not None
         node = Node(self, self.vector(root.state), heading, linear, root.iterations, solved=True)
-        if not node.length(node.x - x) <= reach:
+        node.correction = node.length(node.x - x)
+        if not node.correction <= reach:
             raise Lost(NO_SOLUTION)
         # The tangent keeps the equation and the conditions, and leaves the plane.
         across = np.eye(len(linear.system.conditions))[-1]
         change, residual = linear.solve(np.zeros_like(linear.R), across, TANGENT_ACCURACY)
-        if not residual < 1e3 * TANGENT_ACCURACY:
+        if not residual < 1e2 * TANGENT_ACCURACY:
             raise Lost("The branch has no single direction.")
         tangent = self.vector(change)
         node.tangent = tangent / np.copysign(node.length(tangent), node.dot(tangent, heading))
@@ -164,20 +167,24 @@ class Curve:
         moved = self.equation.moved(self.state(x), grid)
         return None if moved is None else self.through(moved[1], self.fixed.on(moved[0]))
 
-    def carried(self, x: Array, tangent: Array, other: "Curve") -> tuple[Array, Array]:
-        """A point and its tangent on the same family's curve on another grid, with no correction."""
+    def carried(self, x: Array, other: "Curve") -> Array:
+        """Rows x on the same family's curve on another grid, with no correction."""
         if other is self:
-            return x, tangent
+            return x
+        grid, states = other.space.grid, [self.state(row) for row in x]
+        if self.equation.far_field.kind != "background" and grid.directions:
+            fields = list(self.space.resample(self.field(x), grid))
+        else:  # the equation knows how the field continues, and how each of its components winds
+            moved = (self.equation.moved(state, grid) for state in states)
+            fields = [each[1].U for each in moved if each is not None]
+        return np.array([other.vector(State(U, p)) for U, (_, p) in zip(fields, states, strict=True)])
 
-        def there(state: State) -> Array:
-            if self.equation.far_field.kind != "background":
-                return other.vector(State(self.space.resample(state.U, other.space.grid), state.p))
-            moved = self.equation.moved(state, other.space.grid)
-            assert moved is not None
-            return other.vector(moved[1])
-
-        here = there(self.state(x))
-        return here, (there(self.state(x + NUDGE * tangent)) - here) / NUDGE
+    def node_on(self, other: "Curve", x: Array, tangent: Array) -> "Node":
+        """A point and its tangent as a node of that curve."""
+        if other is self:
+            return self.node(x, tangent)
+        here, ahead = self.carried(np.array([x, x + NUDGE * tangent]), other)
+        return other.node(here, ahead - here)
 
     def _plane(self, through: Array, normal: Array) -> Condition:
         (U0, p0), gradient = self.state(through), self.field(normal)
@@ -201,6 +208,8 @@ class Node:
     iterations: int = 0
     solved: bool = False
     """False if it was only interpolated."""
+    correction: float = 0.0
+    """Its distance from its seed."""
 
     @property
     def state(self) -> State:
@@ -226,11 +235,13 @@ class Node:
         return float(self.tangent[self.curve.size + self.curve.names.index(name)])
 
     @cached_property
+    def localised(self) -> Array:
+        """U without its background."""
+        return localised(self.curve.equation, self.state)
+
+    @cached_property
     def norm(self) -> float:
-        """‖U‖ without the background. A flat state has its whole norm."""
-        localised = self.curve.space.norm(self.curve.equation.far_field.localised(*self.state))
-        flat = self.curve.equation.far_field.kind == "ring" or localised < 1e-9 * self.linear.norm
-        return self.linear.norm if flat else localised
+        return self.curve.space.norm(self.localised)
 
     @cached_property
     def unit(self) -> float:
@@ -245,17 +256,20 @@ class Node:
 
     @cached_property
     def nonlinearity(self) -> float:
-        """The nonlinear term's share of the equation. On a background there is no linear limit."""
-        equation = self.curve.equation
-        if equation.far_field.kind == "background":
-            return 1.0
-        return nonlinearity(equation, self.state)
+        """The nonlinear term's share of the equation. On a background, the soliton's contrast squared."""
+        if self.curve.equation.far_field.kind == "background":
+            return float(intensity(self.localised).max() / intensity(self.state.U).max())
+        return nonlinearity(self.curve.equation, self.state)
 
     @cached_property
     def weights(self) -> Array:
         """ds² = Σ weights · dx²."""
         curve = self.curve
-        weights = np.full(len(self.x), 1 / np.float64(self.norm) ** 2)
+        weights = np.full(len(self.x), 1 / np.float64(self.linear.norm) ** 2)
+        if curve.equation.far_field.kind == "background":
+            I = intensity(curve.space.split(self.localised)).sum(axis=0)
+            core = np.broadcast_to(I / (I + CORE**2 * I.max()), curve.space.shape)
+            weights[: curve.size] += core.repeat(curve.size // core.size) / self.norm**2
         weights[curve.size :] = [
             0 if name in curve.system.charges else self.linear.size(name) ** -2 for name in curve.names
         ]

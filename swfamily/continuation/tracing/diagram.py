@@ -65,15 +65,16 @@ class Diagram:
 
     def on_one_grid(self) -> BaseGrid:
         """The grid that holds all the branches, after their rows have been brought onto it."""
-        grids = self.plan.grids
+        grids = self.plan.grids._replace(final=True)
         for branch in self.branches:
-            grids = grids.including(branch.grids.result)
+            grids = grids.including(branch.grids)
+        result = grids.result
         for branch in self.branches:
-            if any(mark.grid != grids.result for mark in branch.marks):
+            if any(mark.grid != result for mark in branch.marks):
                 branch.grids = grids
                 with np.errstate(all="ignore"):
                     complete(branch, self.plan.solver)
-        return grids.result
+        return result
 
     def _new(self, waiting: list[Start]) -> list[Start]:
         """The starts that lie on no known branch, each once, as far as there is room."""
@@ -110,7 +111,7 @@ class Diagram:
         for number, outcome in enumerate(self.run(partial(_from_seed, plan), starts(), len(wave))):
             parent, seed = drawn[number]
             self.advance(len(outcome.branch.marks))
-            if not is_new(seed):
+            if not is_new(seed) or _repeats(outcome.branch, branches):
                 continue
             _close(outcome.branch, branches)
             index = lines.setdefault((parent, *seed.line), len(branches))
@@ -121,6 +122,15 @@ class Diagram:
             self.barren += outcome.barren
             waiting += [(index, new) for new in outcome.seeds]
         return waiting
+
+
+def _repeats(branch: Branch, others: list[Branch]) -> bool:
+    """Whether its middle lies on another. Its seed may have been too near a bifurcation to tell."""
+    regular = [mark for mark in branch.marks[2:] if not (mark.filler or mark.event)]
+    if not regular:
+        return False
+    landmark = Landmark(regular[len(regular) // 2].node())
+    return any(other.holds(landmark) for other in others)
 
 
 def _close(branch: Branch, others: list[Branch]) -> None:

@@ -24,6 +24,7 @@ MARGIN = 2e-3  # arclength kept from a singular point: errors go as 1e-12 / MARG
 FINEST = 0.05  # of the margin: between two zeros that are closer, the test function is below round-off
 NEAR_MISS = 0.3  # a parabola that dips below this share of its values at the ends may hide two zeros
 IMPERFECTION = 2e-11  # a larger residual along a zero mode means that the branches only pass close by
+LAST_SECANT = 2e-7  # of arclength: a secant step this short leaves an error of 1e-9
 DEEPEST = 40  # cuts of one arc; a sound branch needs about three
 
 
@@ -120,7 +121,7 @@ class Detector:
         else:
             self.unexplained += [a.node.value] if lost_track else []
             yield from (
-                event for _, event in sorted(self._located(arc, a, flipping), key=lambda pair: pair[0])
+                event for _, event in sorted(self._located(arc, a, b, flipping), key=lambda pair: pair[0])
             )
             return
         points = [a, *(Signals(self._probe(arc, cut), a) for cut in cuts), b]
@@ -153,7 +154,7 @@ class Detector:
                     return True
         return False
 
-    def _located(self, arc: Arc, a: Signals, tests: list[Test]) -> Iterator[tuple[float, Event]]:
+    def _located(self, arc: Arc, a: Signals, b: Signals, tests: list[Test]) -> Iterator[tuple[float, Event]]:
         """The events in a short bracket, each with its θ."""
         crossings = [test for test in tests if test.event == "bifurcation"]
         for test in tests:
@@ -169,7 +170,7 @@ class Detector:
         oscillations = [test for test in tests if test.event == "hopf"]
         found: list[Event] = []
         for test in oscillations:
-            theta, event = self._hopf(arc, a, test)
+            theta, event = self._hopf(arc, a, b, test)
             if not any(np.isclose(event.frequency, other.frequency, rtol=1e-6) for other in found):
                 found.append(event)
                 yield theta, event
@@ -178,22 +179,22 @@ class Detector:
             if bifurcation is not None:
                 yield theta, bifurcation
 
-    def _hopf(self, arc: Arc, a: Signals, test: Test) -> tuple[float, Event]:
+    def _hopf(self, arc: Arc, a: Signals, b: Signals, test: Test) -> tuple[float, Event]:
         """By the secant method on sharper eigenvalues, whose zero may lie a little outside the bracket."""
-        modes = a.modes(HOPF)
-        assert isinstance(modes, Oscillations)
-        mode, before = modes.mode(test.start), None
-        theta, slope = test.zero, (test.ends[1] - test.ends[0]) * a.soliton.scale
+        here, there = a.modes(HOPF), b.modes(HOPF)
+        assert isinstance(here, Oscillations) and isinstance(there, Oscillations)
+        mode, theta, before = here.mode(test.start), test.zero, None
+        slope = there.eigenvalues[here.partners(there)[test.start]] - here.eigenvalues[test.start]
         for _ in range(8):
-            node = self._probe(arc, theta)
-            mode = sharpened(mode, Signals(node).soliton)
-            growth = mode.value.real
+            mode = sharpened(mode, Signals(arc.interpolated(theta)).soliton)
             if before is not None:
-                slope = (growth - before[1]) / (theta - before[0])
-            if not abs(growth / slope) * arc.length > ROUND_OFF / 30:
+                slope = (mode.value - before[1]) / (theta - before[0])
+            step = -mode.value.real / slope.real
+            theta, before = theta + step, (theta, mode.value)
+            if not abs(step) * arc.length > LAST_SECANT:
                 break
-            theta, before = theta - growth / slope, (theta, growth)
-        return theta, Event(node, "hopf", [mode.fields], frequency=abs(mode.value.imag))
+        frequency = abs((mode.value + step * slope).imag)
+        return theta, Event(self._probe(arc, theta), "hopf", [mode.fields], frequency=frequency)
 
 
 def _tests(arc: Arc, a: Signals, b: Signals, neighbour: Signals | None) -> Iterator[Test]:

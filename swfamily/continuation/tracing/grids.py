@@ -5,81 +5,136 @@ tails say so. Within a grid that the user gave, only the number of points change
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ...accuracy.sizing import TAILS, Need, grid_for, need
+from ...accuracy.sizing import LEAST_POINTS, TAILS, Need, grid_for, need, need_of_field
 from ...accuracy.truncation import Truncation, is_spectral
 from ...equations.protocols import Equation
 from ...space.grid import Array, BaseGrid
 from .curve import Lost, Node
 from .modes import density
 
-MARGIN = {1: 1.6, 2: 1.25, 3: 1.15}  # by the number of axes: over the need, so that a grid lasts some steps
+# By the number of axes: the amplitudes that a walk's grid may cut off, of the field and of its spectrum, and
+# the margin that lets the grid last for some steps.
+WALK_TAILS = TAILS | {1: (1e-6, 1e-7)}
+MARGIN = {1: 1.4, 2: 1.25, 3: 1.15}
 MOST_NODES = {1: 2**15, 2: 2**18, 3: 2**20}  # a point then takes seconds
 MOST_RADIAL = 1024  # its transform is a dense matrix
-FEW_NODES = 1024  # up to here a step's time hardly depends on the grid
+FEW_NODES = 256  # up to here a step's time hardly depends on the grid
+WORTHWHILE = 1.5  # a smaller saving of nodes does not repay the change
 MODE_TAIL = 3e-5  # a critical mode that is cut off lower leaves its special point good to 1e-8
 
 
 class Grids(NamedTuple):
-    result: BaseGrid
-    """The user's grid. Or else one that holds the branch so far."""
+    original: BaseGrid
+    """The user's grid, or else the first soliton's."""
     chosen: bool
     same_nodes: bool
     """Whether the nodes are part of the equation, as a lattice's are."""
+    needed: Need | None = None
+    """What the grids of the walk so far have provided."""
+    final: bool = False
+    """Whether other branches share the result's grid, so that it stays as it is."""
 
     @classmethod
     def of(cls, equation: Equation, chosen: bool) -> "Grids":
         return cls(equation.space.grid, chosen, not is_spectral(equation))
 
-    def first(self, node: Node) -> BaseGrid | None:
-        """A much smaller grid on which to start."""
-        grid = node.curve.space.grid
-        if grid.size <= FEW_NODES or self.same_nodes:
-            return None
-        smaller = self._for(grid, need(node.curve.equation, node.state, scale=node.linear.scale))
-        return smaller if smaller is not None and 2 * smaller.size <= grid.size else None
+    @property
+    def result(self) -> BaseGrid:
+        """The grid that holds the branch so far."""
+        if not self.chosen or self.needed is None or self.needed.met_by(self.original):
+            return self.original
+        return grid_for(self.original, self.needed, least=min(self.original.shape))
 
-    def better(self, node: Node, modes: Sequence[Array] = ()) -> BaseGrid | None:
-        """Another grid, if this one no longer holds the soliton, or does not hold these modes."""
-        grid = node.curve.space.grid
-        box_tail, spectral_tail = TAILS[len(grid.shape)]
-        if not self.chosen and grid == self.result:
-            return None
-        wanted = None
-        box, resolution = node.misfit
-        if (self.chosen and box > 3 * box_tail) or resolution > max(3 * spectral_tail, box):
-            wanted = need(node.curve.equation, node.state, scale=node.linear.scale)
-        for box, resolution in (mode_misfit(grid, mode) for mode in modes):
-            if (self.chosen and box > MODE_TAIL) or resolution > max(MODE_TAIL, box):
-                wanted = Need.of(grid).times(1.1, 1) if box > resolution else Need.of(grid).times(1, 1.1)
-                return self._for(grid, wanted, widen_only=box > resolution)
-        return None if wanted is None or wanted.met_by(grid) else self._for(grid, wanted)
-
-    def including(self, grid: BaseGrid) -> "Grids":
-        wanted = Need.of(self.result).also(Need.of(grid))._replace(same_nodes=self.same_nodes)
-        if not self.chosen or wanted.met_by(self.result):
-            return self
-        return self._replace(result=grid_for(self.result, wanted))
-
-    def _for(self, grid: BaseGrid, wanted: Need, widen_only: bool = False) -> BaseGrid | None:
-        """None if it is the same grid, or if the result's would be too large."""
-        axes = len(grid.shape)
-        wanted = wanted._replace(same_nodes=self.same_nodes).times(
-            MARGIN[axes], 1 if widen_only else MARGIN[axes]
+    def including(self, other: "BaseGrid | Grids") -> "Grids":
+        more = (
+            other.needed if isinstance(other, Grids) else Need.of(other)._replace(same_nodes=self.same_nodes)
         )
+        if more is None:
+            return self
+        return self._replace(needed=more if self.needed is None else more.also(self.needed))
+
+    def enlarged(self, box: bool, detail: bool) -> "Grids":
+        """With a larger or a finer result, if that is affordable."""
+        result = self.result
+        margin = MARGIN[len(result.shape)]
+        larger = grid_for(result, Need.of(result).times(margin if box else 1, margin if detail else 1))
+        return (
+            self.including(larger) if self._affords(larger) and not (self.same_nodes or self.final) else self
+        )
+
+    def _affords(self, grid: BaseGrid) -> bool:
+        most = MOST_NODES[len(grid.shape)] if grid.directions else MOST_RADIAL
+        return self.including(grid).result.size <= max(most, self.result.size)
+
+    def smaller(self, node: Node, first: bool = False) -> BaseGrid | None:
+        """A much smaller grid that holds the soliton. A `first` one may have more points than it needs."""
+        grid = node.curve.space.grid
+        box_tail, spectral_tail = _tails(node)
+        box, resolution = node.misfit
+        roomy = (self.chosen and not grid.ring and box < box_tail**1.7) or resolution < spectral_tail**1.5
+        trimmed = first and self.chosen and grid.dim == 1
+        if grid.size <= FEW_NODES or self.same_nodes or not (roomy or trimmed):
+            return None
+        other = self._for(grid, _need(node))
+        return (
+            other if other is not None and other.size * (1 if trimmed else WORTHWHILE) <= grid.size else None
+        )
+
+    def better(self, node: Node) -> BaseGrid | None:
+        """Another grid, if this one no longer holds the soliton."""
+        grid = node.curve.space.grid
+        box_tail, spectral_tail = _tails(node)
+        box, resolution = node.misfit
+        if not self.chosen and grid == self.original:
+            return None
+        if not ((self.chosen and box > 3 * box_tail) or resolution > max(3 * spectral_tail, box)):
+            return None
+        wanted, margin = _need(node), MARGIN[len(grid.shape)]
+        return None if wanted.times(1 / margin, 1 / margin).met_by(grid) else self._for(grid, wanted)
+
+    def for_modes(self, node: Node, modes: Sequence[Array]) -> BaseGrid | None:
+        """A larger grid, if this one does not hold these modes."""
+        grid, needs = node.curve.space.grid, []
+        for mode in modes:
+            box, resolution = mode_misfit(grid, mode)
+            if (self.chosen and box > MODE_TAIL) or resolution > max(MODE_TAIL, box):
+                needs.append(need_of_field(grid, mode, MODE_TAIL))
+        if all(wanted.met_by(grid) for wanted in needs):
+            return None
+        return self._for(grid, reduce(Need.also, needs, _need(node)))
+
+    def _for(self, grid: BaseGrid, wanted: Need) -> BaseGrid | None:
+        """None if it is the same grid, or if the result's would be too large."""
+        original = self.original
+        wanted = wanted._replace(same_nodes=self.same_nodes)
+        least = FEW_NODES if grid.dim == 1 else LEAST_POINTS
         if self.chosen:
-            other = grid_for(grid, wanted)
-            most = MOST_NODES[axes] if grid.directions else MOST_RADIAL
-            if self.including(other).result.size > max(most, self.result.size):
+            other = grid_for(grid, wanted, least)
+            if not self._affords(other):
                 return None
         else:
-            other = grid_for(self.result, Need.of(self.result)._replace(wavenumber=wanted.wavenumber))
-            if 1.5 * other.size > self.result.size or np.greater(other.shape, self.result.shape).any():
-                other = self.result
+            other = grid_for(original, Need.of(original)._replace(wavenumber=wanted.wavenumber), least)
+            if WORTHWHILE * other.size > original.size or np.greater(other.shape, original.shape).any():
+                other = original
         return None if other == grid else other
+
+
+def _tails(node: Node) -> tuple[float, float]:
+    """On a background N is linear in what the box cuts off, and elsewhere it is quadratic."""
+    equation = node.curve.equation
+    return (TAILS if equation.far_field.kind == "background" else WALK_TAILS)[len(equation.space.grid.shape)]
+
+
+def _need(node: Node) -> Need:
+    """With the margin."""
+    equation = node.curve.equation
+    axes = len(equation.space.grid.shape)
+    return need(equation, node.state, _tails(node), node.linear.scale).times(MARGIN[axes], MARGIN[axes])
 
 
 def mode_misfit(grid: BaseGrid, mode: Array) -> Truncation:
@@ -92,7 +147,7 @@ def moved(node: Node, grid: BaseGrid | None) -> Node | None:
     curve = None if grid is None else node.curve.on(grid, node.x)
     if curve is None:
         return None
-    seed = curve.node(*node.curve.carried(node.x, node.tangent, curve))
+    seed = node.curve.node_on(curve, node.x, node.tangent)
     try:
         if node.value in curve.bounds:
             return curve.at_value(seed.x, node.value, seed.tangent, reach=1e-2)

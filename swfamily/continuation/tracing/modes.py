@@ -6,14 +6,11 @@ the symmetries, and hold the charges that are given. Perturbations may break any
 At a Hopf point a complex pair of eigenvalues of the flow crosses the imaginary axis.
 """
 
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from ...equations.protocols import State
 from ...linalg.near_zero import Operator, near_zero
-from ...solvers.linearisation import Linearisation
 from ...space.grid import Array, BaseGrid, intensity
 from ...stability.box import SEARCH, Box
 from ...stability.records import Mode
@@ -22,10 +19,14 @@ from .curve import Node
 
 MATCH = 0.5  # the least overlap of a mode with its continuation, which a triple eigenvalue still has
 REAL = 0.2  # an eigenvalue with a smaller phase is real, as far as a rough search can tell
-ROUGH, SHARP = (
-    1e-3,
-    1e-7,
-)  # the amplitudes of the waves that the flow's matrices leave out: errors go as squares
+# The amplitudes of the waves that the flow's matrices leave out: for all eigenvalues, for the sign of one that
+# is near the axis, and for a Hopf point.
+ROUGH, FINER, SHARP = 1e-3, 1e-5, 1e-8
+DOUBT, DOUBTFUL = (
+    0.006,
+    2,
+)  # of the scale, five times the error of a rough growth rate; the most that are refined
+NEUTRAL = 1e-10  # of the scale: a smaller growth rate has no sign, as when there is no loss
 OUTER, INNER = 0.05, 0.5  # a mode with these amplitudes at the edge and a little inside belongs to the box
 
 
@@ -61,13 +62,12 @@ class StaticModes:
             operator = harmonic = _Harmonic(node, order)
             self._shape = harmonic.shape
         else:
-            system = replace(node.system, keep=False)
-            U = node.state.U if space.real else node.state.U + 0j
-            operator, self._shape = Linearisation(system, State(U, node.state.p)).matrix, space.shape
-        jacobian = node.linear.gauge.jacobian
+            operator, self._shape = node.linear.unrestricted(node.system).matrix, space.shape
+        jacobian = node.linear.jacobian
         # A symmetry that holds at one value of a parameter adds a border there.
-        self.size = operator.size
-        start = near.pairs if near is not None and near.size == self.size else None
+        self.size, self.symmetric = operator.size, operator.symmetric
+        alike = near is not None and (near.size, near.symmetric) == (self.size, self.symmetric)
+        start = near.pairs if near is not None and alike else None
         seed = int(np.frexp(node.norm + abs(node.value))[0] * 1e6)  # differs along a branch, not between runs
         self.pairs = near_zero(operator, jacobian.definite, start, seed)
         mu = self.pairs.values
@@ -77,14 +77,14 @@ class StaticModes:
     def partners(self, other: "StaticModes") -> Array:
         if other.size != self.size:
             return np.full(len(self.values), -1)
-        overlaps = abs(self.pairs.vectors @ other.pairs.vectors.T)
+        overlaps = self.pairs.overlaps(other.pairs)
         return np.where(overlaps.max(axis=1) > MATCH, overlaps.argmax(axis=1), -1)
 
     def field(self, index: int) -> Array:
         space, count = self._space, np.prod(self._shape) // self._space.size
         length = space.size * (1 if space.real else 2)
         packed = self.pairs.vectors[index, : count * length].reshape(count, length)
-        return space.unpack(packed, space.real).reshape(self._shape)
+        return space.unpack(packed / np.linalg.norm(packed), space.real).reshape(self._shape)
 
 
 class _Harmonic:
@@ -125,7 +125,11 @@ class Oscillations:
         self._upper = np.flatnonzero(spectrum.imag >= 0)
         self.eigenvalues = spectrum[self._upper]
         rates = self.eigenvalues / soliton.scale
-        self.values = np.where(rates.imag > 1e-5, rates.real, np.nan)
+        self.values = np.where((rates.imag > 1e-5) & (abs(rates.real) > NEUTRAL), rates.real, np.nan)
+        for j in np.argsort(abs(self.values))[:DOUBTFUL]:
+            if abs(self.values[j]) < DOUBT:
+                self.eigenvalues[j] = sharpened(self.mode(j), soliton, FINER).value
+                self.values[j] = self.eigenvalues[j].real / soliton.scale
 
     def partners(self, other: "Oscillations") -> Array:
         if not other.eigenvalues.size:
@@ -139,6 +143,6 @@ class Oscillations:
         return self.mode(index).fields
 
 
-def sharpened(mode: Mode, soliton: Soliton) -> Mode:
-    """The continuation of a mode at a nearby soliton, with an eigenvalue that is good to round-off."""
-    return Box(soliton, SHARP, orders=[mode.of.order]).part_of(mode).near(mode.value, 1)[0]
+def sharpened(mode: Mode, soliton: Soliton, tail: float = SHARP) -> Mode:
+    """The continuation of a mode at a nearby soliton, with a more accurate eigenvalue."""
+    return Box(soliton, tail, orders=[mode.of.order]).part_of(mode).near(mode.value, 1)[0]

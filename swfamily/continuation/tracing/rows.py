@@ -5,16 +5,20 @@ the curve is as accurate there as anywhere. So a point near the linear limit is 
 point near a fold or a bifurcation takes the status of the nearest points on either side.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby, pairwise
 
 import numpy as np
 
+from ...accuracy.judgement import BOX, RESOLUTION, amplification
 from ...equations.protocols import State
 from ...solvers.newton import Root, newton
-from ...solvers.solver import Solver
+from ...solvers.solver import VANISHED, Solver
 from ...solvers.system import System
 from ...space.grid import Array
+from ...space.space import Space
 from ..points import BATCH_NODES, measured
 from .branch import FAULTS, NEARLY_VERTICAL, STEEP, Branch, Mark
 from .curve import Curve, Lost
@@ -22,21 +26,38 @@ from .curve import Curve, Lost
 NEAR = 3  # points on each side of a fold or a bifurcation at which the curve may be nearly vertical
 GENTLE = 10  # up to this steepness a point can be corrected at its value of the traced quantity
 CLOSE = 3e-3  # such a correction moves U by less than this, or else it may have left the branch
-SINGULAR = ("fold", "bifurcation", "closed_loop")
 
 
 def complete(branch: Branch, solver: Solver) -> None:
-    """Give each mark its row, and drop the marks that cannot have one."""
+    """Give each mark its row, and drop the marks that cannot have one.
+
+    A chosen grid was sized by the soliton's tails. Where errors are amplified, it is enlarged once more.
+    """
+    _measure(branch, solver)
+    grids, end = branch.grids, branch.marks[-1].event
+    faults = {mark.status for mark in branch.marks}
+    if grids.chosen and end not in (*FAULTS, "asymptote") and faults & {*FAULTS}:
+        branch.grids = grids.enlarged(BOX in faults, RESOLUTION in faults)
+        if branch.grids is not grids:
+            _measure(branch, solver)
+    if end in (*FAULTS, "asymptote", "linear_limit", "step_collapsed"):
+        _trim(branch.marks)
+
+
+def _measure(branch: Branch, solver: Solver) -> None:
     last = branch.marks[-1]
-    curve = last.curve.on(branch.grids.result, last.x) or last.curve
+    typical = (
+        branch.marks[-2] if last.sideways else last
+    )  # a pitchfork has more symmetry than its side branch
+    curve = typical.curve.on(branch.grids.result, typical.x) or typical.curve
     roots = _roots(branch.marks, curve, solver)
     branch.marks = marks = [mark for mark, root in zip(branch.marks, roots, strict=True) if root]
-    singular = [j for j, mark in enumerate(marks) if mark.event in SINGULAR or (not j and branch.parent >= 0)]
+    singular = [j for j, mark in enumerate(marks) if _is_singular(mark) or (not j and branch.parent >= 0)]
     near = {j + step for j in singular for step in range(-NEAR, NEAR + 1)}
     exempt = [j in singular or (j in near and mark.steepness > STEEP) for j, mark in enumerate(marks)]
     cases = [_case(curve, *each) for each in zip(marks, filter(None, roots), exempt, strict=True)]
     systems, roots, responses = zip(*cases, strict=True)
-    points = measured(solver, systems, roots, np.array(responses))
+    points = measured(solver, systems, roots, _shared(marks, systems, roots, np.array(responses)))
     judged = np.flatnonzero(np.logical_not(exempt))
     for j, mark in enumerate(marks):
         mark.row = {name: column[j : j + 1] for name, column in points.items()}
@@ -47,38 +68,52 @@ def complete(branch: Branch, solver: Solver) -> None:
                 ("ok", "") if worse is None else (points["status"][worse], points["reason"][worse])
             )
             mark.row |= {"status": np.array([status]), "reason": np.array([reason])}
-    if last.event in (*FAULTS, "asymptote", "linear_limit", "step_collapsed"):
-        _trim(marks)
+
+
+def _is_singular(mark: Mark) -> bool:
+    return mark.sideways or mark.event in ("fold", "bifurcation", "closed_loop")
 
 
 def _roots(marks: list[Mark], curve: Curve, solver: Solver) -> list[Root | None]:
     """The marks as solutions on the curve's grid. None for a filler that fails."""
     roots = [mark.root if mark.curve is curve else None for mark in marks]
-    seeds = {j: m.curve.carried(m.x, m.tangent, curve) for j, m in enumerate(marks) if roots[j] is None}
+    seeds: dict[int, Array] = {}
+    for own, group in groupby((j for j, root in enumerate(roots) if root is None), lambda j: marks[j].curve):
+        rows = list(group)
+        seeds.update(zip(rows, own.carried(np.array([marks[j].x for j in rows]), curve), strict=True))
     tol = solver.settings.tol
     if curve.name in curve.fixed.given:
-        gentle = [j for j in seeds if marks[j].steepness < GENTLE and marks[j].event not in SINGULAR]
+        gentle = [j for j in seeds if marks[j].steepness < GENTLE and not _is_singular(marks[j])]
         size = max(BATCH_NODES // curve.space.size, 1)
         for batch in (gentle[first : first + size] for first in range(0, len(gentle), size)):
             systems = [curve.fixed.with_given(**{curve.name: marks[j].value}) for j in batch]
-            states = [curve.state(seeds[j][0]) for j in batch]
+            states = [curve.state(seeds[j]) for j in batch]
             for j, seed, root in zip(batch, states, solver.correct_many(systems, states, tol), strict=True):
-                if root and curve.space.norm(root.state.U - seed.U) < CLOSE * curve.space.norm(seed.U):
+                if root and _is_near(curve, root, seed.U, CLOSE):
                     roots[j] = root
-    return [root or _corrected(marks[j], curve, *seeds[j], tol) for j, root in enumerate(roots)]
+        for j in gentle:
+            roots[j] = roots[j] or _at_value(curve, seeds[j], tol)
+    return [root or _corrected(marks[j], curve, seeds[j], tol) for j, root in enumerate(roots)]
 
 
-def _corrected(mark: Mark, curve: Curve, x: Array, tangent: Array, tol: float) -> Root | None:
-    if mark.value in curve.bounds:
-        normal = curve.level
-    else:
-        normal = np.concatenate(
-            [tangent[: curve.size] * mark.weights[0], tangent[curve.size :] * mark.weights[1:]]
-        )
+def _at_value(curve: Curve, x: Array, tol: float) -> Root | None:
+    """Cheaper than a correction across the curve, since a parameter's terms are evaluated once."""
+    seed = curve.state(x)
+    root = newton(curve.fixed.with_given(**{curve.name: float(x[-1])}), seed, tol, close=True)
+    return root._replace(linear=None) if root.converged and _is_near(curve, root, seed.U, CLOSE) else None
+
+
+def _is_near(curve: Curve, root: Root, U: Array, distance: float) -> bool:
+    return curve.space.norm(root.state.U - U) < distance * curve.space.norm(U)
+
+
+def _corrected(mark: Mark, curve: Curve, x: Array, tol: float) -> Root | None:
     if mark.curve is not curve or mark.filler:
+        node = mark.node(curve)
+        normal = curve.level if mark.value in curve.bounds else node.weights * node.tangent
         with suppress(Lost):
             root = curve.root(x, normal, min(tol, curve.tol * 10))
-            if curve.space.norm(root.state.U - curve.field(x)) < 10 * CLOSE * curve.space.norm(root.state.U):
+            if _is_near(curve, root, curve.field(x), 10 * CLOSE):
                 if mark.value in curve.bounds:
                     root.state.p[curve.name] = mark.value
                 return root._replace(linear=None)
@@ -93,18 +128,42 @@ def _case(curve: Curve, mark: Mark, root: Root, exempt: bool) -> tuple[System, R
     U, p = root.state
     mark.grid, mark.traced = curve.space.grid, p[curve.name]
     system = replace(curve.fixed.with_given(**{curve.name: mark.traced}), keep=True)
-    root = root._replace(state=system.normalised(root.state))
+    if exempt:
+        U = _without_faded(curve.space, U)
+    root = root._replace(state=system.normalised(State(U, p)))
     rates = [name for name in system.given if name.startswith("kappa")]
-    norms = {name: each for name, each in curve.equation.charges.items() if name.startswith("N0")}
-    if mark.weak and rates and len(rates) == len(norms):
-        given = {name: value for name, value in system.given.items() if name not in rates}
-        given |= {name: norm.value(U, p) for name, norm in norms.items()}
-        return replace(system, given=given), root._replace(state=State(U, p | given)), np.nan
+    if mark.weak and rates and curve.equation.far_field.kind != "background":
+        first = "N0" if len(rates) + len(system.charges) == 1 else f"N0_{curve.space.fields[0]}"
+        norms = [first if name == "kappa" or first == "N0" else name.replace("kappa", "N0") for name in rates]
+        if set(norms) <= curve.equation.charges.keys():
+            given = {name: value for name, value in system.given.items() if name not in rates}
+            given |= {name: curve.equation.charges[name].value(U, p) for name in norms}
+            return replace(system, given=given), root._replace(state=State(U, p | given)), np.nan
     if exempt:
         return system, root, 0.0
-    if len(norms) == 1 and curve.name in (*rates, *norms):
+    if [*rates, *system.charges] == [curve.name]:
         return system, root, mark.steepness / mark.unit * (mark.traced if curve.along_charge else 1)
     return system, root, np.nan
+
+
+def _without_faded(space: Space, U: Array) -> Array:
+    """Where a branch meets one with fewer fields, what is left of the others is an interpolation's error."""
+    least = VANISHED * space.norm(U)
+    return space.join([field if space.grid.norm(field) > least else 0 * field for field in space.split(U)])
+
+
+def _shared(marks: list[Mark], systems: Sequence[System], roots: Sequence[Root], responses: Array) -> Array:
+    """The responses, each of which costs a linear solve. A filler takes the larger of its neighbours'."""
+    ends = [j for j, mark in enumerate(marks) if not mark.filler]
+    for j in ends:
+        if np.isnan(responses[j]):
+            unit = 1 if systems[j].charges else roots[j].scale
+            responses[j] = amplification(systems[j], roots[j]) / (2 * unit)
+    for a, b in pairwise(ends):
+        if responses[a] and responses[b] and not (marks[a].weak or marks[b].weak):
+            between = responses[a + 1 : b]
+            between[np.isnan(between)] = max(responses[a], responses[b])
+    return responses
 
 
 def _trim(marks: list[Mark]) -> None:

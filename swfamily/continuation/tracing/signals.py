@@ -1,8 +1,8 @@
 """The test functions whose zeros are the special points, and the noise below which their signs mean nothing.
 
 fold          the traced quantity's rate along the branch
-slope_zero    the Vakhitov–Kolokolov slope dN/dκ; with several κ, the determinant of ∂N_i/∂κ_j;
-              for a dark soliton, dP/dv
+slope_zero    the Vakhitov–Kolokolov slope dN/dκ; for a dark soliton, dP/dv; with several rates, the
+              determinant of ∂(N_i, P)/∂(κ_j, v)
 bifurcation   each eigenvalue of the Jacobian that is near zero
 hopf          the real part of each complex eigenvalue of the flow
 """
@@ -58,6 +58,8 @@ class Signals:
         Without gain or loss, a complex pair leaves the imaginary axis and does not cross it.
         """
         equation = self.node.curve.equation
+        if getattr(self.node.linear.jacobian, "morse_index", None) is not None:
+            return set()  # a theorem rules out any zero but those of the symmetries
         highest = 0 if equation.space.grid.directions else highest_order(self.soliton) or 0
         lossless = equation.conservative or self.node.linear.gauge.jacobian.symmetric
         return set(range(0 if lossless else HOPF, highest + 1))
@@ -72,23 +74,17 @@ class Signals:
     def slope(self) -> float:
         """With no units, and multiplied by the rate along the branch, which cancels its pole at a fold."""
         node, curve = self.node, self.node.curve
-        equation, space, linear = curve.equation, curve.space, node.linear
-        if not equation.conservative:
+        rates = [name for name in curve.equation.numbers if name in curve.fixed.given]
+        rates = [n for n in rates if n.startswith(("kappa", "velocity")) and node.linear.column(n).any()]
+        if not curve.equation.conservative or not rates:
             return np.nan
-        if equation.far_field.kind == "background":
-            return _momentum_slope(node) if curve.name == "velocity" else np.nan
-        rates = [n for n in curve.fixed.given if n.startswith("kappa") and linear.column(n).any()]
-        if not rates:
-            return np.nan
-        # The column ∂R/∂κ is half the gradient of the norm that belongs to κ.
-        gradients = [linear.column(name) / space.norm(linear.column(name)) ** 2 for name in rates]
         if rates == [curve.name]:
-            return space.inner(gradients[0], curve.field(node.tangent)) * _share(linear, curve.name)
+            return _charge_slope(node, curve.name, curve.state(node.tangent))
         fixed = Linearisation(node.system, node.state)
-        responses = [fixed.solve(-fixed.column(n), -fixed.slopes(n), TANGENT_ACCURACY)[0].U for n in rates]
-        D = np.array([[space.inner(gradient, dU) for dU in responses] for gradient in gradients])
-        shares = np.prod([_share(linear, name) for name in rates])
-        return float(np.linalg.det(linear.scale * D) * shares * node.rate / node.unit)
+        responses = [fixed.solve(-fixed.column(n), -fixed.slopes(n), TANGENT_ACCURACY)[0] for n in rates]
+        units = [node.linear.size(name) for name in rates]
+        D = np.array([[_charge_slope(node, name, change) for change in responses] for name in rates])
+        return float(np.linalg.det(D * units) * node.rate / node.unit) if np.isfinite(D).all() else np.nan
 
     @cached_property
     def noise(self) -> float:
@@ -108,16 +104,27 @@ def grid_error(node: Node) -> float:
     return float(min(SECOND_ORDER * (box**2 + stiffness * resolution**2), 100 * PROMISE))
 
 
-def _share(linear: Linearisation, rate: str) -> float:
-    """‖∂R/∂κ‖² / ‖U‖². A field that vanishes along the branch then gives the slope no pole."""
-    return (linear.space.norm(linear.column(rate)) / linear.norm) ** 2
+def _charge_slope(node: Node, rate: str, change: State) -> float:
+    """The relative change of the charge that belongs to a rate, for a change of U and of the unknowns.
 
-
-def _momentum_slope(node: Node) -> float:
-    curve = node.curve
-    states = (curve.state(node.x + step * node.tangent) for step in (NUDGE, -NUDGE))
-    ahead, behind = (float(curve.equation.observables(*state)["P"]) for state in states)
-    return (ahead - behind) / (2 * NUDGE * node.norm * curve.space.norm(node.linear.column("velocity")))
+    The column ∂R/∂κ is half the gradient of N, and ∂R/∂v that of P. A dark soliton's P also holds its phase
+    jump, so that is differenced.
+    """
+    equation, column, (U, p) = node.curve.equation, node.linear.column(rate), node.state
+    space = equation.space
+    unit = space.norm(column) * node.norm
+    if rate != "velocity" or equation.far_field.kind != "background":
+        return space.inner(column, change.U) / unit
+    step = NUDGE * node.norm / (space.norm(change.U) or 1)
+    unknowns = node.system.unknowns
+    ahead, behind = (
+        float(equation.observables(U + h * change.U, p | {n: p[n] + h * change.p[n] for n in unknowns})["P"])
+        for h in (step, -step)
+    )
+    difference = (ahead - behind) / unit
+    return (
+        difference / (2 * step) if abs(difference) < np.sqrt(NUDGE) else np.nan
+    )  # P jumps at a black soliton
 
 
 def _pinning(node: Node) -> float:

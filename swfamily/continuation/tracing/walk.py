@@ -13,11 +13,12 @@ import numpy as np
 from ...space.grid import Array
 from .curve import Lost, Node
 
-FIRST_STEP = 0.02
+FIRST_STEP = 0.05
 LONGEST_STEP = 0.25  # the field changes by no more than this share, so that neighbouring branches stay apart
-FADING_STEP = 0.5  # where the field keeps its shape and only shrinks, towards the linear limit
+SMOOTH_STEP = 0.5  # the same after a step that was predicted well
+PREDICTED = 0.03  # of that step: how far the corrector went
 SHORTEST_STEP = 3e-7  # a shorter one succeeds or fails by round-off, and the walk would crawl
-TURN = 0.18  # radians between successive tangents that the step aims for; twice as much is refused
+TURN, SHARP_TURN = 0.28, 0.42  # radians between successive tangents: the aim of a step, and its limit
 REACH = 0.1  # of the step: a corrector that goes further from the prediction may be on another branch
 LAST_STEP = 1.3  # a step may grow this much to reach a bound, in place of leaving a sliver
 
@@ -36,7 +37,7 @@ class Arc:
         """The coefficients of x(θ), highest first. The last column is the traced quantity's."""
 
     @property
-    def swelling(self) -> float:
+    def growth(self) -> float:
         """The share of the step that is a change of the norm: −1 if the field only fades."""
         return (self.b.norm / self.a.norm - 1) / self.length
 
@@ -58,7 +59,7 @@ class Arc:
             return self.b if theta else self.a
         x, heading = self.at(theta)
         node = self.curve.correct(x, self.a.weights * self.chord, heading, REACH * self.length)
-        if node.angle(node.tangent, heading) > 2 * TURN:
+        if node.angle(node.tangent, heading) > SHARP_TURN:
             raise Lost("The branch turns sharply.")
         return node
 
@@ -79,8 +80,12 @@ def bracketed_zero(f: Callable[[float], float], first: float, last: float, xtol:
 
 def roots(polynomial: Array, low: float = 0, high: float = 1) -> list[float]:
     """The real roots in (low, high], in order."""
-    powers = max(abs(low), abs(high)) ** np.arange(len(polynomial) - 1, 0, -1)
-    if abs(polynomial[-1]) > abs(polynomial[:-1]) @ powers:
+    # Taylor's series about the middle often shows that there is none.
+    terms, middle = polynomial.tolist(), (low + high) / 2
+    for end in range(len(terms), 1, -1):
+        for j in range(1, end):
+            terms[j] += middle * terms[j - 1]
+    if abs(terms[-1]) > sum(abs(term) * (high - middle) ** n for n, term in enumerate(terms[::-1]) if n):
         return []
     # A leading coefficient of round-off size would spoil the other roots.
     found = np.roots(np.where(abs(polynomial) > 1e-12 * abs(polynomial).max(), polynomial, 0))
@@ -122,13 +127,15 @@ class Walk:
                 continue
             if arc.b.value in self.curve.bounds:
                 return
-            self.node, self._behind = arc.b, arc
-            self.step *= min(most_growth, TURN / max(arc.a.angle(arc.a.tangent, arc.b.tangent), 1e-9))
+            cubic, self.node, self._behind = self._behind is not None, arc.b, arc
+            turn = arc.a.angle(arc.a.tangent, arc.b.tangent)
+            miss = arc.b.correction / (arc.length * REACH / 2)  # it goes as the cube of the step
+            self.step /= max(1 / most_growth, turn / TURN, miss ** (1 / 3) if cubic else 0)
 
     def _longest(self) -> float:
-        fading = self._behind is not None and self._behind.swelling < -0.9995
+        smooth = self._behind is not None and self.node.correction < PREDICTED * self._behind.length
         across = self.curve.span / max(abs(self.node.rate), 1e-300)
-        return min(FADING_STEP if fading else LONGEST_STEP, across / self.points)
+        return min(SMOOTH_STEP if smooth else LONGEST_STEP, across / self.points)
 
     def _advance(self) -> Arc:
         a, guide = self.node, self._behind
@@ -171,6 +178,6 @@ def _checked(a: Node, b: Node) -> Arc:
     """The arc from a to b, unless their tangents and the chord disagree."""
     chord = b.x - a.x
     turns = a.angle(a.tangent, b.tangent), 1.5 * a.angle(a.tangent, chord), 1.5 * a.angle(chord, b.tangent)
-    if not all(turn <= 2 * TURN for turn in turns):
+    if not all(turn <= SHARP_TURN for turn in turns):
         raise Lost("The branch turns sharply.")
     return Arc(a, b)
