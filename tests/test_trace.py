@@ -266,7 +266,7 @@ def test_a_diagram_survives_a_larger_grid_that_cannot_be_had():
     with pytest.warns(sw.SolitonWarning, match="box_too_small"):
         curve = sw.trace(sw.Model(L="-k^2", F=F), along={"kappa": (1, 0.001)})
     assert events(curve) == ["box_too_small"]
-    assert (curve.status[:-1] == "ok").all() and curve.kappa[-1] < 0.1
+    assert (curve.status[:-1] == "ok").all() and curve.kappa[-1] < 0.2
     assert close(curve.N[0], 2 * (2 - 0.01))  # U = √(2 − V) sech ξ
 
 

@@ -147,6 +147,12 @@ def test_the_comb_has_a_hopf_point_and_a_fold():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("ends", [(2.84, 2.87), (2.8543, 2.8545)])
+def test_a_narrow_interval_holds_the_same_hopf_point(ends):
+    assert close(at(sw.trace(COMB, RING, along={"f": ends}), "hopf").f, 2.8543917976)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("theta", "start", "fold"), [(3, 1.8, 1.56013344), (10, 5, 2.84712827)])
 def test_the_comb_on_a_chosen_grid(theta, start, fold):
     curve = sw.trace(COMB.with_params({"theta": theta}), along={"f": (start, 1)})

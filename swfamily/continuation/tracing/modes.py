@@ -25,7 +25,7 @@ ROUGH, FINER, SHARP = 1e-3, 1e-5, 1e-8
 DOUBT, DOUBTFUL = (
     0.006,
     2,
-)  # of the scale, five times the error of a rough growth rate; the most that are refined
+)  # of the scale, five times a rough growth rate's error; how many are refined
 NEUTRAL = 1e-10  # of the scale: a smaller growth rate has no sign, as when there is no loss
 OUTER, INNER = 0.05, 0.5  # a mode with these amplitudes at the edge and a little inside belongs to the box
 

@@ -130,6 +130,12 @@ def _case(curve: Curve, mark: Mark, root: Root, exempt: bool) -> tuple[System, R
     system = replace(curve.fixed.with_given(**{curve.name: mark.traced}), keep=True)
     if exempt:
         U = _without_faded(curve.space, U)
+    if curve.along_charge and not curve.equation.charges[curve.name].value(U, p):
+        # A norm of zero fixes nothing, so the field's κ is held in its place.
+        rate = next(name for name in (curve.name.replace("N0", "kappa"), "kappa") if name in p)
+        given = {name: value for name, value in system.given.items() if name != curve.name}
+        system, mark.traced = replace(system, given=given | {rate: p[rate]}), 0.0
+        return system, newton(system, State(U, p), steps=0)._replace(converged=True), 0.0
     root = root._replace(state=system.normalised(State(U, p)))
     rates = [name for name in system.given if name.startswith("kappa")]
     if mark.weak and rates and curve.equation.far_field.kind != "background":
