@@ -15,7 +15,7 @@ from swfamily.space.space import Space
 
 
 class SwiftHohenberg:
-    numbers, charges, constraints, conservative = (), {}, (), False  # noqa: RUF012
+    numbers, charges, constraints, conservative = (), {}, (), False
 
     def __init__(self, grid, **params):
         self.grid, self.params = grid, params

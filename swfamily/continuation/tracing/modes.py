@@ -19,8 +19,8 @@ from .curve import Node
 
 MATCH = 0.5  # the least overlap of a mode with its continuation, which a triple eigenvalue still has
 REAL = 0.2  # an eigenvalue with a smaller phase is real, as far as a rough search can tell
-# The amplitudes of the waves that the flow's matrices leave out: for all eigenvalues, for the sign of one that
-# is near the axis, and for a Hopf point.
+# The amplitudes of the waves that the flow's matrices leave out: for all eigenvalues, for the sign of one
+# that is near the axis, and for a Hopf point.
 ROUGH, FINER, SHARP = 1e-3, 1e-5, 1e-8
 DOUBT, DOUBTFUL = (
     0.006,
