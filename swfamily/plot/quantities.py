@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..model.model import Model
 from ..results import units as stored
 from ..results.context import recorded
-from ..results.variables import is_standard
+from ..results.variables import OF_ONE_FIELD, is_standard
 from . import typesetting
 from .typesetting import number, symbol
 
@@ -27,6 +27,7 @@ SYMBOLS = {
     "frequency": r"frequency, $∣\mathrm{Im}\,\lambda∣$",
     "rms_width": "rms width",
     "fwhm": "FWHM",
+    "azimuthal_order": "azimuthal order",
     "k_center": r"$\langle k\rangle$",
     "morse_index": "Morse index",
     "krein_index": "Krein index",
@@ -46,7 +47,6 @@ DIMENSIONS: dict[str, dict[str, int]] = {
     "I": {"U": 2},
     "background": {"I": 1},
 }
-OF_A_FIELD = re.compile(r"(kappa|N0|N|background|phase_jump|peak)_(\w+)")
 
 _session: stored.Units = {}
 
@@ -208,7 +208,7 @@ def _unchosen(result: xr.Dataset, name: str) -> Quantity:
         N, kappa = quantity(result, "N"), quantity(result, "kappa")
         ratio = _product([(N, 1), (kappa, -1)])
         return ratio._replace(name=f"d{_bracketed(N.name)}/d{_bracketed(kappa.name)}")
-    if (match := OF_A_FIELD.fullmatch(name)) and match[2] in fields(result):
+    if (match := OF_ONE_FIELD.fullmatch(name)) and match[2] in fields(result):
         whole = quantity(result, match[1])
         if match[1] == "peak" and not whole.chosen:
             return whole._replace(name=f"max {modulus(symbol(match[2]))}")

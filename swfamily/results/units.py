@@ -3,7 +3,6 @@
 import difflib
 import json
 import math
-import re
 from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from ..errors import InputError
-from .variables import is_standard
+from .variables import OF_ONE_FIELD, is_standard
 
 ATTRIBUTE = "figure_units"
 PARTS = ("name", "unit", "scale", "offset")
@@ -41,7 +40,7 @@ def checked_units(given: Mapping[str, Any], others: Collection[str] | None = Non
 
 
 def _check_known(quantity: str, known: list[str]) -> None:
-    if quantity in known or re.fullmatch(r"(kappa|N|N0|background|phase_jump|peak)_\w+", quantity):
+    if quantity in known or OF_ONE_FIELD.fullmatch(quantity):
         return
     close = [name for name in known if name.lower() == quantity.lower()]
     close += difflib.get_close_matches(quantity, known, 1)

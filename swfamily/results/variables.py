@@ -101,7 +101,7 @@ _IN_FORMAT_1 = (
     "fold, bifurcation, slope_zero, or why the branch ends",
     "what grows fastest: slope, drift, symmetry_breaking or oscillatory",
 )
-_OF_ONE_FIELD = re.compile(r"(kappa|N0|N|background|phase_jump|peak|rms_width|fwhm|k_center)_(.+)")
+OF_ONE_FIELD = re.compile(r"(kappa|N0|N|background|phase_jump|peak|rms_width|fwhm|k_center)_(.+)")
 
 
 def described(name: str, verb: str = "") -> dict[str, str]:
@@ -111,7 +111,7 @@ def described(name: str, verb: str = "") -> dict[str, str]:
         return {"long_name": known[name]}
     if name.startswith("given_"):
         return {"long_name": f"{name.removeprefix('given_')} at which the point was computed"}
-    if match := _OF_ONE_FIELD.fullmatch(name):
+    if match := OF_ONE_FIELD.fullmatch(name):
         return {"long_name": f"{known[match[1]]}, of the field {match[2]}"}
     return {"long_name": f"model parameter {name}"}
 

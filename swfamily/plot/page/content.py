@@ -69,7 +69,7 @@ def _points(table: Table, rows: Array, first: dict[str, Array]) -> dict[str, Any
         if name in table and name not in columns and not is_provenance(name):
             values = table.column(name)[rows]
             if values.dtype.kind in "fiu" and np.isfinite(values).any():
-                unknown = (rows < 0) | ((values < 0) & name.endswith("_index"))
+                unknown = (rows < 0) | ((values < 0) & name.endswith(("_index", "_order")))
                 columns[name] = np.where(unknown, np.nan, quantity(table.result, name)(values))
     listed = [
         {"name": name, "label": plain(quantity(table.result, name).label), "log": is_logarithmic(values)}

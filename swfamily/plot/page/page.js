@@ -6,6 +6,7 @@ const ARRAYS = { f8: Float64Array, f4: Float32Array, i4: Int32Array, i2: Int16Ar
 const DASHES = { "-": "solid", "--": "dash", ":": "dot", "-.": "dashdot" };
 const SYMBOLS = { o: "circle", s: "square", "^": "triangle-up", v: "triangle-down", "*": "star", P: "cross" };
 const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "black"];
+const LONGEST_SIDE = 3; // times the other: a more slender image is stretched
 const CONFIG = {
   responsive: true,
   displaylogo: false,
@@ -161,12 +162,15 @@ function profile(stored) {
     const traces = parts.map((y, j) => ({ x: nodes[0], y, name: literal(names[j]), mode: "lines", line: line(j) }));
     return [traces, layout(axis(axes[0]), { ...axis(label), rangemode: "tozero" })];
   }
-  const frame = layout(axis(axes[0]), axis(axes[1]));
+  const [wide, high] = nodes.map((at) => Math.abs(at.at(-1) - at[0]));
+  const toScale = wide < LONGEST_SIDE * high && high < LONGEST_SIDE * wide;
+  const frame = layout(axis(axes[0]), { ...axis(axes[1]), constrain: "domain" });
   frame.grid = { rows: 1, columns: names.length, pattern: "coupled" };
   frame.coloraxis = { colorscale: "Viridis", cmin: 0, colorbar: { title: { text: literal(label), side: "right" }, thickness: 12 } };
   const images = parts.map((values, j) => {
     const suffix = j ? j + 1 : "";
     frame[`xaxis${suffix}`] = axis(names.length > 1 ? `${axes[0]}: ${names[j]}` : axes[0]);
+    if (toScale) Object.assign(frame[`xaxis${suffix}`], { scaleanchor: "y", constrain: "domain" });
     const z = range(samples).map((row) => values.slice(row * samples, (row + 1) * samples));
     return { type: "heatmap", x: nodes[0], y: nodes[1], z, zsmooth: "best", coloraxis: "coloraxis", xaxis: `x${suffix}` };
   });

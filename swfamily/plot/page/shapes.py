@@ -94,7 +94,7 @@ def _parts(result: xr.Dataset, axes: int) -> tuple[list[str], str, Callable[[Arr
     """The names of a profile's curves, the label of their axis, and the function that gives them."""
     whole, fields = field_of(result), [field_of(one) for one in each_field(result)]
     each = [amplitude(result, field).name for field in fields]
-    U, I = amplitude(result, whole), intensity(result, whole.drop_vars("field", errors="ignore"))
+    U, I = amplitude(result, whole), intensity(result, whole)
     if axes == 2 or (quantity(result, "I").chosen and not U.chosen):
         names = [plain(intensity(result, field).name) for field in fields]
         return names, plain(I.label), lambda values: I(abs(values) ** 2)
