@@ -235,3 +235,16 @@ def test_one_command_gives_a_map_with_its_borders(run):
     np.testing.assert_allclose([fold.f, hopf.f, hopf.frequency], [2.0134214, 2.8543918, 5.0764338], rtol=1e-6)
     assert main(["plot", "out/family.nc", "--borders", "out/border_2.nc", "--out", "map.svg"]) == 0
     assert "Hopf" in Path("map.svg").read_text(encoding="utf-8")
+
+
+def test_a_parameter_called_n_is_not_the_norm(run, undrawn):
+    model = '[model]\nequations = """i*u_z + u_tt/2\n  + N^2*|u|^2*u = 0"""\nparams.N = 2\n'
+    status, printed = run(model + "[solve]\nkappa = 0.5")
+    assert (status, "N = 2\n" in printed, "stable    kappa = 0.5, N = 0.5\n" in printed) == (0, True, True)
+    assert sw.propagate(sw.load("out/family.nc"), 1).peak[-1] == pytest.approx(0.5)
+
+
+def test_a_search_lists_its_solitons_and_what_it_tried(run, undrawn):
+    wells = '[model]\nL = "-k^2"\nF = "2*sech(xi - 2)^2 + 1.8*sech(xi + 2)^2 + I"\n'
+    status, printed = run(wells + "[grid]\nhalf_width = 16\npoints = 192\n[explore]\nkappa = 1.5\nN_max = 2")
+    assert (status, "point 1, kappa = 1.5, N = 1.7156" in printed, "\nSearched " in printed) == (0, True, True)

@@ -93,12 +93,7 @@ def _compute(study: Study, file: Path, out: Path, workers: int | None) -> xr.Dat
         return result
     try:
         with located(file, "screen"):
-            screened = package.screen(result, **saving | study.screening | sharing)
-        if study.boundary == {}:
-            from ..verbs.boundary import locate_onsets
-
-            return locate_onsets(screened)
-        return screened
+            return package.screen(result, **saving | study.screening | sharing)
     except (Exception, KeyboardInterrupt) as error:
         if study.verb != "sweep":  # which has its checkpoint
             save(result, out / "unscreened.nc")

@@ -1,5 +1,6 @@
 """A result in a few lines of text: the model, the stable ranges, the special points and what failed."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,7 @@ from ..space.grid import Array
 from .curves import Curve, curves_of
 
 MAX_LINES = 16  # under one heading; the CSV file has the rest
+WIDTH = 110
 ROUND_OFF = 1e-12
 INDENT = 11  # the width of the column of headings
 
@@ -53,6 +55,7 @@ def summary(result: xr.Dataset) -> str:
         if (len(table.families) == 1 or "branch" in table) and "border" not in table:
             sections["Events"] = [line for curve in curves for line in _events(curve)]
         sections["Problems"] = [line for curve in curves for line in _problems(curve)]
+        sections["Searched"] = textwrap.wrap(str(result.attrs.get("searched", "")), WIDTH - INDENT)
         sections["Advice"] = _advice(table)
     return "\n".join(under(heading, body) for heading, body in sections.items() if body)
 
@@ -123,7 +126,10 @@ def _quantities(table: Table, stems: tuple[str, ...]) -> Iterator[tuple[str, Arr
         own = [f"{stem}_{field}" for field in table.fields if f"{stem}_{field}" in numbers]
         # With several fields, the plain name repeats the first field's value, or for N gives their sum.
         for name in [stem, *own] if stem != "kappa" or len(own) < max(len(table.fields), 1) else own:
-            if name in numbers and name not in table.params and name not in table.meaningless:
+            is_parameter = table.is_stepped_parameter(name) or (
+                name in table.params and name not in table.result.data_vars
+            )
+            if name in numbers and not is_parameter and name not in table.meaningless:
                 values = numbers[name][table.solved]
                 values = np.where(abs(values) < _round_off(table, name), 0, values)[np.isfinite(values)]
                 if values.any() or (values.size and not _is_absent_if_zero(table, name)):

@@ -93,6 +93,10 @@ class Table:
             absent |= {name for name in names if name.endswith("index") and not (columns[name] >= 0).any()}
         return absent
 
+    def is_stepped_parameter(self, name: str) -> bool:
+        """Only then is a variable of that name the parameter. A model may call any other N, E or P."""
+        return name in self.params and name in stepped_names(self.settings)
+
     def has_lost(self, parameter: str) -> bool:
         """Whether the points once carried a parameter, of which only the attributes now give a value."""
         carried = "verb" in self.settings and self.result.attrs.get("format_version") != 1
@@ -130,7 +134,7 @@ class Table:
         numbers = {name: v.astype(float) for name, v in columns.items() if v.dtype.kind in "fiu"}
         for name, values in self.given.items():
             numbers[GIVEN + name] = values
-            if name in self.params or name not in self.result.data_vars:
+            if self.is_stepped_parameter(name) or name not in self.result.data_vars:
                 numbers[name] = np.where(np.isnan(values), numbers.get(name, np.nan), values)
         return numbers
 

@@ -33,7 +33,7 @@ class Study:
     arguments: dict[str, Any]
     screening: dict[str, Any] | None
     boundary: dict[str, Any] | None
-    """The arguments of `borders_of`. With no `along` among them, the onsets are only located."""
+    """The arguments of `borders_of`. With none, `screen` only locates the onsets."""
     units: Units
 
 
@@ -62,6 +62,8 @@ def read_study(path: PathLike) -> Study:
         boundary = _boundary(sections["boundary"], model, verb, arguments) if "boundary" in sections else None
         if boundary is not None and (screening is None or screening.get("slope_only")) and verb == "sweep":
             raise InputError("the borders of a sweep start from its verdicts. Turn [screen] on in full.")
+        if boundary == {} and screening is not None:
+            screening["locate"] = True
     with located(file, "units"):
         units = read_units(sections.get("units", {}), model)
     return Study(model, grid, verb, arguments, screening, boundary, units)

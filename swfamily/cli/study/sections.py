@@ -52,9 +52,10 @@ def read_model(section: Mapping[str, Any], folder: Path) -> Model:
 
 
 def _term(value: Any, key: str) -> Any:
-    if key == "equations":  # a list, or a text with one on each line
-        listed = value if isinstance(value, list) else text(value, key).splitlines()
-        return [equation for each in listed if (equation := text(each, "an equation"))]
+    if key == "equations":  # one, a list, or a text with one on each line
+        if not isinstance(value, list):
+            value = text(value, key).splitlines() if text(value, key).count("=") > 1 else [value]
+        return [equation for each in value if (equation := " ".join(text(each, "an equation").split()))]
     if key == "L" and isinstance(value, list):
         return tuple(number(coefficient, key) for coefficient in value)
     return text(value, key)
