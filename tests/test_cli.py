@@ -247,4 +247,6 @@ def test_a_parameter_called_n_is_not_the_norm(run, undrawn):
 def test_a_search_lists_its_solitons_and_what_it_tried(run, undrawn):
     wells = '[model]\nL = "-k^2"\nF = "2*sech(xi - 2)^2 + 1.8*sech(xi + 2)^2 + I"\n'
     status, printed = run(wells + "[grid]\nhalf_width = 16\npoints = 192\n[explore]\nkappa = 1.5\nN_max = 2")
-    assert (status, "point 1, kappa = 1.5, N = 1.7156" in printed, "\nSearched " in printed) == (0, True, True)
+    assert status == 0
+    assert "point 1, kappa = 1.5, N = 1.7156" in printed
+    assert "\nSearched " in printed
