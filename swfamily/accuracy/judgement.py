@@ -287,8 +287,8 @@ def relative_change(system: System, root: Root, other: System, moved: Root, ener
         sizes["velocity"] = _rate_size(before["velocity"], root.scale * before["fwhm"])
     if energy and np.isfinite(before.get("E", np.nan)):
         sizes["E"] = root.scale * max(sizes.values())
-    if not norms:  # a dark vortex has no finite norm
-        sizes["fwhm"] = before["fwhm"]
+    if not norms:  # a dark vortex has no finite norm, and its width must hold to 1e-5
+        sizes["fwhm"] = 10 * before["fwhm"]
     for name in before:
         if name.split("_")[0] == "kappa" and np.isfinite(before[name]):
             sizes[name] = _rate_size(float(before[name]), root.scale)

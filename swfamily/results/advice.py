@@ -3,15 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from ..accuracy.judgement import BOX, RESOLUTION
 from ..accuracy.sizing import Need, need_of_field
 from ..space.grid import Array, BaseGrid, intensity
 from .context import grid_of, recorded
 
-ENOUGH = {
-    1: 1e-6,
-    2: 1e-5,
-    3: 1e-5,
-}  # the amplitude to cut off that the advice aims at, by the number of axes
+ENOUGH = {1: 1e-6, 2: 1e-5, 3: 1e-5}  # the amplitude that the advised grid cuts off, by the number of axes
 AXES = ("x (xi1)", "y (xi2)", "z (xi3)")
 SAMPLED = 8  # profiles read to give it: a map on disk is not loaded for a warning
 
@@ -21,8 +18,8 @@ def complaints(result: xr.Dataset) -> list[str]:
     status = result.variables["status"].values
     sentences = []
     for flag, one, many in (
-        ("box_too_small", "reaches the edge of the box", "reach the edge of the box"),
-        ("under_resolved", "is under-resolved", "are under-resolved"),
+        (BOX, "reaches the edge of the box", "reach the edge of the box"),
+        (RESOLUTION, "is under-resolved", "are under-resolved"),
     ):
         flagged = status == flag
         if flagged.any():
@@ -53,43 +50,51 @@ def _range(result: xr.Dataset, flagged: Array) -> str:
 
 
 def _remedy(result: xr.Dataset, flagged: Array, flag: str) -> str:
-    grid, box = grid_of(result), flag == "box_too_small"
-    factors = _factors(result, grid, flagged, box)
-    short = [AXES[axis] for axis in np.flatnonzero(factors > 1)]
-    where = f"along {' and '.join(short)}" if grid.dim == len(factors) > len(short) else ""
+    grid = grid_of(result)
+    change = _change(grid, _factors(result, grid, flagged, flag == BOX), flag == BOX)
+    if recorded(result, "settings").get("grid_chosen"):
+        if grid.dim > 1 and grid.directions:
+            return f"{change}, or a RadialGrid if the model is radially symmetric."
+        return (
+            f"{change}. If that does not help, F may have a jump, or the soliton may collapse or not decay."
+        )
+    if grid.ring:
+        return f"{change}, or leave out the points to have them chosen."
+    if not grid.directions:
+        return f"{change}, or leave out the radius and the points to have them chosen."
+    return f"{change}, or leave out the grid to have one chosen."
+
+
+def _change(grid: BaseGrid, factors: Array, box: bool) -> str:
+    """The size to use. If only some axes fall short, they are named."""
+    short = factors > 1
     if box:
-        sizes = np.where(factors > 1, [_rounded_up(x) for x in factors * grid.half_widths], grid.half_widths)
-        change = (
+        sizes = np.where(short, [_rounded_up(x) for x in factors * grid.half_widths], grid.half_widths)
+        size = (
             f"{'half_width' if grid.directions else 'radius'} >= {_listed(sizes)} with more points to match"
         )
     else:
-        change = (
-            f"points >= {_listed(np.where(factors > 1, grid.convenient(factors * grid.shape), grid.shape))}"
-        )
-    if where:
-        change = f"The {'box is too short' if box else 'grid is too coarse'} {where}: use {change}"
-    else:
-        change = f"Use {change}"
-    if not recorded(result, "settings").get("grid_chosen"):
-        leave = "the grid" if grid.directions else "the radius and the points"
-        return f"{change}, or leave out {leave} to have {'one' if grid.directions else 'them'} chosen."
-    if grid.dim > 1 and grid.directions:
-        return f"{change}, or a RadialGrid if the model is radially symmetric."
-    return f"{change}. If that does not help, F may have a jump, or the soliton may collapse or not decay."
+        size = f"points >= {_listed(np.where(short, grid.convenient(factors * grid.shape), grid.shape))}"
+    if short.all():
+        return f"Use {size}"
+    axes = " and ".join(AXES[axis] for axis in np.flatnonzero(short))
+    return f"The {'box is too short' if box else 'grid is too coarse'} along {axes}: use {size}"
 
 
 def _factors(result: xr.Dataset, grid: BaseGrid, flagged: Array, box: bool) -> Array:
     """By how much the box or the resolution must grow along each axis, for the worst solitons."""
     places, widths = np.argwhere(flagged), result["rms_width"].values[flagged]
     axes, offer = len(grid.shape), Need.of(grid)
+    on_background = not grid.ring and any(str(name).startswith("background") for name in result.variables)
+    tail = ENOUGH[axes] / (100 if on_background and box else 1)  # there N feels the tail at first order
     wanted = offer
     for row in np.argsort(-widths if box else widths)[:SAMPLED]:
         point = result["U"].isel(dict(zip(result["status"].dims, places[row], strict=True)))
         U = point.transpose(..., *grid.dims).values
-        if any(str(name).startswith("background") for name in result.variables):
+        if on_background:
             I = intensity(U)
             U = I - I[(..., *[slice(-1, None)] * axes)]
-        wanted = wanted.also(need_of_field(grid, U, ENOUGH[axes], most=4 if axes == 1 else 2))
+        wanted = wanted.also(need_of_field(grid, U, tail, most=4 if axes == 1 else 2))
     reach = np.maximum(wanted.high - grid.centres, grid.centres - wanted.low)
     factors = np.round(reach / grid.half_widths if box else wanted.wavenumber / offer.wavenumber, 6)
     # Where the tails look small, N is very sensitive to them, or the nodes miss a detail of F.
