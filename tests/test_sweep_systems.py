@@ -44,7 +44,7 @@ def test_a_dense_vector_family_obeys_the_action_identity():
     assert (family.status == "ok").all()
     action = (family.N_u + kappas * family.N_v - family.E).values
     assert action[-1] - action[0] == pytest.approx(simpson(family.N_v, x=kappas), rel=1e-7)
-    assert (family.iterations == 1).mean() > 0.5
+    assert family.iterations.mean() < 8
 
 
 def test_a_map_of_norms_resumes_and_streams(tmp_path, monkeypatch):

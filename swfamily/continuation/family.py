@@ -10,7 +10,7 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from ..solvers.system import System
 from ..space.grid import Array
 from .filling import fill
 from .ledger import DONE, FAILED, HARD, MISFIT, UNTRIED, Failure, Ledger
-from .march import LOST, Anchor, End, March, distances, edge_amplitude, fits
+from .march import LOST, End, March, edge_amplitude, fits
 from .points import Points, failed, join, measured
 
 Cursor = dict[str, Array]
@@ -54,19 +54,26 @@ class Block(NamedTuple):
     """The exception of a user's function, if one has cost a point."""
 
 
+class _Found(NamedTuple):
+    system: System
+    root: Root
+    response: float
+    segment: int
+
+
 @dataclass
 class _Progress:
     ledger: Ledger
     segment: int = -1
     marches: list[tuple[March, int]] = field(default_factory=list)
     """Those under way, the current one first, each with the row that it has to reach next."""
-    found: list[tuple[int, System, Root, float, int]] = field(default_factory=list)
-    """The solutions of this block, each with its row, its response and its segment."""
+    found: dict[int, _Found] = field(default_factory=dict)
+    """The solutions of this block, by their rows."""
     lost: list[int] = field(default_factory=list)
     """The rows of this block that have none."""
 
     def keep(self, row: int, system: System, root: Root, response: float = np.nan) -> None:
-        self.found.append((row, system, root, response, self.segment))
+        self.found[row] = _Found(system, root, response, self.segment)
         self.ledger.stage[row] = DONE
 
     def lose(self, rows: list[int]) -> None:
@@ -97,6 +104,11 @@ class Family:
         self.values, first, self._row_of = np.unique(values, return_index=True, return_inverse=True)
         self._as_given = np.argsort(first)
         self._ground = guess is None and seed is None and not state
+
+    @cached_property
+    def _batched(self) -> bool:
+        """Whether the points are corrected in batches, so that a march need only give their seeds."""
+        return self.name not in self.system.equation.params and self.solver.takes_batches(self.system)
 
     def at(self, row: int) -> System:
         return self.system.with_given(**{self.name: float(self.values[row])})
@@ -130,10 +142,10 @@ class Family:
         points = failed(self.system.equation.space, len(lost), *([f[j] for f in failures] for j in (0, 1)))
         points["segment"], rows = np.full(len(lost), -1), lost
         if progress.found:
-            solved, systems, roots, responses, segments = zip(*progress.found, strict=True)
+            systems, roots, responses, segments = zip(*progress.found.values(), strict=True)
             good = measured(self.solver, systems, roots, np.array(responses))
             good["segment"] = np.where(np.isnan(good["N"]), -1, np.maximum(segments, 0))
-            points, rows = join([good, points] if lost else [good]), [*solved, *lost]
+            points, rows = join([good, points] if lost else [good]), [*progress.found, *lost]
         place = np.full(len(self.values), -1)
         place[rows] = np.arange(len(rows))
         positions = np.flatnonzero(place[self._row_of] >= 0)
@@ -161,7 +173,10 @@ class Family:
             if progress.segment < 0 or (fits(system, root.state) and not unique):
                 progress.segment += 1
             ways = (1, -1) if self._as_given[0] <= self._as_given[-1] else (-1, 1)
-            progress.marches = [(March(self.solver, system, self.name, root, way), row + way) for way in ways]
+            progress.marches = [
+                (March(self.solver, system, self.name, root, way, rough=self._batched), row + way)
+                for way in ways
+            ]
         progress.keep(row, system, root)
 
     def _planted(self, ledger: Ledger, seed: Seed) -> tuple[int, Root] | None:
@@ -222,14 +237,15 @@ class Family:
         rows = ahead[:room].tolist()
         rows = rows[: bisect_left(rows, True, key=self._excluded)]  # not to creep up to a known end
         systems = [self.at(row) for row in rows]
-        anchors, roots = fill(march, systems)
+        roots, responses = fill(march, systems)
         strays = (j for j, root in enumerate(roots) if root and not self.belongs(systems[j], root))
         reached = next(strays, len(roots))
         if reached == room < len(ahead):
             progress.marches.insert(0, (march, first + reached * march.direction))
         elif reached < len(rows) and march.end is not None:
             self._explain(progress.ledger, march.end, ahead[reached:])
-        responses = _responses(march, anchors, self.values[rows]).tolist()
+        if (start := first - march.direction) in progress.found and np.isfinite(march.first_response):
+            progress.found[start] = progress.found[start]._replace(response=march.first_response)
         for row, system, root, response in zip(rows[:reached], systems, roots, responses, strict=False):
             if root is None:
                 progress.ledger.note(row, FAILED, Failure("not_converged", "the iteration did not converge"))
@@ -271,17 +287,7 @@ class Family:
             saved = {
                 key.removeprefix(prefix): array for key, array in cursor.items() if key.startswith(prefix)
             }
-            progress.marches.append((March.load(self.solver, self.system, self.name, saved), row))
+            progress.marches.append(
+                (March.load(self.solver, self.system, self.name, saved, self._batched), row)
+            )
         return progress
-
-
-def _responses(march: March, anchors: list[Anchor], values: Array) -> Array:
-    """‖dU/dq‖ / ‖U‖ for q = κ or ln N0, from the step that passed each value. Doubled, since it is a mean."""
-    by_charge = march.name in march.system.charges
-    if len(anchors) < 2 or not (by_charge or march.name.startswith("kappa")):
-        return np.full(len(values), np.nan)
-    ts = np.array([anchor.t for anchor in anchors])
-    moves = [distances(march.system, b.root.state, a.root.state.U)[0] for a, b in pairwise(anchors)]
-    steps = np.diff(ts) if by_charge else abs(np.diff([march.value_at(t) for t in ts]))
-    which = np.clip(np.searchsorted(ts, march.coordinate(values)) - 1, 0, len(moves) - 1)
-    return np.asarray(2 * (moves / steps)[which])

@@ -1,83 +1,155 @@
-"""A march through many values. It strides over most of them, and those are then seeded by interpolation."""
+"""A march through many values. It strides over most of them, and those are then seeded by interpolation.
+
+The gaps are filled in rounds, and the solutions of one round are nodes of the interpolant for the next. Where
+the solver takes batches, all but the last round run on the coarsest grid that holds the family.
+"""
 
 from contextlib import suppress
 
 import numpy as np
 
-from ..equations.protocols import State
+from ..accuracy.coarsening import band_in_use, share_of_points
+from ..accuracy.truncation import is_spectral
+from ..equations.protocols import Equation, State
 from ..errors import InputError
 from ..solvers.newton import Root
 from ..solvers.system import System
 from ..space.grid import Array
-from .march import TRUSTED, Anchor, March, distances
+from .march import MEMORY, March, resampled
 from .points import BATCH_NODES
 from .polynomial import interpolate
 
 SPLIT = 3  # each round puts this many intervals in place of one, and gains its tenth power in accuracy
+SHARPER = 4  # solutions that seed others are this much more accurate
+HEADROOM = 1.25  # a coarse grid holds this multiple of the wavenumbers in use, so that it lasts some steps
 
 
-def fill(march: March, systems: list[System]) -> tuple[list[Anchor], list[Root | None]]:
-    """The steps taken, and the solutions of as many of the systems ahead as the march reaches."""
+def fill(march: March, systems: list[System]) -> tuple[list[Root | None], list[float]]:
+    """The solutions of as many of the systems ahead as the march reaches, and the response of each."""
+    if not systems:
+        return [], []
+    equation, tol = systems[0].equation, march.solver.settings.tol
     values = np.array([system.given[march.name] for system in systems])
-    anchors = list(march.anchors)
-    roots: list[Root | None] = []
-    while len(roots) < len(values) and (stepped := march.step(values[len(roots) :])):
-        anchor, stop = stepped
-        if anchor.t > anchors[0].t:  # two nodes that nearly coincide would ruin an interpolant
-            anchors[1:] = [*(a for a in anchors[1:] if a.t < anchor.t - 1e-3 * march.length), anchor]
-        if stop >= 0:
-            roots += [None] * stop + [anchor.root]
-
-    # Each round corrects a batch of the values that were passed, and those help to seed the next.
-    ts, known = march.coordinate(values), {anchor.t: anchor.root.state for anchor in anchors}
-    waiting = np.flatnonzero([root is None for root in roots])
-    size = max(BATCH_NODES // march.system.equation.space.size, 1)
-    for last_round in (False, False, True):
-        nodes = np.array(sorted(known))
-        states = [known[t] for t in nodes.tolist()]
-        rows = waiting if last_round else _spread_out(nodes, ts, waiting)
-        tol = march.solver.settings.tol / (1 if last_round else 4)  # seeds must be better than the rest
-        for first in range(0, rows.size, size):
-            batch = rows[first : first + size].tolist()
-            seeds = interpolate(nodes, states, ts[batch])
-            for row, root in zip(
-                batch, _corrected(march, [systems[j] for j in batch], seeds, tol), strict=True
-            ):
-                if root is None:
-                    roots[row] = _from_anchor(march, anchors, float(values[row]))
-                else:
-                    roots[row], known[float(ts[row])] = root, root.state
-        waiting = np.setdiff1d(waiting, rows, assume_unique=True)
-    return anchors, roots
+    gaps = _Gaps(march, systems[: _stride(march, values)])
+    gaps.correct(gaps.at_anchors + gaps.split(), tol / SHARPER, as_nodes=True)
+    gaps.correct(gaps.split(), tol / SHARPER, as_nodes=True)
+    if march.system.equation is not equation:
+        gaps.correct(gaps.poorly_seeded(), tol / SHARPER)
+        gaps.move_to(equation)
+    gaps.correct(gaps.waiting.tolist(), tol)
+    roots = [root or _by_own_march(march, float(values[row])) for row, root in enumerate(gaps.roots)]
+    steps = np.searchsorted([anchor.t for anchor in march.anchors[:-1]], gaps.ts)
+    responses = [march.anchors[step].response for step in steps.tolist()]
+    march.anchors = [
+        anchor._replace(root=anchor.root._replace(state=gaps.nodes[anchor.t]))
+        for anchor in march.anchors[-MEMORY:]
+    ]
+    return roots, responses
 
 
-def _corrected(march: March, systems: list[System], seeds: list[State], tol: float) -> list[Root | None]:
-    """The solution next to each seed, or None if there is none close enough to be on this family."""
-    solver = march.solver
-    roots: list[Root | None] = [None] * len(seeds)
-    if len(seeds) > 1 and march.name not in march.system.equation.params:
-        roots = solver.correct_many(systems, seeds, tol)
-    for row, (system, seed, root) in enumerate(zip(systems, seeds, roots, strict=True)):
-        with suppress(InputError):
-            root = root or solver.correct(system, seed)
-        unmoved = root is not None and root.converged and root.iterations <= 1  # only checked
-        near = unmoved or (root and root.converged and distances(system, root.state, seed.U)[0] <= TRUSTED)
-        roots[row] = root if near else None
-    return roots
+def _stride(march: March, values: Array) -> int:
+    """March through the values, and count those that were reached."""
+    own, share, reached = march.system.equation, 0.0, 0
+    while reached < len(values):
+        if march.rough and is_spectral(own) and share < 1:
+            state = march.anchors[-1].root.state
+            band = (share or 1) * band_in_use(march.system.equation.space.grid, state.U)
+            if band > 0.9 * share:
+                share = share_of_points(own.space.grid, HEADROOM * band)
+                moved = (
+                    march.system.equation.moved(state, own.space.grid.resized(points=share))
+                    if share < 1
+                    else None
+                )
+                march.move_to(own if moved is None else moved[0])
+                share = 1 if moved is None else share
+        if (stepped := march.step(values[reached:])) is None:
+            break
+        reached += stepped[1] + 1
+    return reached
 
 
-def _spread_out(nodes: Array, ts: Array, rows: Array) -> Array:
-    """The rows nearest to an even split of each interval that holds many."""
-    crowded = np.flatnonzero(np.diff(np.searchsorted(ts[rows], nodes)) >= 2 * SPLIT)
-    if not crowded.size:
-        return rows[:0]
-    widths = np.diff(nodes)[crowded, None]
-    ideal = nodes[crowded, None] + widths * np.arange(1, SPLIT) / SPLIT
-    nearest = rows[np.minimum(np.searchsorted(ts[rows], ideal), rows.size - 1)]
-    return np.unique(nearest[abs(ts[nearest] - ideal) < widths / (2 * SPLIT)])
+class _Gaps:
+    """The values that a march has passed. Rows count them."""
+
+    def __init__(self, march: March, systems: list[System]) -> None:
+        self.march, self.systems = march, systems
+        values = [system.given[march.name] for system in systems]
+        self.ts = march.coordinate(np.array(values))
+        self.nodes = {anchor.t: anchor.root.state for anchor in march.anchors}
+        self.roots: list[Root | None] = [None] * len(systems)
+        self._seeds: dict[int, State] = {}
+        self.at_anchors: list[int] = []
+        landings = {anchor.root.state.p[march.name]: anchor for anchor in march.anchors}
+        for row, value in enumerate(values):
+            if anchor := landings.get(value):
+                self.at_anchors.append(row)
+                self.ts[row], self.roots[row] = anchor.t, None if march.rough else anchor.root
+
+    @property
+    def waiting(self) -> Array:
+        return np.flatnonzero([root is None for root in self.roots])
+
+    def split(self) -> list[int]:
+        """The rows nearest to an even split of each interval that holds many."""
+        nodes, rows = np.array(sorted(self.nodes)), self.waiting
+        crowded = np.flatnonzero(np.diff(np.searchsorted(self.ts[rows], nodes)) >= 2 * SPLIT)
+        if not crowded.size:
+            return []
+        widths = np.diff(nodes)[crowded, None]
+        ideal = nodes[crowded, None] + widths * np.arange(1, SPLIT) / SPLIT
+        nearest = rows[np.minimum(np.searchsorted(self.ts[rows], ideal), rows.size - 1)]
+        return np.unique(nearest[abs(self.ts[nearest] - ideal) < widths / (2 * SPLIT)]).tolist()
+
+    def poorly_seeded(self) -> list[int]:
+        """The rows that wait, if they are so few that the nodes lie far apart."""
+        rows = self.waiting.tolist()
+        return rows if len(rows) < SPLIT * len(self.nodes) else []
+
+    def correct(self, rows: list[int], tol: float, as_nodes: bool = False) -> None:
+        rows = sorted(row for row in rows if self.roots[row] is None)
+        ts = sorted(self.nodes)
+        nodes, states = np.array(ts), [self.nodes[t] for t in ts]
+        size = max(BATCH_NODES // self.march.system.equation.space.size, 1)
+        for batch in (rows[first : first + size] for first in range(0, len(rows), size)):
+            seeds = map(self._seeds.get, batch, interpolate(nodes, states, self.ts[batch]))
+            for row, root in zip(batch, self._corrected(batch, list(seeds), tol), strict=True):
+                self.roots[row] = root
+                if root and as_nodes:
+                    self.nodes[float(self.ts[row])] = root.state
+
+    def move_to(self, equation: Equation) -> None:
+        """Go to another grid, where the solutions so far are only seeds."""
+        space, grid = self.march.system.equation.space, equation.space.grid
+        solved = {
+            row: root.state for row, root in enumerate(self.roots) if root and self.ts[row] not in self.nodes
+        }
+        self.nodes = dict(zip(self.nodes, resampled(space, list(self.nodes.values()), grid), strict=True))
+        self._seeds = dict(zip(solved, resampled(space, list(solved.values()), grid), strict=True))
+        self.roots = [None] * len(self.roots)
+        self.march.move_to(equation)
+
+    def _corrected(self, rows: list[int], seeds: list[State], tol: float) -> list[Root | None]:
+        """The solution next to each seed, or None if there is none that is on this family."""
+        march, solver = self.march, self.march.solver
+        systems = [self.systems[row] for row in rows]
+        if systems[0].equation is not march.system.equation:
+            systems = [system.on(march.system.equation) for system in systems]
+        roots: list[Root | None] = [None] * len(rows)
+        if march.rough:
+            roots = solver.correct_many(systems, seeds, tol)
+        for j, (system, seed, root) in enumerate(zip(systems, seeds, roots, strict=True)):
+            if root is None or root.iterations > 1:  # otherwise the seed was only checked
+                with suppress(InputError):
+                    root = root or solver.correct(system, seed)
+                    roots[j] = root if root.converged and march.is_near(system, root.state, seed) else None
+        return roots
 
 
-def _from_anchor(march: March, anchors: list[Anchor], value: float) -> Root | None:
+def _by_own_march(march: March, value: float) -> Root | None:
     """The slow way, for a point where interpolation failed."""
-    t, root = [anchor for anchor in anchors if anchor.t <= march.coordinate(value)][-1]
-    return March(march.solver, march.at(march.value_at(t)), march.name, root, march.direction).reach(value)
+    earlier = [anchor for anchor in march.anchors[1:] if anchor.t < march.coordinate(value)]
+    root = [march.anchors[0], *earlier][-1].root
+    return March(march.solver, march.at(root.state.p[march.name]), march.name, root, march.direction).reach(
+        value
+    )

@@ -14,22 +14,23 @@ import numpy as np
 
 from ..accuracy.moving import root_on
 from ..accuracy.truncation import FITS, enlarged, misfit
-from ..equations.protocols import State
+from ..equations.protocols import Equation, State
 from ..errors import InputError
 from ..model.functions import FunctionError
 from ..solvers.newton import Root, sensitivity
 from ..solvers.solver import Solver
 from ..solvers.system import System
-from ..space.grid import Array, intensity
+from ..space.grid import Array, BaseGrid, intensity
+from ..space.space import Space
 from .axis import Axis
 from .polynomial import extrapolate
 
 MEMORY = 7  # solutions that the predictor uses, so its order is up to 6
-AIM = 1e-3  # the predictor's relative error that the step length aims at
+AIM = 3e-3  # the predictor's relative error that the step length aims at
 TRUSTED = 1e-2  # a corrector that moves further than this may have found another family
 BENT = 0.3  # so may one that moves more than this share of the step itself
-BOLD = 10  # multiplies AIM and TRUSTED for a ground state that is unique, since there is no other to find
-FIRST_MOVE = 0.03  # relative change of U in the first step, which has only a tangent to go on
+BOLD = 30  # multiplies AIM and TRUSTED for a ground state that is unique, since there is no other to find
+FIRST_MOVE = 0.06  # relative change of U in the first step, which has only a tangent to go on
 BLUR = 1e-7  # the error of a solution that does not yet disturb the predictor
 GROWTH = 2.0  # of the step; faster, and the predictor's nodes bunch up
 COLLAPSE = 1e-5  # a step this much shorter than the longest one ends the march
@@ -43,6 +44,8 @@ class Anchor(NamedTuple):
 
     t: float
     root: Root
+    response: float = np.nan
+    """A bound on ‖dU/dq‖ / ‖U‖ over the step that led here, if q is κ or the logarithm of a charge."""
 
 
 class End(NamedTuple):
@@ -59,7 +62,8 @@ class End(NamedTuple):
 class March:
     """Steps from a `root` of the system, in one `direction` (±1) of the quantity `name`.
 
-    When `step` returns None, `end` says why. Its reason calls the family `subject`.
+    When `step` returns None, `end` says why. Its reason calls the family `subject`. The solutions of a
+    `rough` march are only as accurate as its predictor needs.
     """
 
     def __init__(
@@ -70,16 +74,24 @@ class March:
         root: Root,
         direction: int,
         subject: str = "the family",
+        rough: bool = False,
     ) -> None:
         self.solver, self.system, self.name = solver, system, name
-        self.direction, self.subject = direction, subject
+        self.direction, self.subject, self.rough = direction, subject, rough
         self._axis = Axis(*solver.interval(system, name))
         self.anchors = [Anchor(float(self.coordinate(self.value)), root)]
+        self.memory = 1
+        """How many of the latest anchors the predictor may use."""
         self.length = self.longest = np.nan
         """Of the next step, and of the longest so far."""
         self.usual_speed = self.usual_size = np.nan
         """The relative ‖dU/dt‖ and the norm of the weakest field, at the latest long step."""
+        self.gain = np.nan
+        """The error of U for each unit of the residual, if that is known."""
+        self.first_response = np.nan
         self.index: int | None = None
+        self.bold = False
+        """Whether this is a ground state that is unique, so that a long step can land on no other."""
         self.end: End | None = None
 
     @property
@@ -100,7 +112,25 @@ class March:
         while self.value != value:
             if self.step(np.array([value])) is None:
                 return None
+            del self.anchors[:-MEMORY]
         return self.anchors[-1].root
+
+    def move_to(self, equation: Equation) -> None:
+        """Go on with the same box and another number of points."""
+        if equation is not self.system.equation:
+            states = [anchor.root.state for anchor in self.anchors]
+            states = resampled(self.system.equation.space, states, equation.space.grid)
+            self.anchors = [
+                a._replace(root=a.root._replace(state=s)) for a, s in zip(self.anchors, states, strict=True)
+            ]
+            self.system = self.system.on(equation)
+
+    def is_near(self, system: System, state: State, seed: State) -> bool:
+        """Whether a solution is the one on this family that a seed between the anchors stood for."""
+        miss = distances(system, state, seed.U)[0]
+        if miss <= TRUSTED or not miss <= BOLD * TRUSTED:
+            return miss <= TRUSTED
+        return self.bold and self._is_unique(system, state, self.solver.morse_index(system, state))
 
     def step(self, stops: Array) -> tuple[Anchor, int] | None:
         """One step towards `stops`, the values ahead. Returns the anchor, and which stop it is on or −1."""
@@ -110,16 +140,15 @@ class March:
         if not ts[0] > last.t:  # the two values differ by round-off
             self.system = self.at(stops[0])
             state = State(last.root.state.U, self.system.values(last.root.state.p))
-            return Anchor(last.t, last.root._replace(state=state)), 0
-        tangent = self._tangent(float(ts[0]) - last.t) if len(self.anchors) == 1 else None
+            return last._replace(root=last.root._replace(state=state)), 0
+        tangent = self._tangent(float(ts[0]) - last.t) if self.memory == 1 else None
         shortest = max(COLLAPSE * min(float(ts[0]) - last.t, self.longest), 1e-14 * abs(last.t))
         while True:
             t, stop = self._aim(ts)
             system, length = self.at(stops[stop] if stop >= 0 else self.value_at(t)), t - last.t
             if tangent is None:
-                seed, order = extrapolate(
-                    [a.t for a in self.anchors], [a.root.state for a in self.anchors], t
-                )
+                latest = self.anchors[-self.memory :]
+                seed, order = extrapolate([a.t for a in latest], [a.root.state for a in latest], t)
             else:
                 seed, order = _moved(last.root.state, tangent, length), 1
             failure = None
@@ -146,28 +175,45 @@ class March:
 
     def _correct(self, system: System, seed: State, may_cross: bool) -> tuple[Root, float] | None:
         """The solution near the seed and its distance from it, if it is on this family."""
-        settings, tol = self.solver.settings, None
-        if settings.accuracy is None:  # near a saturation a residual is amplified by the inverse distance
-            tol = min(settings.tol, BLUR * self._axis.room(system.given[self.name]))
-        root = self.solver.correct(system, seed, tol)
+        seed = system.normalised(State(seed.U, system.values(seed.p)))
+        root = self.solver.correct(system, seed, self._tolerance())
         if not root.converged:
             return None
         miss, move = distances(system, root.state, seed.U, self.anchors[-1].root.state.U)
-        if not miss <= min(BOLD * TRUSTED, BENT * move + BLUR):
+        if not miss <= (BOLD * TRUSTED if self.bold else min(TRUSTED, BENT * move + BLUR)):
             return None
-        index = self.solver.morse_index(system, root.state)
-        miss /= self._boldness(system, root.state, index)
         # Where two families nearly cross, only the Morse index shows a jump between them. If it changes
         # within the shortest step, the crossing is a true one and the family passes through.
+        index = self.solver.morse_index(system, root.state)
         jumped = index != self.index and None not in (index, self.index) and not may_cross
-        if jumped or miss > TRUSTED:
+        bold = self._is_unique(system, root.state, index)
+        if jumped or (miss > TRUSTED and not bold):
             return None
-        self.index = index
+        self.index, self.bold = index, bold
         return root, miss
 
-    def _boldness(self, system: System, state: State, index: int | None) -> float:
-        unique = index == self.index == 0 and self.solver.has_one_ground_state(system, state)
-        return BOLD if unique else 1
+    def _tolerance(self) -> float:
+        """Near a saturation, a linear limit or a fold, a small residual can hide a large error."""
+        settings = self.solver.settings
+        if settings.accuracy is not None or np.isnan(self.gain):
+            return settings.tol
+        enough = BLUR * (BOLD**2 if self.bold and self.rough else 1) / max(self.gain, 1)
+        return enough if self.rough else min(enough, settings.tol)
+
+    def _note_response(self, speed: float, length: float, scale: float) -> float:
+        """‖dU/dq‖ / ‖U‖ from the mean speed over a step from the last anchor, and doubled since it varies."""
+        if self.name in self.system.charges:
+            self.gain = response = 2 * speed
+        elif self.name.startswith("kappa") and self.name not in self.system.equation.params:
+            slope = self._axis.slope(self.value)
+            response = 2 * speed / min(slope, self._axis.slope(self.value_at(self.anchors[-1].t + length)))
+            self.gain = response * scale
+        else:
+            response = np.nan
+        return response
+
+    def _is_unique(self, system: System, state: State, index: int | None) -> bool:
+        return index == 0 and self.solver.has_one_ground_state(system, state)
 
     def _accept(
         self, system: System, anchor: Anchor, stop: int, miss: float, order: int, first_stop: float
@@ -176,15 +222,19 @@ class March:
         length, edge = anchor.t - last.t, edge_amplitude(system, state)
         if edge >= FITS > edge_amplitude(self.system, last.root.state) and self._jumps_to(first_stop):
             return self.anchors[-1], 0
-        if length < 1e-3 * self.length and len(self.anchors) > 1:
+        speed = distances(system, state, last.root.state.U)[0] / length
+        anchor = anchor._replace(response=self._note_response(speed, length, anchor.root.scale))
+        if length < 1e-3 * self.length and self.memory > 1:
             self.anchors.pop()  # two nodes this close would ruin the predictor
         else:
-            factor = (AIM / max(miss, 1e-300)) ** (1 / (order + 1))
+            self.memory = 2 if self.bold else min(self.memory + 1, MEMORY)
+            factor = (AIM * (BOLD if self.bold else 1) / max(miss, 1e-300)) ** (1 / (order + 1))
             self.length = min(length * max(factor, 0.5), GROWTH * max(length, self.length / GROWTH))
         if length >= self.longest / 2:
             self.longest, self.usual_size = max(length, self.longest), _sizes(system, state).min()
-            self.usual_speed = distances(system, state, last.root.state.U)[0] / length
-        self.system, self.anchors = system, [*self.anchors[1 - MEMORY :], anchor]
+            self.usual_speed = speed
+        self.system = system
+        self.anchors.append(anchor)
         if edge > LOST:
             self.end = self._outgrown()
         return anchor, stop
@@ -202,29 +252,32 @@ class March:
                 and fits(system, root.state)
                 and distances(system, root.state, seed.U)[0] < LOST
             ):
-                self.system, self.anchors = system, [Anchor(float(self.coordinate(value)), root)]
+                self.system, self.memory = system, 1
+                self.anchors.append(Anchor(float(self.coordinate(value)), root))
                 return True
         return False
 
     def _tangent(self, way: float) -> State:
         """The derivative of the first state in t. It also sets the first step."""
-        root, system = self.anchors[0].root, self.system
+        root, system = self.anchors[-1].root, self.system
         zero = State(0 * root.state.U, dict.fromkeys(root.state.p, 0.0))
         tangent = zero
         with suppress(InputError):
-            slope = sensitivity(system, root.state, self.name, rtol=1e-5)
+            slope = sensitivity(system, root.state, self.name, rtol=1e-3)
             if np.isfinite(slope.U).all():
                 tangent = _moved(zero, slope, self.direction * self._axis.slope(self.value))
         self.usual_speed = distances(system, root.state, root.state.U + tangent.U)[0]
         self.usual_size = _sizes(system, root.state).min()
+        self.first_response = self._note_response(self.usual_speed, 0, root.scale)
         self.index = self.solver.morse_index(system, root.state)
-        move = FIRST_MOVE * self._boldness(system, root.state, self.index) ** 0.5
+        self.bold = self._is_unique(system, root.state, self.index)
+        move = BOLD * TRUSTED if self.bold else FIRST_MOVE
         self.length = self.longest = min(move / max(self.usual_speed, 1e-300), 1e3 * way, 1e300)
         return tangent
 
     def _diagnosis(self) -> End:
         """What a collapsed step means."""
-        system, (t, root) = self.system, self.anchors[-1]
+        system, (t, root, _) = self.system, self.anchors[-1]
         place = f"{self.name} = {self.value:.6g}"
         if max(misfit(system.equation, root.state)) > TRUSTED:
             return self._outgrown()
@@ -249,15 +302,13 @@ class March:
 
     def _goes_on_with_a_better_grid(self) -> bool:
         """A front that is pinned to coarse nodes, or that meets the edge of the box, folds too."""
-        t, root = self.anchors[-1]
+        t, root, _ = self.anchors[-1]
         beyond = self.at(self.value_at(t + self.longest / 100))
         grid = enlarged(beyond.equation.space.grid, box=1.2, detail=1.5)
         with suppress(InputError):
             if (found := root_on(beyond, root.state, grid)) and found[1].converged:
                 moved = beyond.equation.moved(root.state, found[0].equation.space.grid)
-                return (
-                    moved is not None and distances(found[0], found[1].state, moved[1].U)[0] < BOLD * TRUSTED
-                )
+                return moved is not None and distances(found[0], found[1].state, moved[1].U)[0] < 10 * TRUSTED
         return False
 
     def _outgrown(self) -> End:
@@ -273,10 +324,13 @@ class March:
             self.value,
             self.direction,
             index,
+            self.memory,
+            self.bold,
             self.length,
             self.longest,
             self.usual_speed,
             self.usual_size,
+            self.gain,
         )
         return {
             "t": np.array([anchor.t for anchor in self.anchors]),
@@ -288,13 +342,14 @@ class March:
         }
 
     @classmethod
-    def load(cls, solver: Solver, system: System, name: str, saved: dict[str, Array]) -> "March":
-        value, direction, index, *steps = saved["numbers"].tolist()
+    def load(cls, solver: Solver, system: System, name: str, saved: dict[str, Array], rough: bool) -> "March":
+        value, direction, index, memory, bold, *steps = saved["numbers"].tolist()
         ps = (dict(zip(saved["names"].tolist(), row, strict=True)) for row in saved["p"].tolist())
         roots = [Root(State(U, p), 0.0, True, 0, []) for U, p in zip(saved["U"], ps, strict=True)]
-        march = cls(solver, system.with_given(**{name: value}), name, roots[-1], int(direction))
+        march = cls(solver, system.with_given(**{name: value}), name, roots[-1], int(direction), rough=rough)
         march.anchors = list(map(Anchor, saved["t"].tolist(), roots))
-        march.length, march.longest, march.usual_speed, march.usual_size = steps
+        march.length, march.longest, march.usual_speed, march.usual_size, march.gain = steps
+        march.memory, march.bold = int(memory), bool(bold)
         march.index = None if index < 0 else int(index)
         march.end = End(*saved["end"].tolist()) if saved["end"].size else None
         return march
@@ -304,7 +359,12 @@ def distances(system: System, state: State, *others: Array) -> list[float]:
     """How far others are from a state, relative to its localised part, in the field that differs most."""
     space, sizes = system.equation.space, _sizes(system, state)
     units = np.maximum(sizes, FAINT * sizes.max())
-    return [float(np.max([*map(space.grid.norm, space.split(U - state.U))] / units)) for U in others]
+    return [float(([*map(space.grid.norm, space.split(U - state.U))] / units).max()) for U in others]
+
+
+def resampled(space: Space, states: list[State], grid: BaseGrid) -> list[State]:
+    fields = space.resample(np.array([state.U for state in states]), grid) if states else []
+    return [State(U, state.p) for U, state in zip(fields, states, strict=True)]
 
 
 def fits(system: System, state: State) -> bool:

@@ -7,9 +7,10 @@ from ..solvers.solver import Solver
 from ..solvers.system import System
 from ..space.grid import Array
 from .protocols import Equation
-from .scalar.corrector import ScalarCorrector, as_root, as_solution, posed
+from .scalar.corrector import ScalarCorrector, as_root, posed
 from .scalar.equation import ScalarEquation
 from .scalar.ground import with_wells_filled
+from .scalar.newton import as_solution
 from .scalar.start import first_solution
 
 

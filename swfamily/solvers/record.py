@@ -18,11 +18,6 @@ class Target(NamedTuple):
     kappa: float | None = None
     N0: float | None = None
 
-    def rows(self, index: Any) -> "Target":
-        """Part of the target of a batch, which has an array for a number. None makes a batch of one."""
-        values: list[Any] = [None if value is None else np.asarray(value)[index] for value in self]
-        return Target(*values)
-
     def __str__(self) -> str:
         return f"kappa = {self.kappa:.6g}" if self.N0 is None else f"N0 = {self.N0:.6g}"
 
@@ -36,6 +31,11 @@ class Settings:
     """NSOM's overrelaxation."""
     accuracy: Callable[[Any, Array, Array], float] | None = None
     """A user's measure accuracy(xi, U_previous, U), which then decides when a solver stops."""
+
+    @property
+    def automatic(self) -> bool:
+        """Whether any method may be used that reaches the tolerance."""
+        return self.method == "auto" and self.maxiter is None and self.accuracy is None
 
 
 @dataclass
@@ -51,8 +51,6 @@ class Solution:
     history: list[float] = field(default_factory=list)
     """The accuracy at each step."""
     iterations: int = 0
-    response: float = np.nan
-    """‖dU/dp‖ / ‖U‖, where p is κ or ln N0, whichever is prescribed. NaN until somebody knows it."""
     stubborn: bool = False
     """Whether SRM had to hand over to Newton's method."""
 

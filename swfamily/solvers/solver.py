@@ -4,13 +4,14 @@ An equation that knows better, with a faster iteration or a proof that there is 
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..equations.protocols import Equation, State
+from ..equations.protocols import State
 from ..errors import SolveError
-from ..space.grid import Array, intensity
+from ..space.grid import Array
+from ..space.subspace import Subspace
+from .chord import Inverse, Preconditioned, chord, suits_chord
 from .linearisation import Linearisation
 from .morse import negative_count
 from .newton import Root, newton
@@ -18,7 +19,6 @@ from .record import Settings
 from .system import System
 
 VANISHED = 1e-5  # of the whole state's norm: less than this is what Newton's method leaves of a zero
-ALIKE = 0.2  # states within this relative distance share a preconditioner
 
 
 class Solver:
@@ -39,32 +39,31 @@ class Solver:
 
     def correct(self, system: System, seed: State, tol: float | None = None) -> Root:
         """The solution next to a close seed."""
-        return self._newton(system, seed, tol or self.settings.tol, close=True)
+        tol = tol or self.settings.tol
+        if self.takes_batches(system):
+            U, p = system.seeded(seed)
+            subspace = Subspace.around(system.equation.space, system.equation.reflections(p), U)
+            with np.errstate(all="ignore"):
+                (root,) = self.correct_many([system], [State(subspace(U), p)], tol)
+            if root is not None:
+                return root
+        return self._newton(system, seed, tol, close=True)
+
+    def takes_batches(self, system: System) -> bool:
+        """Whether the chord method suits the system, and the settings leave the choice of method open."""
+        return self.settings.automatic and suits_chord(system)
 
     def correct_many(
         self, systems: Sequence[System], seeds: Sequence[State], tol: float
     ) -> list[Root | None]:
-        """Those close seeds that can be corrected at once. The systems differ in a rate or a charge.
-
-        Here they are only checked: a seed from an interpolant through close solutions usually is one too.
-        """
-        equation, space = systems[0].equation, systems[0].equation.space
-        roots: list[Root | None] = [None] * len(seeds)
-        if equation.far_field.kind == "background" or self.settings.accuracy is not None:
-            return roots
-        states = [State(seed.U, system.values(seed.p)) for system, seed in zip(systems, seeds, strict=True)]
-        U, p = stacked(equation, states)
-        R, norms = equation.residual(U, p), space.integrate(intensity(U))
-        way = np.cumsum(np.sqrt(space.integrate(intensity(np.diff(U, axis=0))) / norms[1:]))
-        for rows in np.split(np.arange(len(U)), np.flatnonzero(np.diff(np.r_[0, way] // ALIKE)) + 1):
-            J = equation.linearise(*states[rows[len(rows) // 2]])
-            residuals = np.sqrt(space.integrate(intensity(J.precondition(R[rows]))) / norms[rows])
-            for row, residual in zip(rows.tolist(), residuals.tolist(), strict=True):
-                charges, state = systems[row].charges.items(), states[row]
-                residual += sum(abs(charge.value(*state) / state.p[name] - 1) / 2 for name, charge in charges)
-                if residual <= tol:
-                    roots[row] = Root(state, residual, True, 0, [residual], J.scale)
-        return roots
+        """Those close seeds that can be corrected at once. The systems differ in a rate or a charge."""
+        if not self.takes_batches(systems[0]):
+            return [None] * len(seeds)
+        params = systems[0].equation.params
+        states = [
+            State(U, {**p, **params, **system.given}) for system, (U, p) in zip(systems, seeds, strict=True)
+        ]
+        return chord(systems[0], states, self._inverse(systems[0], states), tol)
 
     def obstacle(self, system: System) -> str:
         """A quick proof that there is no soliton, or ""."""
@@ -108,16 +107,14 @@ class Solver:
             raise SolveError.at(place(system), reason)
         return root
 
+    def _inverse(self, system: System, seeds: Sequence[State]) -> Inverse:
+        """What stands in for the inverse Jacobian in the chord method."""
+        return Preconditioned(system.equation, seeds)
+
     def _newton(self, system: System, seed: State, tol: float, close: bool, damped: bool = True) -> Root:
         position, measure = system.equation.space.grid.position, self.settings.accuracy
         accuracy = None if measure is None else lambda before, U: measure(position, before, U)
         return newton(system, seed, tol, self.settings.maxiter, close, accuracy=accuracy, damped=damped)
-
-
-def stacked(equation: Equation, states: Sequence[State]) -> State:
-    """A batch of states that differ only in U and in the equation's own numbers."""
-    numbers: dict[str, Any] = {n: np.array([state.p[n] for state in states]) for n in equation.numbers}
-    return State(np.stack([state.U for state in states]), states[0].p | numbers)
 
 
 def place(system: System) -> str:

@@ -42,7 +42,10 @@ class System:
     """One more condition for each of them."""
 
     def with_given(self, **values: float) -> "System":
-        return replace(self, given={**self.given, **values})
+        other = System(self.equation, {**self.given, **values}, self.keep, self.freed, self.extra)
+        if len(other.given) == len(self.given):  # these depend on the names alone, and a sweep asks often
+            vars(other).update(unknowns=self.unknowns, charges=self.charges)
+        return other
 
     def on(self, equation: Equation) -> "System":
         """The same prescription for another equation: usually the same model on another grid."""

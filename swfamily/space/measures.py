@@ -23,10 +23,15 @@ def measures(space: Space, U: Array, background: Any = 0.0, power: Array | None 
     """
     grid, fields = space.grid, space.split(U)
     levels = np.broadcast_to(background, len(fields))
-    excess = [intensity(field) - level for field, level in zip(fields, levels, strict=True)]
+    excess = [
+        intensity(field) - level if level else intensity(field)
+        for field, level in zip(fields, levels, strict=True)
+    ]
     if len(fields) == 1 and not levels.any():
         density = excess[0]
-        cuts = [(spacing, intensity(line)) for spacing, line in grid.cuts(U, density)]
+        cuts = [
+            (spacing, density if line is U else intensity(line)) for spacing, line in grid.cuts(U, density)
+        ]
     else:
         density = sum(part * grid.spread(np.sign(grid.integrate(part**3))) for part in excess)
         cuts = grid.scalar.cuts(density, density)
@@ -42,7 +47,7 @@ def measures(space: Space, U: Array, background: Any = 0.0, power: Array | None 
     peak = summits[0]
     for summit in summits[1:]:  # each axis raises the highest node by its own factor
         peak = peak * summit / grid.flat(total).max(axis=-1)
-    _, variance = moments(grid, abs(density))
+    _, variance = moments(grid, abs(density) if levels.any() else density)
     return {
         "peak": np.sqrt(peak),
         "rms_width": np.sqrt(variance.sum(axis=0)),
@@ -59,14 +64,14 @@ def moments(grid: BaseGrid, density: Array) -> tuple[Array, Array]:
     centres, variances = [], []
     for axis, x in enumerate(grid.axes):
         others = tuple(a + 1 for a in grid.directions if a != axis)
-        marginal = (density.sum(axis=others) if others else density) * (grid.weights / mass)[:, None]
+        marginal = density.sum(axis=others) if others else density
         middle = x[x.size // 2]
         origin = x[marginal.argmax(axis=-1)] if grid.ring else middle
         if grid.ring:
             marginal = _centred(marginal)
-        mean = marginal @ (x - middle)
+        mean = marginal @ (x - middle) * grid.weights / mass
         centres.append(origin + mean)
-        variances.append(marginal @ (x - middle) ** 2 - mean**2)
+        variances.append(marginal @ (x - middle) ** 2 * grid.weights / mass - mean**2)
     return np.array(centres), np.array(variances)
 
 
@@ -101,15 +106,20 @@ def _derivative(coefficients: Array) -> Array:
 
 
 def _value(coefficients: Array, x: Array) -> Array:
-    return np.asarray((coefficients * np.vander(x, coefficients.shape[1], increasing=True)).sum(axis=1))
+    return np.asarray(np.vecdot(coefficients, x[:, None] ** np.arange(coefficients.shape[1])))
 
 
 def _root(coefficients: Array) -> Array:
-    """A root within one node of the centre."""
-    x, slopes = np.zeros(len(coefficients)), _derivative(coefficients)
+    """A root within one node of the centre, by Newton's method."""
+    slopes = _derivative(coefficients)
+    x = np.zeros(len(coefficients))
+    value, slope = coefficients[:, 0], slopes[:, 0]
     for _ in range(5):
-        slope = _value(slopes, x)
-        x = np.minimum(np.maximum(x - _value(coefficients, x) / np.where(slope == 0, np.inf, slope), -1), 1)
+        step = np.divide(value, slope, out=np.zeros_like(x), where=slope != 0)
+        x = np.minimum(np.maximum(x - step, -1), 1)
+        if not abs(step).max(initial=0) > 1e-6:
+            break
+        value, slope = _value(coefficients, x), _value(slopes, x)
     return x
 
 

@@ -38,7 +38,8 @@ class Space:
         """A view of U whose first axis runs over the fields, even if there is only one."""
         if len(self.fields) == 1:
             return U[None]
-        return np.moveaxis(U, -len(self.shape), 0)
+        axis = U.ndim - len(self.shape)
+        return U.swapaxes(axis, 0) if axis < 2 else np.moveaxis(U, axis, 0)
 
     def join(self, fields: Any) -> Array:
         """The inverse of `split`."""

@@ -12,6 +12,7 @@ from ..equations.scalar.five_point import FivePointProblem
 from ..equations.scalar.guess import balanced, first_guess
 from ..equations.scalar.problem import Problem
 from ..errors import InputError
+from ..linalg import anderson
 from ..model.model import Model, number
 from ..solvers.record import Solution, Target
 from ..space.grid import Array, intensity
@@ -170,7 +171,7 @@ class SRM(_Method):
         return U0 if seed is None else seed.astype(complex)
 
     def _accelerator(self, U: Array, free: bool) -> Mixer:
-        return Mixer(self._problem, U, free, srm.DEPTH, lambda U: 1)
+        return Mixer(self._problem, U, free, anderson.DEPTH, lambda U: 1)
 
 
 class SRM2D(SRM):

@@ -47,7 +47,7 @@ class Mixer:
             # A block of n slow steps covers about 1/n of the way that remains.
             if not change * self._length < self._settled:
                 return image
-            self._mix, self._blocks, self._least = Anderson(image, self._depth), 0, np.inf
+            self._mix, self._blocks, self._least = Anderson(self._depth), 0, np.inf
         if change < self._least:
             self._least, self._best = change, image
         self._blocks += 1

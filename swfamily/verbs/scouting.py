@@ -192,7 +192,7 @@ class Scout:
                 march = March(solver, moved[0], name, moved[1], 1 if stops[-1] > system.given[name] else -1)
             if (stepped := march.step(stops[reached:])) is None:
                 return
-            (_, root), stop = stepped
+            root, stop = stepped[0].root, stepped[1]
             system, state = march.system, root.state
             here = need(system.equation, state, self.tail, root.scale)
             if not here.met_by(system.equation.space.grid):

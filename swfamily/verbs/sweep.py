@@ -34,7 +34,6 @@ from .autogrid import Line, misfits
 from .guesses import SUFFIXES, guess_on
 from .inputs import (
     check_model_and_grid,
-    fft_threads,
     record_of,
     settings_from,
     state_from,
@@ -162,8 +161,7 @@ def _compute(
         disk = disk or Checkpoint.temporary()
         limits.check_disk(layout, plan.space.size, real, disk)
     runner = Runner(plan, Store(layout, plan.space, disk if streamed else None), disk, workers)
-    with fft_threads(grid):
-        runner.run(progress)
+    runner.run(progress)
     return _dataset(plan, runner.store, getattr(plan.equation, "discretisation", "spectral")), runner.faults
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from ...solvers.chord import Inverse
 from ...solvers.linearisation import Linearisation
 from ...solvers.morse import negative_count
 from ...solvers.newton import Root
@@ -14,7 +14,7 @@ from ...solvers.solver import Solver
 from ...solvers.system import System
 from ...space.grid import intensity
 from ..protocols import State
-from .batch import by_chord, by_srm, coarsest
+from .chord import Filtered, coarsest, factorised
 from .equation import ScalarEquation
 from .existence import in_continuum, obstacle, saturation
 from .folding import folded
@@ -36,20 +36,16 @@ class ScalarCorrector(Solver):
         settings = self.settings if tol is None else replace(self.settings, tol=tol)
         return as_root(system, refine(problem, seed.U, target, settings))
 
-    def correct_many(
-        self, systems: Sequence[System], seeds: Sequence[State], tol: float
-    ) -> list[Root | None]:
-        problem, target = posed(systems[0])
-        method = self.settings.method
-        relaxes = suits_srm(problem, target)
-        if self.settings.accuracy is not None or not (method == "auto" or (method == "srm" and relaxes)):
-            return [None] * len(seeds)
-        name = "kappa" if target.N0 is None else "N0"
-        targets: dict[str, Any] = {name: np.array([system.given[name] for system in systems])}
-        correct = by_srm if relaxes else by_chord
-        found = correct(problem, np.stack([seed.U for seed in seeds]), Target(**targets), tol)
-        pairs = zip(systems, found, strict=True)
-        return [as_root(system, each) if each and each.converged else None for system, each in pairs]
+    def takes_batches(self, system: System) -> bool:
+        """A step of the chord method with SRM's filter is one of SRM, so it serves that method too."""
+        if self.settings.method == "srm" and self.settings.accuracy is None:
+            return suits_srm(*posed(system))
+        return self.settings.automatic
+
+    def _inverse(self, system: System, seeds: Sequence[State]) -> Inverse:
+        problem, target = posed(system)
+        equation = ScalarEquation.of(problem)
+        return (not suits_srm(problem, target) and factorised(equation, seeds)) or Filtered(equation, seeds)
 
     def obstacle(self, system: System) -> str:
         return obstacle(*posed(system))
@@ -98,8 +94,3 @@ def as_root(system: System, solution: Solution) -> Root:
     return Root(
         state, solution.residual, solution.converged, solution.iterations, solution.history, solution.scale
     )
-
-
-def as_solution(root: Root) -> Solution:
-    U, p = root.state
-    return Solution(U, p["kappa"], root.residual, root.converged, root.scale, root.history, root.iterations)

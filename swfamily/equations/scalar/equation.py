@@ -11,11 +11,11 @@ import numpy as np
 from ...model.model import Model
 from ...space.cartesian import name_wavenumbers
 from ...space.grid import Array, BaseGrid, intensity
+from ...space.measures import measures
 from ...space.space import Space
 from ..differences import slope_of
 from ..protocols import Evolution, FieldMap, Quantity, State, Symmetry, Values
 from .hessian import Hessian
-from .measures import shape_measures
 from .problem import Problem
 from .symmetry import continuous_symmetries, reflections_of
 
@@ -118,7 +118,7 @@ class ScalarEquation:
         kappa = np.full(len(batch), p["kappa"], float)
         power = problem.power(batch)
         found = {"U": batch, "kappa": kappa, **problem.energies(batch, power)._asdict()}
-        found |= shape_measures(problem, batch, power)
+        found |= measures(self.space, batch, power=power)
         if not (problem.F.local or Hessian(problem, batch[0], kappa[0]).symmetric):
             found["E"] = found["E"] * np.nan  # such an F has no conserved energy
         if U.shape == self.grid.shape:

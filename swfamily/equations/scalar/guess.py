@@ -6,6 +6,7 @@ balances the equation on average, and the least action κN − E wins (Nehari's 
 largest oriented E wins. There is one search for each well of F and each maximum of L.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from .sites import Carrier, Site, carriers, wells
 from .symmetry import Mirror, model_mirrors
 
 WIDTH_RATIO = 1.6  # between neighbouring shapes: relaxation mends that much in a few steps
-WEAKEST = np.log(1e-60)  # of ln I: below any units in use
+WEAKEST = math.log(1e-60)  # of ln I: below any units in use
 CENTRE_BIAS = 0.02  # a site of a lattice is preferred to the centre if it gains this share of ⟨T⟩
 GAUSS = (0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18)  # rough G is enough here
 
@@ -165,7 +166,7 @@ def _trial(problem: Problem, target: Target, shape: Array, start: float) -> Tria
     def level(log_peak: float) -> float:
         """The oriented H/N at this peak intensity."""
         try:
-            return float(linear + sign * grid.inner(problem.F(np.exp(log_peak) * I), I) / size)
+            return float(linear + sign * grid.inner(problem.F(math.exp(log_peak) * I), I) / size)
         except FunctionError:
             return np.nan
 
@@ -189,11 +190,11 @@ def _first_root(f: Callable[[float], float], start: float) -> float:
 
     Steps shrink as f starts to move, so that a narrow window between competing terms is not jumped.
     """
-    x, value = WEAKEST, f(WEAKEST)
-    step = 8.0
+    weakest = f(WEAKEST)
+    x, value, step = WEAKEST, weakest, 8.0
     if start > WEAKEST and (there := f(start)) * value > 0:
         x, value, step = start, there, 1.0
-    while x < -WEAKEST and np.isfinite(value):
+    while x < -WEAKEST and math.isfinite(value):
         ahead = f(x + step)
         change = abs(ahead - value)
         if step > 0.2 and not change <= 1.5 * abs(value):
@@ -208,9 +209,9 @@ def _first_root(f: Callable[[float], float], start: float) -> float:
             return x
         # Once f runs away from zero as fast as its own size, a stronger term is the only hope.
         receding = abs(ahead) > 1.2 * abs(value)
-        if abs(ahead) > 1e12 * abs(f(WEAKEST) if receding else np.inf):
+        if receding and abs(ahead) > 1e12 * abs(weakest):
             break
         slope = change / step
         x, value = x + step, ahead
-        step = float(np.clip(0.4 * np.log1p(abs(value) / max(slope, 1e-300)), 0.6 if receding else 0.15, 8))
+        step = min(max(0.4 * math.log1p(abs(value) / max(slope, 1e-300)), 0.6 if receding else 0.15), 8)
     return np.nan

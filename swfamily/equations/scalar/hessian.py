@@ -32,37 +32,33 @@ class Preconditioner:
     ) -> None:
         """`growth` is I ∂F/∂I, and `kinetic` the mean of T."""
         self.grid = grid = problem.grid
-        scale, barrier = scales(problem, intensity(U), kappa, F, growth, kinetic)
-        self.scale = float(scale)
+        I, barrier = intensity(U), problem.sign * (kappa - F) - problem.top
+        self.scale = max(float(kinetic), float(grid.inner(abs(barrier) + abs(growth), I) / grid.integrate(I)))
         """The size of the equation's terms where the field is: a typical eigenvalue."""
+        if problem.F.kernel is not None:
+            growth = problem.F.partials(I)[0]  # fine ripples feel the local part alone
+        barrier += 2 * np.maximum(-problem.sign * growth, 0)
         highest = float(barrier.max())
-        self.damping: Array | None = None
-        self.shift = max(highest, self.scale / 4)
-        if highest > STIFF * self.scale:
-            self.shift = 2 * self.scale
-            rough = np.log(np.maximum(barrier / self.shift, 1))
-            smoothing = _smoothing(problem, float(2 ** (np.round(2 * np.log2(self.shift)) / 2)))
-            self.damping = np.exp(-0.5 * _smooth_cover(grid.scalar, rough, smoothing))
-            self.damping /= np.sqrt(max(1.0, float((barrier * self.damping**2).max()) / self.shift / 1.5))
+        self.stiff = highest > STIFF * self.scale
+        self.shift = 2 * self.scale if self.stiff else max(highest, self.scale / 4)
         self.inverse: Array = 1 / (self.shift + problem.kinetic)
+        self._problem, self._barrier = problem, barrier
+
+    @cached_property
+    def damping(self) -> Array | None:
+        if not self.stiff:
+            return None
+        rough = np.log(np.maximum(self._barrier / self.shift, 1))
+        smoothing = _smoothing(self._problem, float(2 ** (np.round(2 * np.log2(self.shift)) / 2)))
+        damping: Array = np.exp(-0.5 * _smooth_cover(self.grid.scalar, rough, smoothing))
+        damping /= np.sqrt(max(1.0, float((self._barrier * damping**2).max()) / self.shift / 1.5))
+        return damping
 
     def __call__(self, V: Array) -> Array:
         if self.damping is None:
             return self.grid.filter(V, self.inverse)
         damped: Array = self.damping * self.grid.filter(self.damping * V, self.inverse)
         return damped
-
-
-def scales(
-    problem: Problem, I: Array, kappa: Any, F: Array, growth: Array, kinetic: Any
-) -> tuple[Any, Array]:
-    """For a batch: the size of the equation's terms, and the highest potential that a perturbation sees."""
-    grid = problem.grid
-    barrier = problem.sign * (grid.spread(kappa) - F) - problem.top
-    scale = np.maximum(kinetic, grid.integrate((abs(barrier) + abs(growth)) * I) / grid.integrate(I))
-    if problem.F.kernel is not None:
-        growth = problem.F.partials(I)[0]  # fine ripples feel the local part alone
-    return scale, barrier + 2 * np.maximum(-problem.sign * growth, 0)
 
 
 def _smooth_cover(grid: BaseGrid, rough: Array, smoothing: Array) -> Array:

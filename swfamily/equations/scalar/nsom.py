@@ -68,7 +68,7 @@ def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: 
     U, kappa = normalised(problem, parity(U) * inside, target)
     history: list[float] = []
     best, mark, idle, mixing, sweeps = Solution(U, kappa, np.inf, False), np.inf, 0, close, 0
-    mix, previous, limit = Anderson(U, DEPTH), None, settings.maxiter or MAX_SWEEPS
+    mix, previous, limit = Anderson(DEPTH), None, settings.maxiter or MAX_SWEEPS
     stale = True
     while idle < PATIENCE:
         if stale:

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...solvers.chord import chord
 from ...solvers.newton import LONGEST_STEP
 from ...solvers.record import Settings, Solution, Target
 from ...space.grid import Array
-from .batch import by_chord, coarsest
+from ..protocols import State
+from .chord import Filtered, coarsest, factorised
 from .custom import iterate
+from .equation import ScalarEquation
 from .folding import folded, unfolded
-from .newton import checked, newton
+from .newton import as_solution, newton, normalised, system_of
 from .problem import Problem
 from .srm import SETTLED, srm
 
@@ -66,16 +69,33 @@ def _newton_coarse_first(
     problem: Problem, U: Array, target: Target, settings: Settings, close: bool
 ) -> Solution:
     """Iterate on the coarsest grid that holds all of the seed. On the user's, one check is then enough."""
-    if settings == Settings(tol=settings.tol):
-        (found,) = by_chord(problem, U[None], target.rows(None), settings.tol)
-        if found and (close or problem.grid.norm(found.U - U) < LONGEST_STEP * problem.grid.norm(U)):
-            return found if found.converged else checked(problem, found, target, settings)
-    coarse = coarsest(problem, U) if close and settings.accuracy is None else problem
+    grid = problem.grid
+    coarse = (
+        coarsest(problem, U) if settings.accuracy is None and (close or len(grid.shape) == 1) else problem
+    )
+    seed = U if coarse is problem else grid.resample(U, coarse.grid)
+    found = _by_chord(coarse, seed, target, settings, dense=True)
+    if found is None or not (close or coarse.grid.norm(found.U - seed) < LONGEST_STEP * grid.norm(U)):
+        if not close:
+            return newton(problem, U, target, settings)
+        found = newton(coarse, seed, target, settings, close)
     if coarse is problem:
-        return newton(problem, U, target, settings, close)
-    rough = newton(coarse, problem.grid.resample(U, coarse.grid), target, settings, close)
-    rough.U = coarse.grid.resample(rough.U, problem.grid)
-    return checked(problem, rough, target, settings) if rough.converged else rough
+        return found
+    found.U = coarse.grid.resample(found.U, grid)
+    if not found.converged:
+        return found
+    checked = _by_chord(problem, found.U, target, settings, dense=False)
+    return (checked or newton(problem, found.U, target, settings, close=True)).after(found)
+
+
+def _by_chord(problem: Problem, U: Array, target: Target, settings: Settings, dense: bool) -> Solution | None:
+    if not settings.automatic:
+        return None
+    system, (U, kappa) = system_of(problem, target), normalised(problem, U, target)
+    seeds, equation = [State(U, system.values({"kappa": kappa}))], ScalarEquation.of(problem)
+    inverse = factorised(equation, seeds) if dense else Filtered(equation, seeds)
+    root = inverse and chord(system, seeds, inverse, settings.tol)[0]
+    return as_solution(root) if root else None
 
 
 def suits_srm(problem: Problem, target: Target) -> bool:

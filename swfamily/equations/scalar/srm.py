@@ -6,19 +6,17 @@ on ⟨U, (κ − L) U⟩ = ⟨U, F(a²I) U⟩, which suits any F. For a given N0
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ...linalg.anderson import Anderson
 from ...solvers.record import ROUND_OFF, Settings, Solution, Target
 from ...space.grid import Array, intensity
-from .hessian import STIFF, Preconditioner, scales
+from .hessian import Preconditioner
 from .problem import Problem
 from .symmetry import Parity
 
 MAX_ITERATIONS = 3000
-DEPTH = 8  # of Anderson's memory: more saves no steps
 CYCLE = 40  # mixed steps before the map is rebuilt about the newest field
 SETTLED = 1e-2  # mixing starts at this residual. Until then plain steps descend to the ground state
 PLAIN_CYCLE, PLAIN_LIMIT = 4, 80
@@ -30,97 +28,72 @@ TINY = np.finfo(float).tiny
 
 
 class Renormalization:
-    """One step of the method for a field or a batch, with P and the amplitude's slope frozen at U."""
+    """One step of the method with P and the amplitude's slope frozen at U. `relaxation` shortens it."""
 
-    def __init__(self, problem: Problem, U: Array, target: Target) -> None:
+    def __init__(self, problem: Problem, U: Array, target: Target, relaxation: float = 1.0) -> None:
         grid = problem.grid
         self.problem, self.grid, self.real = problem, grid, U.dtype.kind == "f"
-        self.kappa, self.N0 = target
+        (self.kappa, self.N0), self.relaxation = target, relaxation
         self.u = grid.forward(U)
         self._kinetic = grid.layout(problem.kinetic, self.real)
         self._unit, self._weighted = _parseval_weights(problem, self.real, self.u.dtype.kind == "c")
         I = intensity(U)
-        N = grid.integrate(I)
+        N = np.float64(grid.inner(U, U))
         F, growth = problem.F(I), problem.F.growth(I)
-        kinetic = self._squares(self.u) @ self._weighted / N
-        kappa: Any = self._level(F, I, N, kinetic) if self.kappa is None else self.kappa
+        kinetic = float(self._squares(self.u) @ self._weighted / N)
+        kappa = self._level(F, I, N, kinetic) if self.kappa is None else self.kappa
         self._gain = self._inverse_slope(growth, I, N)
-        self.relaxation = 1.0
-        """The share of each step that is taken."""
-        self._damped: Preconditioner | None = None
-        if U.shape == grid.shape:
-            P = Preconditioner(problem, U, kappa, F, growth, kinetic)
-            self.scale, self.stiff = P.scale, P.damping is not None
-            self._inverse, self._damped = grid.layout(P.inverse, self.real), P if self.stiff else None
-        else:
-            self.scale, barrier = scales(problem, I, kappa, F, growth, kinetic)
-            shift = np.maximum(grid.flat(barrier).max(axis=-1), self.scale / 4)
-            self.stiff = bool((shift > STIFF * self.scale).any())
-            self._inverse = 1 / (grid.spread(shift) + self._kinetic)
+        self.preconditioner = Preconditioner(problem, U, kappa, F, growth, kinetic)
+        self._inverse = grid.layout(self.preconditioner.inverse, self.real)
 
     def _squares(self, u: Array) -> Array:
-        return np.square(np.ascontiguousarray(self.grid.flat(u)).view(float))
+        return np.square(u.ravel().view(float))
 
-    def _level(self, F: Array, I: Array, N: Any, kinetic: Any) -> Any:
+    def _level(self, F: Array, I: Array, N: float, kinetic: float) -> float:
         """H/N."""
-        problem = self.problem
-        return self.grid.integrate(F * I) / N + problem.sign * (problem.top - kinetic)
+        return self.grid.inner(F, I) / N + self.problem.sign * (self.problem.top - kinetic)
 
-    def _inverse_slope(self, growth: Array, I: Array, N: Any) -> Any:
+    def _inverse_slope(self, growth: Array, I: Array, N: float) -> float:
         """d ln I / d(H/N), damped."""
-        density = growth * I
-        slope, spread = self.grid.integrate(density) / N, FLAT_TOP * self.grid.integrate(abs(density)) / N
-        size = np.maximum(np.maximum(abs(slope), spread), TINY)
+        slope, spread = self.grid.inner(growth, I) / N, FLAT_TOP * self.grid.inner(abs(growth), I) / N
+        size = max(abs(slope), spread, TINY)
         return slope / size / size
 
-    def _rescaling(self, F: Array, I: Array, N: Any, kinetic: Any) -> Any:
-        """The change of ln I that makes H/N equal κ: one Newton step, or more for one far-off field."""
-        change = (self.kappa - self._level(F, I, N, kinetic)) * self._gain
-        if I.shape != self.grid.shape:
-            return np.clip(change, -LARGEST_RESCALING, LARGEST_RESCALING)
+    def _rescaling(self, kappa: float, I: Array, N: float, kinetic: float) -> float:
+        """The factor on I that makes H/N equal κ: one Newton step in ln I, or more if it is far off."""
+        F = self.problem.F
+        change = (kappa - self._level(F(I), I, N, kinetic)) * self._gain
         if not abs(change) > LINEAR_RESCALING:
-            return change
-        response, total = self.problem.F, 0.0
+            return float(np.exp(change))
+        factor = 1.0
         for _ in range(RESCALINGS):
-            J = np.exp(total) * I
-            miss = self.kappa - self._level(response(J), I, N, kinetic)
-            change = miss * self._inverse_slope(response.growth(J), I, N)
-            total += min(max(change, -LARGEST_RESCALING), LARGEST_RESCALING)
+            miss = kappa - self._level(F(factor * I), I, N, kinetic)
+            change = miss * self._inverse_slope(F.growth(factor * I), I, N)
+            factor *= float(np.exp(min(max(change, -LARGEST_RESCALING), LARGEST_RESCALING)))
             if not abs(change) > LINEAR_RESCALING / 10:
                 break
-        return total
+        return factor
 
-    def __call__(self, u: Array, U: Array | None = None) -> tuple[Array, Array, Any, Any]:
+    def __call__(self, u: Array, U: Array | None = None) -> tuple[Array, Array, float, float]:
         """From a transform: the next transform, and the rescaled field with its κ and its residual."""
-        problem, grid = self.problem, self.grid
+        problem, grid, kappa = self.problem, self.grid, self.kappa
         U = grid.backward(u, self.real) if U is None else U
-        I = intensity(U)
-        N = grid.integrate(I)
+        I, N = intensity(U), np.float64(grid.inner(U, U))
         kinetic = self._squares(u) @ self._weighted / N
-        factor = np.exp(self._rescaling(problem.F(I), I, N, kinetic)) if self.N0 is None else self.N0 / N
-        I *= grid.spread(factor)
+        factor = self.N0 / N if kappa is None else self._rescaling(kappa, I, N, kinetic)
+        I *= factor
         F = problem.F(I)
-        kappa = self._level(F, I, factor * N, kinetic) if self.kappa is None else self.kappa
-        offset = grid.spread(kappa - problem.sign * problem.top)
+        if kappa is None:
+            kappa = self._level(F, I, factor * N, kinetic)
+        offset = kappa - problem.sign * problem.top
         driven = (F - offset if problem.sign > 0 else offset - F) * U
-        if self._damped is None:
-            step = grid.forward(driven)
-            step -= self._kinetic * u
-            step *= self._inverse
+        if self.preconditioner.stiff:
+            step = grid.forward(self.preconditioner(driven - grid.backward(self._kinetic * u, self.real)))
         else:
-            step = grid.forward(self._damped(driven - grid.backward(self._kinetic * u, self.real)))
-        residual = np.sqrt(self._squares(step) @ self._unit / N)
-        if self.relaxation != 1:
-            step *= self.relaxation
-        amplitude = grid.spread(np.sqrt(factor))
-        step += u
-        step *= amplitude
-        return step, amplitude * U, kappa, residual
-
-    def keep(self, rows: Array) -> None:
-        """Go on with part of a batch."""
-        self._gain, self._inverse = self._gain[rows], self._inverse[rows]
-        self.kappa, self.N0 = Target(self.kappa, self.N0).rows(rows)
+            step = (grid.forward(driven) - self._kinetic * u) * self._inverse
+        residual = (self._squares(step) @ self._unit / N) ** 0.5
+        amplitude = factor**0.5
+        return amplitude * (u + self.relaxation * step), amplitude * U, float(kappa), float(residual)
 
 
 @lru_cache(maxsize=4)
@@ -148,11 +121,10 @@ def srm(
     best = Solution(U, np.nan, np.inf, False)
     mixing, previous, idle, relaxation = close, None, 0, 1.0
     while len(history) < limit and idle < 3 and not best.converged:
-        advance = Renormalization(problem, U, target)
-        if hurry and mixing and advance.stiff:
+        advance = Renormalization(problem, U, target, relaxation)
+        if hurry and mixing and advance.preconditioner.stiff:
             break
-        advance.relaxation = relaxation
-        u, mix, before = advance.u, Anderson(advance.u, DEPTH), best.residual
+        u, mix, before = advance.u, Anderson(), best.residual
         residuals: list[float] = []
         for step in range(min(CYCLE if mixing else PLAIN_CYCLE, limit - len(history))):
             image, U, kappa, residual = advance(u, None if step else U)
@@ -163,7 +135,7 @@ def srm(
             residuals.append(residual)
             converged = accuracy <= settings.tol or best.residual <= residual <= ROUND_OFF
             if converged or residual < best.residual or (not mixing and np.isfinite(residual)):
-                best = Solution(U, float(kappa), float(residual), converged, advance.scale)
+                best = Solution(U, float(kappa), float(residual), converged, advance.preconditioner.scale)
             slow = hurry and step >= 8 and not best.residual < residuals[0] * 0.6**step
             if converged or slow or not np.isfinite(residual):
                 idle = 3

@@ -10,9 +10,9 @@ from ...continuation.tracing.walk import Walk
 from ...errors import SolveError
 from ...solvers.record import Settings, Solution, Target
 from ...space.grid import Array, intensity
-from .corrector import ScalarCorrector, as_root, as_solution
+from .corrector import ScalarCorrector, as_root
 from .modes import linear_modes
-from .newton import newton, system_of
+from .newton import as_solution, newton, system_of
 from .problem import Problem
 
 ROUGH = Settings(tol=1e-9)
