@@ -7,13 +7,14 @@ For ψ_j = U_j(ξ − vη) exp(iκ_j η) its residual is
 If there is an energy, the weights w_j make R half the gradient of the action, Σ κ_j w_j N_j − vP − E.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ...model.equations.frames import Frame
 from ...model.equations.operators import AlongRay
 from ...model.equations.structure import Structure
 from ...model.model import Model
@@ -26,9 +27,10 @@ from .jacobian import GeneralJacobian
 from .medium import Medium
 from .observables import observe
 from .roles import Roles
-from .symmetry import Reflected, continuous_symmetries, reflections_of
+from .symmetry import Reflected, continuous_symmetries, deciding, reflections_of
 
 REMEMBERED = 16  # media, at different values of the parameters
+SMALL = 2**14  # nodes of a grid whose equation is worth remembering
 RIM = 0.04  # the share of the box over which a background's current is averaged
 
 
@@ -43,12 +45,16 @@ class GeneralEquation:
         self.space = Space(grid, model.fields)
         self._structures: dict[tuple[float, ...], Structure] = {}
         self._media: dict[tuple[float, ...], Medium] = {}
+        self._on_other_grids: dict[BaseGrid, GeneralEquation] = {}
+        self._symmetries: dict[Any, Any] = {}
         structure = self._structure({})
         self.roles = roles = Roles(structure, self.given)
         self.numbers, self.conservative = roles.numbers, roles.conservative
         self.windings = roles.windings(structure, grid)
         self._check_geometry()
-        self.far_field = Surroundings(self.space, self.medium, bool(roles.backgrounds) or structure.driven)
+        on_background = bool(roles.backgrounds) or structure.driven
+        self._frame = Frame.of(grid, windings=self.windings, free_space=not on_background)
+        self.far_field = Surroundings(self.space, self.medium, on_background)
         self.constraints = [self._no_current(j) for j in roles.jumps]
 
     def _check_geometry(self) -> None:
@@ -80,9 +86,7 @@ class GeneralEquation:
         """The sampled terms at the numbers in p. Raises InputError if those make the model meaningless."""
         names = (*self.params, *self.roles.backgrounds.values(), *self.roles.jumps.values())
         key = tuple(p.get(name, self.params.get(name, 0.0)) for name in names)
-        medium = self._media.pop(key, None) or Medium(
-            self._structure(p), self.roles, self.grid, self.windings, p
-        )
+        medium = self._media.pop(key, None) or Medium(self._structure(p), self.roles, self._frame, p)
         _remember(self._media, key, medium)
         return medium
 
@@ -113,12 +117,14 @@ class GeneralEquation:
 
     def _no_current(self, j: int) -> Quantity:
         """Im U* ∂U/∂ξ of one field, at the edge of the box. It vanishes on a background at rest."""
-        space, window = self.space, np.exp(-(((1 - self.grid.depth) / RIM) ** 2))
+        space, grid = self.space, self.grid
+        window = np.exp(-(((1 - grid.depth) / RIM) ** 2))
 
         def gradient(U: Array, p: Values) -> Array:
-            k, fields = self.medium(p).terms.wavenumbers[0][j], space.split(U)
+            fields, carrier = space.split(U), -p.get(self.roles.jumps[j], 0.0) / (2 * grid.half_widths[0])
+            k, field = grid.sample(lambda k: k["k1"] + carrier), fields[j] + 0j
             parts = np.zeros(fields.shape, complex)
-            parts[j] = window * k(fields[j]) + k(window * fields[j])
+            parts[j] = window * grid.filter(field, k) + grid.filter(window * field, k)
             return space.join(parts)
 
         return Quantity(lambda U, p: space.inner(U, gradient(U, p)) / 2, gradient)
@@ -133,10 +139,17 @@ class GeneralEquation:
         )
 
     def symmetries(self, p: Values) -> Sequence[Symmetry]:
-        return continuous_symmetries(self.space, self.medium, p)
+        return self._found(lambda: continuous_symmetries(self.space, self.medium, p), "continuous", p)
 
     def reflections(self, p: Values) -> Sequence[Reflected]:
-        return reflections_of(self.space, self.medium(p), p)
+        return self._found(lambda: reflections_of(self.space, self.medium(p), p), "discrete", p)
+
+    def _found(self, find: Callable[[], list[Any]], kind: str, p: Values) -> list[Any]:
+        """Symmetries, remembered for as long as what decides them stays the same."""
+        key = kind, deciding(self.medium(p), p)
+        if key not in self._symmetries:
+            _remember(self._symmetries, key, find())
+        return self._symmetries[key]  # type: ignore[no-any-return]
 
     def residual(self, U: Array, p: Values) -> Array:
         """For one state, or for a batch with an array for any κ and for the velocity."""
@@ -214,11 +227,13 @@ class GeneralEquation:
         if grid == self.grid:
             return self, state
         try:
-            other = type(self)(self.model, grid, self.given)
+            other = self._on_other_grids.get(grid) or type(self)(self.model, grid, self.given)
             other._structures = self._structures if grid.dim == self.grid.dim else other._structures
             other.medium(state.p)
         except InputError:
             return None
+        if grid.size <= SMALL:
+            _remember(self._on_other_grids, grid, other)
         return other, State(self.far_field.carried(*state, grid), dict(state.p))
 
 

@@ -3,6 +3,7 @@
 A dark soliton is stored without its phase jump φ. The array W is periodic, and U = W exp(iφ ξ / box length).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,9 @@ from scipy.special import jv
 
 from ...errors import InputError
 from ...model.equations.frames import Frame
-from ...model.equations.structure import FAINT, Structure
+from ...model.equations.structure import FAINT, Fact, Structure
 from ...model.equations.terms import Linearised, Rates, Terms
-from ...space.grid import Array, BaseGrid
+from ...space.grid import Array
 from ..protocols import Values
 from .flat import flat_root, given_background, weakest_flat_state
 from .roles import Roles
@@ -23,20 +24,19 @@ FAR = 1e7  # box lengths: there even a potential that falls as 1/r has its limit
 
 
 class Medium:
-    def __init__(
-        self, structure: Structure, roles: Roles, grid: BaseGrid, windings: Array | None, p: Values
-    ) -> None:
+    def __init__(self, structure: Structure, roles: Roles, frame: Frame, p: Values) -> None:
+        assert frame.grid is not None
+        grid, windings = frame.grid, frame.windings
         self.structure, self.roles, self.grid, self.windings = structure, roles, grid, windings
         self.count = len(roles.fields)
         self.intensities = {j: p[name] for j, name in roles.backgrounds.items()}
         self.jumps = np.array(roles.spread({j: p.get(name, 0.0) for j, name in roles.jumps.items()}))
-        carriers = -self.jumps / (2 * grid.half_widths[0]) if self.jumps.any() else None
-        on_background = bool(roles.backgrounds) or structure.driven
-        self.frame = Frame.of(grid, carriers=carriers, windings=windings, free_space=not on_background)
+        twisted = self.jumps.any()
+        self.frame = replace(frame, carriers=-self.jumps / (2 * grid.half_widths[0])) if twisted else frame
         self.terms = Terms(structure.program, structure.params, self.frame)
         self.found: dict[Any, Any] = {}
         """What the Jacobians here have in common."""
-        self.lifted = windings is not None and on_background
+        self.lifted = windings is not None and not frame.free_space
         """Whether there is a background on a radial grid, whose basis functions vanish at the radius."""
         if self.lifted:
             self.terms.continue_as(
@@ -98,19 +98,29 @@ class Medium:
 
     @cached_property
     def flat_terms(self) -> Terms:
-        return self.structure.medium(self.outside)
+        return self._shared("terms", lambda: self.structure.medium(self.outside))
 
     @cached_property
     def background(self) -> tuple[Array, Array]:
         """The amplitudes and κ that the given intensities imply, or a drive's weakest flat state."""
         if self.intensities:
-            return given_background(self.flat_terms, self.roles, self.intensities)
+            return self._shared(
+                "background", lambda: given_background(self.flat_terms, self.roles, self.intensities)
+            )
         zeros = np.zeros(self.count)
         if not self.structure.driven:
             return zeros, zeros
         if (B := weakest_flat_state(self.flat_terms, self.count)) is None:
             raise InputError("The equation has no flat state at these parameters.")
         return B, zeros
+
+    def _shared(self, what: str, find: Callable[[], Fact]) -> Fact:
+        """A fact of the flat state, which is the same for any phase jump and any grid."""
+        key = *self.outside, *self.intensities.items()
+        last = self.structure.flat.get(what)
+        if last is None or last[0] != key:
+            last = self.structure.flat[what] = key, find()
+        return last[1]  # type: ignore[no-any-return]
 
     def flat_state_near(self, B: Array) -> Array | None:
         """A driven system may have several."""

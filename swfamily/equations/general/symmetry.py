@@ -7,14 +7,43 @@ from typing import Any
 import numpy as np
 
 from ...model.equations.symmetries import Reflection, Rotation
+from ...model.equations.terms import Rates
 from ...space.grid import Array
 from ...space.motions import displaced, turned
 from ...space.space import Space
 from ..protocols import Symmetry, Values
 from .medium import Medium
 
+SAME = 1e-13  # relative: two κ this close leave an exchange of their fields a symmetry
 ALIKE = 1e-9  # relative: two κ this close leave a mixing of their fields a symmetry
 Media = Callable[[Values], Medium]
+
+
+def deciding(medium: Medium, p: Values) -> tuple[Any, ...]:
+    """All that the symmetries of the equation on one grid depend on."""
+    structure, rates, jumps = medium.structure, medium.rates(p), medium.jumps
+    arrays = [
+        structure.centre,
+        medium.weights,
+        _alike(rates, SAME),
+        _alike(rates, ALIKE),
+        np.sign(jumps),
+        abs(jumps[:, None]) == abs(jumps),
+    ]
+    if medium.count > 1 or structure.dimension > 1:
+        arrays += [part for rotation in structure.rotations for part in rotation]
+    return (
+        tuple(structure.reflections),
+        structure.free_axes,
+        any(rates.velocities),
+        *map(np.ndarray.tobytes, arrays),
+    )
+
+
+def _alike(rates: Rates, tolerance: float) -> Array:
+    """For each two fields, whether they have the same κ."""
+    kappas = np.array(rates.kappas, float)
+    return abs(kappas[:, None] - kappas) <= tolerance * abs(kappas).max()
 
 
 def continuous_symmetries(space: Space, media: Media, p: Values) -> list[Symmetry]:
@@ -26,7 +55,6 @@ def continuous_symmetries(space: Space, media: Media, p: Values) -> list[Symmetr
     if grid.dim == 1 and len(roles.fields) == 1:
         return symmetries
     rates = medium.rates(p)
-    kappas = np.array(rates.kappas, float)
     spanned = [np.diag(1j * row) for row in roles.charges]
     for rotation in structure.rotations:
         spatial = rotation.turn.any() or rotation.shift.any()
@@ -35,7 +63,7 @@ def continuous_symmetries(space: Space, media: Media, p: Values) -> list[Symmetr
         ):
             continue
         mixed = rotation.mixing != 0
-        apart = abs(kappas[:, None] - kappas) > ALIKE * abs(kappas).max()
+        apart = ~_alike(rates, ALIKE)
         for labels in (medium.jumps, medium.windings):
             apart |= labels is not None and labels[:, None] != labels
         if (mixed & apart).any() or not (spatial or _is_new(rotation.mixing, spanned)):
@@ -127,13 +155,12 @@ class Reflected:
 def reflections_of(space: Space, medium: Medium, p: Values) -> list[Reflected]:
     """Generators of the reflections that the grid, the rates and the phase jumps leave."""
     rates = medium.rates(p)
-    kappas = np.array(rates.kappas, float)
-    alike = abs(kappas[:, None] - kappas) <= 1e-13 * abs(kappas).max()
-    key = "reflections", alike.tobytes(), any(rates.velocities)
-    if key not in medium.found:
-        kept = [T for T in _on_grid(space, medium) if _keeps_numbers(T, medium, alike, key[-1])]
-        medium.found[key] = [Reflected(space, T) for T in _generators(kept)]
-    return medium.found[key]  # type: ignore[no-any-return]
+    kept = [
+        T
+        for T in _on_grid(space, medium)
+        if _keeps_numbers(T, medium, _alike(rates, SAME), any(rates.velocities))
+    ]
+    return [Reflected(space, T) for T in _generators(kept)]
 
 
 def _on_grid(space: Space, medium: Medium) -> list[Reflection]:

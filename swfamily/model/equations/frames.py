@@ -1,7 +1,7 @@
 """Where an equation's terms are sampled: at which positions, and at which wavenumbers."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ class Frame:
     """Whether a symbol that is not finite at some k is taken as zero there."""
     free_space: bool = False
     """Whether the fields vanish beyond the box, so that a kernel of long range must see no images."""
+    sampled: dict[Any, tuple[Any, Any]] = field(default_factory=dict, init=False)
+    """The last samples of each term, with the values of its parameters."""
 
     @classmethod
     def of(cls, grid: BaseGrid, **more: Any) -> "Frame":

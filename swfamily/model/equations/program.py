@@ -68,11 +68,7 @@ class Program:
         self.remembered: dict[object, Any] = {}
         """What `structure` has found out."""
         self.evaluators = {node: evaluator(node) for node in nodes}
-
-    @cached_property
-    def varying(self) -> bool:
-        """Whether some coefficient depends on position."""
-        return any(tree.names(node) & self._varying for node in self.coefficients.values())
+        self.names = {node: tree.names(node) for node in nodes}
 
     @cached_property
     def degree(self) -> int | None:

@@ -91,7 +91,7 @@ class _Speller:
 
     def unglued(self, token: Token) -> tuple[Token, Token] | None:
         """The first factor of a word and its rest. In iψ_t, Δψ and iγu the factors stand side by side."""
-        text = self.source.text[token.start : token.stop]
+        text = re.sub("[{}]", "", self.source.text[token.start : token.stop])
         factors = {"i", "Delta", *(() if text.isascii() else self.known)}
         for cut in range(1, len(text)):
             if not text[cut].isalpha() or canonical(text[:cut]) not in factors:

@@ -6,7 +6,7 @@ for all parameters that have the same zeros, ones and equalities, unless a trial
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Structure:
     def __init__(self, program: Program, params: Mapping[str, float], dimension: int) -> None:
         self.program, self.params, self.dimension = program, params, dimension
         self.count = len(program.fields)
+        self.flat: dict[str, Any] = {}
+        """What has been worked out about the flat state at these parameters."""
 
     def medium(self, position: Sequence[Any], k: Sequence[Array] | None = None) -> Terms:
         """The terms for plane waves at some places. By default the waves are flat."""
@@ -37,16 +39,21 @@ class Structure:
         return Terms(self.program, self.params, Frame.plane_waves(position, k))
 
     @cached_property
-    def _in_force(self) -> algebra.Equations:
-        """The equations without the terms that a parameter of zero removes."""
-        zeros = {name: tree.ZERO for name, value in self.params.items() if value == 0}
-        sides = tuple(algebra.renamed(side, zeros) for side in self.program.equations.right_sides)
-        return algebra.Equations(self.program.fields, sides)
+    def _in_force(self) -> "_InForce":
+        zeros = frozenset(name for name, value in self.params.items() if value == 0)
+        if zeros not in self.program.remembered:
+            self.program.remembered[zeros] = _without(self.program.equations, zeros)
+        return self.program.remembered[zeros]  # type: ignore[no-any-return]
 
-    @cached_property
+    @property
     def phases(self) -> Array:
         """The phase symmetries at these parameters: those of the program, and more if a coupling is zero."""
-        return self.program.phases if all(self.params.values()) else phase_symmetries(self._in_force)
+        return self._in_force.phases
+
+    @property
+    def driven(self) -> bool:
+        """Whether some term is there without any field, so that ψ = 0 is no solution."""
+        return self._in_force.driven
 
     @cached_property
     def free_axes(self) -> tuple[int, ...]:
@@ -54,7 +61,7 @@ class Structure:
         return self._remembered(Structure._free_axes)
 
     def _free_axes(self) -> tuple[int, ...]:
-        sides = self._in_force.right_sides
+        sides = self._in_force.equations.right_sides
         names = frozenset().union(*map(tree.names, sides))
         in_python = any(node.op == "python" for side in sides for node in algebra.walk(side))
         if names & {"r", *self.program.tables} or (in_python and self.landscape is not None):
@@ -66,16 +73,12 @@ class Structure:
         return len(self.free_axes) == self.dimension
 
     @cached_property
-    @np.errstate(all="ignore")
-    def driven(self) -> bool:
-        """Whether some term is there without any field, so that ψ = 0 is no solution."""
-        zeros = {field + star: tree.ZERO for field in self.program.fields for star in ("", "*")}
-        return any(_remains(side, zeros) for side in self._in_force.right_sides)
-
-    @cached_property
-    @np.errstate(all="ignore")
     def signs(self) -> Array:
         """For each field, −1 if its dispersion S(k) falls towards high wavenumbers, and otherwise 1."""
+        return self._remembered(Structure._signs)
+
+    @np.errstate(all="ignore")
+    def _signs(self) -> Array:
         k = np.r_[0, 1 / LENGTHS, -1 / LENGTHS]
         medium = self.medium([0.0] * self.dimension, [k] * self.dimension)
         signs = np.ones(self.count)
@@ -158,7 +161,9 @@ class Structure:
     @cached_property
     def rotations(self) -> list[Rotation]:
         """The continuous symmetries, phases among them, but for shifts along the free axes."""
-        return self._remembered(Structure._rotations)
+        # A fraction such as 2/3 may bring a symmetry that no value near it has.
+        fractions = [value if _is_fraction(value) else None for value in self.params.values()]
+        return self._remembered(Structure._rotations, *fractions)
 
     def _rotations(self) -> list[Rotation]:
         return self._sample.rotations([axis for axis in range(self.dimension) if axis not in self.free_axes])
@@ -177,14 +182,14 @@ class Structure:
         """Whether solitons come in families, as they do unless gain and loss must find a balance."""
         return self.weights is not None or self.reversible
 
-    def _remembered(self, find: Callable[["Structure"], Fact]) -> Fact:
+    @cached_property
+    def _pattern(self) -> bytes:
+        """Which parameters are 0, ±1, equal, opposite or positive."""
         values = np.array([0.0, 1.0, *self.params.values()])
-        pattern = (
-            (values[:, None] == values).tobytes(),
-            (values[:, None] == -values).tobytes(),
-            (values > 0).tobytes(),
-        )
-        key = find.__name__, self.dimension, pattern
+        return np.packbits([*(abs(values[:, None]) == abs(values)), values > 0]).tobytes()
+
+    def _remembered(self, find: Callable[["Structure"], Fact], *special: float | None) -> Fact:
+        key = find.__name__, self.dimension, self._pattern, special
         if key not in self.program.remembered:
             self.program.remembered[key] = dict(self.params), find(self), {}
         params, fact, varies = self.program.remembered[key]
@@ -197,6 +202,22 @@ class Structure:
         return fact  # type: ignore[no-any-return]
 
 
+class _InForce(NamedTuple):
+    """The equations without the terms that a parameter of zero removes."""
+
+    equations: algebra.Equations
+    phases: Array
+    driven: bool
+
+
+@np.errstate(all="ignore")
+def _without(equations: algebra.Equations, params: frozenset[str]) -> _InForce:
+    sides = tuple(algebra.renamed(side, dict.fromkeys(params, tree.ZERO)) for side in equations.right_sides)
+    left = algebra.Equations(equations.fields, sides)
+    no_fields = {field + star: tree.ZERO for field in equations.fields for star in ("", "*")}
+    return _InForce(left, phase_symmetries(left), any(_remains(side, no_fields) for side in sides))
+
+
 def _remains(node: tree.Node, zeros: Mapping[str, tree.Node]) -> bool:
     """Whether anything is left of a tree when the fields vanish."""
     if node.op in ("op", "conj", "sum"):
@@ -207,6 +228,13 @@ def _remains(node: tree.Node, zeros: Mapping[str, tree.Node]) -> bool:
         return _remains(node.args[0], zeros)
     left = tree.substitute(node, zeros)
     return left.op != "number" or abs(left.value) > FAINT
+
+
+def _is_fraction(value: float) -> bool:
+    """Whether it is below 12, with a denominator up to 12."""
+    return abs(value) < 12 and any(
+        abs(value * n - round(value * n)) < 1e-12 * abs(value) for n in range(1, 13)
+    )
 
 
 def _alike(a: Any, b: Any) -> bool:

@@ -132,7 +132,7 @@ class Sample:
             )
             candidates.append(Rotation(turn, shift, unmixed))
             changes.append((ahead - behind) / (2 * TURN))
-        rows = np.array(changes) / abs(value).max(axis=-1, keepdims=True)
+        rows = np.array(changes) / abs(np.array([value, *changes])).max(axis=(0, -1), keepdims=True)
         rows = np.where(np.isfinite(rows).all(axis=(0, -1), keepdims=True), rows, 0).reshape(len(changes), -1)
         triangle = np.linalg.qr(np.ascontiguousarray(rows, complex).view(float).T, mode="r")
         _, sizes, directions = np.linalg.svd(triangle)

@@ -5,21 +5,20 @@ Here a state is a list with one array for each field. In the frame of a soliton 
     i ∂U_j/∂η = (κ_j + v·k) U_j + M_j(U)
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...space.grid import Array, Symbol, intensity
-from ..expressions import tree
 from ..expressions.functions import LEAST_INTENSITY
 from ..expressions.tree import Node
 from ..functions import interpolated
 from .frames import Frame
 from .operators import Multiplier, Operator
-from .program import Pointwise, Program
+from .program import Pointwise, Program, Stage
 
 Fields = Sequence[Array]
 Linear = dict[tuple[int, int], Operator]
@@ -36,32 +35,54 @@ class Terms:
     def __init__(self, program: Program, params: Mapping[str, float], frame: Frame) -> None:
         self.program, self.params, self.frame = program, params, frame
         self.units = np.eye(len(program.fields))
-        self.known = self._sampled(frame)
-        on = frame.closed() if program.varying else frame
-        there = self.known if on is frame else self._sampled(on)
-        with np.errstate(all="ignore"):
-            for name, node in program.coefficients.items():
-                values = program.evaluators[node](there)
-                self.known[name] = values if on is frame else frame.wrapped(values)
-        operator = frame.operator if program.local else frame.kernel
-        self.stages = [operator(self.symbol(stage.symbol), stage.charge) for stage in program.stages]
-        self.linear_part = {entry: self._entry(node, entry[1]) for entry, node in program.linear.items()}
+        self.known = {**params, **self._kept("positions", (), partial(self._positions, frame))}
+        for name, node in program.coefficients.items():
+            self.known[name] = self._kept(name, program.names[node], partial(self._coefficient, node))
+        self.stages = [
+            self._kept(stage.name, program.names[stage.symbol], partial(self._stage, stage))
+            for stage in program.stages
+        ]
+        self.linear_part = {
+            entry: self._kept(entry, program.names[node], partial(self._entry, node, entry[1]))
+            for entry, node in program.linear.items()
+        }
         self.offsets: dict[int | str, Array] = {}
         """What `continue_as` adds to a row of the linear part, or to a stage."""
-        if not frame.probing:
-            self._check_finite()
 
-    def _sampled(self, frame: Frame) -> dict[str, Any]:
-        """The parameters, the positions and the tables. "xi" is what a Python function gets."""
+    def _kept(self, key: Any, names: Collection[str], sample: Callable[[], Any]) -> Any:
+        """A term's samples. A step in one parameter leaves most of them as they are."""
+        in_python = not self.program.symbols.keys().isdisjoint(names)
+        values = [value for name, value in self.params.items() if in_python or name in names]
+        last = self.frame.sampled.get(key)
+        if last is None or last[0] != values:
+            last = self.frame.sampled[key] = values, sample()
+        return last[1]
+
+    def _positions(self, frame: Frame) -> dict[str, Any]:
+        """And the tables. "xi" is what a Python function gets."""
         at, on_a_line = frame.coordinates, len(frame.positions) == 1
         xi = frame.positions[0] if on_a_line else tuple(np.broadcast_arrays(*frame.positions))
         along = at["xi1" if on_a_line else "r"]
         tables = {name: interpolated(*table, along) for name, table in self.program.tables.items()}
-        return {**self.params, **at, "xi": xi, **tables}
+        return {**at, "xi": xi, **tables}
+
+    @np.errstate(all="ignore")
+    def _coefficient(self, node: Node) -> Any:
+        frame, evaluate = self.frame, self.program.evaluators[node]
+        if frame.probing:
+            return evaluate(self.known)
+        if self.program.names[node] <= {*self.params}:
+            values = evaluate(self.params)
+        else:
+            ends = self._kept("closed", (), lambda: self._positions(frame.closed()))
+            values = frame.wrapped(evaluate({**self.params, **ends}))
+        if not np.isfinite(values).all():
+            raise InputError("A coefficient or potential of the equations is NaN or infinite on this grid.")
+        return values
 
     def symbol(self, node: Node) -> Symbol:
         """One of the program's symbols as a function of the named wavenumbers."""
-        program, names = self.program, tree.names(node)
+        program, names = self.program, self.program.names[node]
 
         def values(k: Mapping[str, Array]) -> Array:
             known = {**self.params, **k}
@@ -71,25 +92,32 @@ class Terms:
 
         return values
 
-    def _entry(self, node: Node, column: int) -> Operator:
-        if tree.names(node) <= {*self.params}:
-            return Multiplier(None, self.program.evaluators[node](self.params))
-        return self.frame.operator(self.symbol(node), self.units[column])
+    def _stage(self, stage: Stage) -> Operator:
+        operator = self.frame.operator if self.program.local else self.frame.kernel
+        return self._finite(operator(self.symbol(stage.symbol), stage.charge))
 
-    def _check_finite(self) -> None:
-        if not all(np.isfinite(self.known[name]).all() for name in self.program.coefficients):
-            raise InputError("A coefficient or potential of the equations is NaN or infinite on this grid.")
-        if not all(np.isfinite(op.multiplier).all() for op in [*self.stages, *self.linear_part.values()]):
+    def _entry(self, node: Node, column: int) -> Operator:
+        if self.program.names[node] <= {*self.params}:
+            return self._finite(Multiplier(None, self.program.evaluators[node](self.params)))
+        return self._finite(self.frame.operator(self.symbol(node), self.units[column]))
+
+    def _finite(self, operator: Operator) -> Operator:
+        if not (self.frame.probing or np.isfinite(operator.multiplier).all()):
             raise InputError(
                 "A function of k in the equations is NaN or infinite on this grid. "
                 "For a fractional power write abs(k)^p."
             )
+        return operator
 
     @cached_property
     def wavenumbers(self) -> list[list[Operator]]:
         """k = i ∂/∂ξ along each axis, for each field."""
         names = [f"k{axis + 1}" for axis in range(len(self.frame.positions))]
-        return [[self.frame.operator(_component(name), unit) for unit in self.units] for name in names]
+
+        def operators() -> list[list[Operator]]:
+            return [[self.frame.operator(_component(name), unit) for unit in self.units] for name in names]
+
+        return self._kept("wavenumbers", (), operators)  # type: ignore[no-any-return]
 
     def moving(self, velocities: Sequence[Any]) -> Linear:
         """The linear part with v·k on its diagonal."""
