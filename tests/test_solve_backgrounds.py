@@ -161,3 +161,10 @@ def test_balanced_gain_and_loss_takes_kappa(W):
 def test_a_wrong_prescription_is_named(equation, grid, arguments, message):
     with pytest.raises(sw.InputError, match=message):
         solved(equation, grid, PUMP if equation == COMB else None, **arguments)
+
+
+def test_a_function_serves_on_a_background_only_if_it_is_local():
+    grid = sw.Grid(20, 256)
+    close(sw.solve(sw.Model(L="-k^2/2", F=lambda I: 1 - I), grid, background=1, velocity=0.6), N=-1.6)
+    with pytest.raises(sw.InputError, match="must be local"):
+        sw.solve(sw.Model(L="-k^2/2", F=lambda I: 1 - (I + np.roll(I, 1)) / 2), grid, background=1)

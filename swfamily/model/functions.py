@@ -92,10 +92,21 @@ class PythonResponse:
     def __call__(self, I: Array, values: Mapping[str, Any]) -> Array:
         if not self.differentiated:
             return self._value(I, values)
+        self._check_pointwise(I, values)
         near, far = (
             self._value(I * (1 + h), values) - self._value(I * (1 - h), values) for h in (1e-3, 2e-3)
         )
         return np.asarray((8 * near - far) / (12e-3 * I))
+
+    def _check_pointwise(self, I: Array, values: Mapping[str, Any]) -> None:
+        """A change of I at some nodes must leave F as it is at the others."""
+        changed = np.random.default_rng(0).random(np.shape(values["r"])) < 0.5
+        before, after = self._value(I, values), self._value(I * (1 + 0.1 * changed), values)
+        if not np.allclose(before * ~changed, after * ~changed, rtol=1e-12, atol=0, equal_nan=True):
+            raise InputError(
+                "With a velocity, a background or a ring, a function F must be local. Write a nonlocal "
+                "response as a formula in Ic, with kernel=."
+            )
 
     def _value(self, I: Array, values: Mapping[str, Any]) -> Array:
         """The function takes one field at a time, in the shape of the position."""

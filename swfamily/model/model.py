@@ -343,7 +343,7 @@ def _named(given: Any, what: str) -> list[tuple[str, Any]]:
     for name in given:
         if canonical(name) in RESERVED:
             raise InputError(
-                f'"{name}" in {what} already has a meaning in the equation. Choose another name.'
+                f'"{name}" in {what} already has a meaning. Choose another name, such as {name}0.'
             )
     return list(given.items())
 

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..equations.scalar.five_point import FivePointProblem
-from ..equations.scalar.problem import Problem
 from ..equations.scalar.refine import METHODS
 from ..errors import InputError
 from ..model.model import Model, number
@@ -93,10 +91,6 @@ def record_of(
         "given": dict(held),
         **more,
     }
-
-
-def problem_kind(settings: Settings) -> type[Problem]:
-    return FivePointProblem if settings.method == "nsom" else Problem
 
 
 def target_from(kappa: Any, N0: Any, stepped: tuple[str, ...] = ()) -> Target:

@@ -21,7 +21,7 @@ from ..solvers.system import System
 from ..space.grid import Array, BaseGrid
 from .autogrid import Line, choose_grid, fitted_solution
 from .guesses import guess_on
-from .inputs import check_model_and_grid, fft_threads, record_of, settings_from, state_from
+from .inputs import check_model_and_grid, record_of, settings_from, state_from
 from .prescription import prescription
 from .searching import lowest_solution
 
@@ -101,8 +101,7 @@ def solve(
     settings = settings_from(method, tol, maxiter, omega, accuracy)
     system, root = first_solution(model, grid, given, guess, state, settings)
     equation, grid = system.equation, system.equation.space.grid
-    with fft_threads(grid):
-        points = measured(solver_for(equation, settings), [system], [root])
+    points = measured(solver_for(equation, settings), [system], [root])
     if np.isnan(points["N"][0]):
         raise SolveError.at(place(system), str(points["reason"][0]), str(points["status"][0]))
     points |= {name: np.array([value]) for name, value in given.items() if name in equation.charges}
@@ -127,7 +126,4 @@ def first_solution(
         grid = choose_grid([Line(model, given)], guess, state, grid)
     check_memory(grid.size * len(model.fields))
     system = System(equation_for(model, grid, given, settings.method), given)
-    with fft_threads(grid):
-        return system, solver_for(system.equation, settings).first(
-            system, guess_on(guess, model, grid), state
-        )
+    return system, solver_for(system.equation, settings).first(system, guess_on(guess, model, grid), state)
