@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from functools import cache
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -15,7 +17,8 @@ HEAVY = {"xarray", "pandas", "netCDF4", "dask", "distributed", "matplotlib"}
 # Modules that any layer may use. They import nothing of the package but each other.
 BASE = {"errors", "files", "__version__"}
 CORE = {"model", "space", "linalg", "equations", "solvers", "accuracy"}
-CORE |= {"continuation", "stability", "dynamics"}
+ALGORITHMS = {"continuation", "stability", "dynamics", "search"}
+CORE |= ALGORITHMS
 
 # For each package: the others that it may import, and the libraries that it may not.
 LAYERS = {
@@ -27,10 +30,21 @@ LAYERS = {
 }
 
 
+def is_for_annotations(statement):
+    return isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING"
+
+
+@cache
 def imports(file):
+    return list(_imports(file))
+
+
+def _imports(file):
     """The absolute name of everything that a file imports, inside functions too."""
     package = ".".join(file.relative_to(ROOT.parent).parts[:-1])
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+    statements = ast.parse(file.read_text(encoding="utf-8")).body
+    running = [each for each in statements if not is_for_annotations(each)]
+    for node in (node for statement in running for node in ast.walk(statement)):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -50,6 +64,32 @@ def test_imports_run_one_way(layer):
         if name[0] in banned or (name[0] == "swfamily" and name[1] not in {layer} | below | BASE)
     ]
     assert not wrong
+
+
+@pytest.mark.parametrize("layer", sorted(ALGORITHMS | {"linalg", "solvers", "accuracy"}))
+def test_algorithms_see_only_the_protocols(layer):
+    """`solver_for` is their one way to what an equation knows better."""
+    allowed = {"protocols", "differences", "solving"}
+    wrong = [
+        f"{file.relative_to(ROOT)} imports {'.'.join(name)}"
+        for file in (ROOT / layer).rglob("*.py")
+        for name in imports(file)
+        if (name[:2] == ["swfamily", "equations"] and name[2] not in allowed)
+        or name[-1] in ("Model", "Grid", "RadialGrid", "FoldedGrid")
+    ]
+    assert not wrong
+
+
+def test_no_modules_import_each_other():
+    """Imports inside functions count too. Those for annotations alone do not."""
+    files = {
+        ".".join(file.relative_to(ROOT.parent).with_suffix("").parts): file for file in ROOT.rglob("*.py")
+    }
+    needs = {
+        module: {".".join(name[:cut]) for name in imports(file) for cut in (None, -1)} & files.keys()
+        for module, file in files.items()
+    }
+    assert len(list(TopologicalSorter(needs).static_order())) == len(files)
 
 
 def test_no_text_is_run_as_code():
