@@ -165,7 +165,7 @@ class Ansatz:
                 )
             else:
                 angle = np.pi * phase + chirp * log_sech + tilt * step * (windings is None)
-                core = (s * np.sqrt(np.e * n / winding)) ** winding if winding else 1
+                core = (s * np.sqrt(np.exp(1) * n / winding)) ** winding if winding else 1
                 core = core * (np.cos(np.pi * node) + np.sin(np.pi * node) * step)
                 fields.append(self.B[j] + core * np.exp(amplitude + log_sech + 1j * angle))
         return fields

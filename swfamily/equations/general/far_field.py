@@ -80,7 +80,7 @@ class Surroundings:
             return space.on(target).join([self._radially(medium, j, f, target) for j, f in enumerate(fields)])
         if self.kind != "background":
             return grid.resample(U, target)
-        edge = fields[(..., *(slice(1),) * grid.dim)]
+        edge = grid.spread(grid.flat(fields)[..., 0])
         moved = grid.resample(fields - edge, target) + edge
         if medium.jumps.any():
             turn = np.clip(_share(grid, target.axes[0]), -0.5, 0.5) - _share(target, target.axes[0])

@@ -78,7 +78,7 @@ def _scaled(ansatz: Ansatz, trials: Trials, factor: Array | float) -> Trials:
 
 def _patterns(ansatz: Ansatz) -> Iterator[Array]:
     """The (a, θ, ν) to start from: each phase and parity that no symmetry fixes, and each kind of dip."""
-    roles, choices = ansatz.roles, []
+    roles, choices = ansatz.roles, list[list[tuple[float, ...]]]()
     for j in range(ansatz.count):
         if j in roles.backgrounds and ansatz.medium.windings is None:
             choices.append([(0, -1), (0, -0.4), (0, 0.4), (0.3, 0), (0.8, 0), (-0.5, 0)])

@@ -80,7 +80,7 @@ def weakest_flat_state(medium: Terms, count: int) -> Array | None:
     return min((root[0] for root in roots if root is not None), key=np.linalg.norm, default=None)
 
 
-def wave_matrices(structure: Structure, position: Sequence[float], B: Array, rates: Rates, k: Array) -> Array:
+def wave_matrices(structure: Structure, position: Array, B: Array, rates: Rates, k: Array) -> Array:
     """The flow of a exp(−ik·ξ) + b exp(ik·ξ) on a flat state, as a matrix on (a, b*) for each column of k."""
     count = len(B)
     frames = [structure.medium(position, list(sign * k)) for sign in (1, -1)]

@@ -79,7 +79,7 @@ class GeneralJacobian:
             power = intensity(operator.grid.forward(localised if real else localised + 0j)) * grid.parseval(
                 real
             )
-            symbol = grid.layout(operator.multiplier, real)
+            symbol = grid.layout(np.asarray(operator.multiplier), real)
             detuning = abs(symbol - symbol.flat[power.argmax()])
             dispersion += float((power * detuning).sum())
             least = min(least, float(detuning[detuning > 0].min(initial=np.inf)))

@@ -40,7 +40,7 @@ class Medium:
         """Whether there is a background on a radial grid, whose basis functions vanish at the radius."""
         if self.lifted:
             self.terms.continue_as(
-                *self._at_the_radius, lambda charge: _bessel(charge @ windings, grid.depth)
+                *self._at_the_radius, lambda charge: _bessel(float(charge @ windings), grid.depth)
             )
 
     @cached_property

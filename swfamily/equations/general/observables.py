@@ -63,7 +63,7 @@ def _wrapped(angle: Array) -> Array:
 def _momentum(space: Space, medium: Medium, fields: Array, level: Array) -> Array:
     weights = medium.weights / medium.weights[0]
     terms = zip(weights, medium.terms.wavenumbers[0], fields, strict=True)
-    current = sum(-w * (U.conj() * k(U)).real for w, k, U in terms)
+    current = np.sum([-w * (U.conj() * k(U)).real for w, k, U in terms], axis=0)
     return np.asarray(space.grid.integrate(current) - weights @ (level * _wrapped(medium.jumps)))
 
 

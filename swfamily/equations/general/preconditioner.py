@@ -34,8 +34,7 @@ class Preconditioner:
         count = len(weights)
         self.bases = [terms.frame.basis(unit) for unit in terms.units]
         shape = self.bases[0].shape
-        own = [linear[j, j].multiplier if (j, j) in linear else 0.0 for j in range(count)]
-        own = [symbol + np.zeros(shape) for symbol in own]
+        own = [np.zeros(shape) + (linear[j, j].multiplier if (j, j) in linear else 0) for j in range(count)]
         levels = [_level(barrier, symbol, size) for barrier, symbol in zip(barriers, own, strict=True)]
         self.dampings = [damping for _, damping in levels]
         couplings = {

@@ -79,8 +79,8 @@ class Roles:
                 )
         if self.backgrounds and "N0" in self.norms:
             raise InputError('Beside a background, name the field that has the norm, as in N0={"v": 1}.')
-        for name, j in self.norms.items():
-            if j in self.backgrounds:
+        for name, field in self.norms.items():
+            if field in self.backgrounds:
                 raise InputError(f"A field on a background has no norm to prescribe. Leave out {name}.")
 
     @property

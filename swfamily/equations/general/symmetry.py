@@ -123,7 +123,7 @@ def _rotation(space: Space, media: Media, rotation: Rotation, name: str) -> Symm
 
     def generator(U: Array, p: Values) -> Array:
         change = mix(mixing, U)
-        for axis in np.flatnonzero(turn.any(axis=1) | (shift != 0)):
+        for axis in np.flatnonzero(turn.any(axis=1) | (shift != 0)).tolist():
             offsets = (grid.coordinates[dim] - c for dim, c in zip(grid.dims, pivot(p), strict=True))
             speed = shift[axis] + sum(rate * x for rate, x in zip(turn[axis], offsets, strict=True))
             change = change + speed * _derivative(space, media(p), U, axis)
@@ -134,7 +134,7 @@ def _rotation(space: Space, media: Media, rotation: Rotation, name: str) -> Symm
 
         for b, a in zip(*np.nonzero(np.tril(turn)), strict=True):
             U = turned(grid, U, (a, b), pivot(p)[[a, b]].tolist(), angle * turn[b, a])
-        for axis in np.flatnonzero(shift):
+        for axis in np.flatnonzero(shift).tolist():
             U = displaced(grid, U, axis, angle * shift[axis])
         return mix(expm(angle * mixing), U)
 

@@ -45,7 +45,7 @@ class Frame:
 
     @classmethod
     def plane_waves(
-        cls, position: Sequence[Any], k: Sequence[Array], carriers: Array | None = None
+        cls, position: Sequence[Any] | Array, k: Sequence[Array], carriers: Array | None = None
     ) -> "Frame":
         """The medium at some places, and one plane wave for each entry in the components `k`."""
         positions = [np.atleast_1d(x) for x in position]
@@ -84,7 +84,9 @@ class Frame:
         """The grid whose transform suits an operand of this charge."""
         grid: Any = self.grid
         basis: BaseGrid = (
-            grid if self.windings is None else grid.harmonic(round(charge @ self.windings) + self.order)
+            grid
+            if self.windings is None
+            else grid.harmonic(round(float(charge @ self.windings)) + self.order)
         )
         return basis
 
@@ -120,7 +122,7 @@ class Frame:
     def _values(self, function: Symbol, ks: Sequence[Array]) -> Array:
         with np.errstate(all="ignore"):
             named = name_wavenumbers(ks)
-            values = function({"k2": 0.0, "k3": 0.0} | named) + np.zeros_like(named["k"])  # type: ignore[operator]
+            values = function({"k2": np.zeros(()), "k3": np.zeros(())} | named) + np.zeros_like(named["k"])
         return np.where(np.isfinite(values), values, 0) if self.probing else np.asarray(values)
 
     def _as_gradient(self, function: Symbol, grid: BaseGrid) -> AlongRay | None:

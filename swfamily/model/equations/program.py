@@ -61,8 +61,8 @@ class Program:
         self._staged: dict[Node, str] = {}
         self.outputs = []
         for row, side in enumerate(equations.right_sides):
-            symbols, rest = self._split(side)
-            self.linear |= {(row, column): _tidied(symbol) for column, symbol in symbols.items()}
+            linear, rest = self._split(side)
+            self.linear |= {(row, column): _tidied(symbol) for column, symbol in linear.items()}
             self.outputs.append(self._pointwise(rest))
         nodes = [*self.coefficients.values(), *self.linear.values(), *(s.symbol for s in self.stages)]
         self.remembered: dict[object, Any] = {}

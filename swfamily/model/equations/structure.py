@@ -33,7 +33,7 @@ class Structure:
         self.flat: dict[str, Any] = {}
         """What has been worked out about the flat state at these parameters."""
 
-    def medium(self, position: Sequence[Any], k: Sequence[Array] | None = None) -> Terms:
+    def medium(self, position: Sequence[Any] | Array, k: Sequence[Array] | None = None) -> Terms:
         """The terms for plane waves at some places. By default the waves are flat."""
         k = [np.zeros(1)] * self.dimension if k is None else k
         return Terms(self.program, self.params, Frame.plane_waves(position, k))

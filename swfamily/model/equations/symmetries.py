@@ -159,7 +159,7 @@ def _echelon(vectors: Array) -> Array:
     for column in reversed(range(vectors.shape[1])):
         if row == len(vectors) or abs(vectors[row:, column]).max() < 1e-4:
             continue
-        pivot = row + abs(vectors[row:, column]).argmax()
+        pivot = row + int(abs(vectors[row:, column]).argmax())
         vectors[[row, pivot]] = vectors[[pivot, row]]
         vectors[row] /= vectors[row, column]
         others = np.arange(len(vectors)) != row

@@ -27,7 +27,7 @@ Linear = dict[tuple[int, int], Operator]
 class Rates(NamedTuple):
     """One κ for each field and one velocity for each axis. Each is a number, or an array over a batch."""
 
-    kappas: Sequence[Any]
+    kappas: Sequence[Any] | Array
     velocities: Sequence[Any] = ()
 
 
