@@ -60,7 +60,7 @@ def test_an_odd_symbol_and_its_adjoint():
 
 def test_a_smooth_symbol_stays_a_multiplier():
     for symbol in (lambda k: 1 / (1 + k["k"] ** 2), lambda k: np.exp(1j * k["k1"] - k["k2"] ** 2)):
-        assert convolution(sw.Grid((9, 9), 16), symbol).multiplier is not None
+        assert convolution(sw.Grid((12, 12), 16), symbol).multiplier is not None
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e6])
@@ -119,3 +119,13 @@ def test_a_logarithmic_kernel_holds_solitons_at_any_kappa():
     one, wide = (sw.solve(model, grid, N0=N0) for N0 in (1, 0.01))
     assert one.status == wide.status == "ok"
     assert wide.kappa / 0.01 == pytest.approx(float(one.kappa) - np.log(10), rel=1e-8)
+
+
+@pytest.mark.parametrize("radius", [50, 100, 200])
+def test_a_screened_kernel_feels_no_wall_at_any_radius(radius):
+    """Its range is 32, so its image in the wall would shift κ by 1e-3 at the radius 100."""
+    model = sw.Model("-k^2/2", "Ic", kernel="4*pi/(k^2 + 0.001)")
+    one = sw.solve(model, sw.RadialGrid(radius, 2 * radius, dim=3), N0=1)
+    assert one.status == "ok"
+    tight = sw.solve(model, sw.RadialGrid(40, 96, dim=3), N0=1)
+    assert one.kappa == pytest.approx(float(tight.kappa), rel=1e-7)

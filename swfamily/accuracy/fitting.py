@@ -15,14 +15,12 @@ from .sizing import TAILS, WORTHWHILE, Need, grid_for, need
 REGRIDS = 24  # enough for a factor of a million in width
 GROWN = 1.5  # a smaller factor between two grids says little of the error on either
 SENSITIVE = 100  # the usual tails leave room for an error to be amplified this much
+CHEAP = 1024  # points along an axis, up to which a grid that is larger than needed costs next to nothing
 
 
-def solved_on(
-    system: System, state: State, grid: BaseGrid, correct: Corrector | None = None
-) -> tuple[System, State] | None:
-    """The solution on another grid, or None if there is none next to this one."""
-    found = root_on(system, state, grid, correct)
-    return (found[0], found[1].state) if found is not None and found[1].converged else None
+def solved_on(system: System, state: State, grid: BaseGrid) -> tuple[System, State] | None:
+    found = root_on(system, state, grid)
+    return found and (found[0], found[1].state)
 
 
 def fitted(
@@ -32,47 +30,38 @@ def fitted(
 
     With no `tail`, on the smallest where it is `ok`.
     """
-    system, state = _fitted(system, state, tail, correct)
-    if tail is not None:
-        return system, state
+    system, root = _fitted(system, _as_root(system, state), tail, correct)
     # Next to a fold or a flat top, N feels the tails much more than usual.
-    sensitive = amplification(system, _as_root(system, state)) > SENSITIVE
-    if sensitive and judge(system, state, correct=correct)[0] in (BOX, RESOLUTION):
-        return _fitted(
-            system, state, np.divide(TAILS[len(system.equation.space.grid.shape)], SENSITIVE), correct
-        )
-    return system, state
+    sensitive = tail is None and amplification(system, root) > SENSITIVE
+    if sensitive and judge(system, root.state, correct=correct)[0] in (BOX, RESOLUTION):
+        tail = np.divide(TAILS[len(system.equation.space.grid.shape)], SENSITIVE)
+        system, root = _fitted(system, root, tail, correct)
+    return system, root.state
 
 
-def _fitted(system: System, state: State, tail: Any, correct: Corrector | None) -> tuple[System, State]:
-    shrunk, before = False, (system, state)
+def _fitted(system: System, root: Root, tail: Any, correct: Corrector | None) -> tuple[System, Root]:
+    """A tail that falls as a power, or a faint radiation, would ask for more without end.
+
+    So once a much larger or finer grid has changed none of the results, that size is a ceiling.
+    """
+    shrunk, ceiling = False, Need.of(system.equation.space.grid).times(np.inf, np.inf)
     for _ in range(REGRIDS):
-        grid, wanted = system.equation.space.grid, need(system.equation, state, tail)
+        grid, wanted = system.equation.space.grid, need(system.equation, root.state, tail).within(ceiling)
         other, enough = grid_for(grid, wanted), wanted.met_by(grid)
         if other == grid or (enough and (shrunk or other.size > WORTHWHILE * grid.size)):
             break
-        if not enough and _has_settled(before, (system, state), wanted):
+        if (found := root_on(system, root.state, other, correct)) is None:
             break
-        if (found := solved_on(system, state, other, correct)) is None:
-            break
-        before, (system, state) = (system, state), found
-        shrunk = shrunk or enough
-        if not wanted.met_by(other):  # no larger grid is allowed
-            break
-    return system, state
-
-
-def _has_settled(before: tuple[System, State], after: tuple[System, State], wanted: Need) -> bool:
-    """Whether the grid has just grown in the way that is still wanted, and that changed none of the results.
-
-    Tails that fall as a power, or that end in round-off, would otherwise ask for more without end.
-    """
-    old, new = (system.equation.space.grid for system, _ in (before, after))
-    wider = 0 if wanted.times(detail=0).met_by(new) else GROWN
-    finer = 0 if wanted.times(box=0).met_by(new) else GROWN
-    if not Need.of(old).times(wider, finer).met_by(new):
-        return False
-    return relative_change(before[0], _as_root(*before), after[0], _as_root(*after), energy=True) < CLEAR
+        wider = Need.of(grid).times(GROWN, 0).met_by(other) and not grid.ring
+        finer = Need.of(grid).times(0, GROWN).met_by(other)
+        if not enough and (wider or finer) and relative_change(system, root, *found, energy=True) < CLEAR:
+            found = found if max(grid.shape) <= CHEAP else (system, root)
+            settled = Need.of(found[0].equation.space.grid)
+            ceiling = ceiling.within(settled.times(1 if wider else np.inf, 1 if finer else np.inf))
+        elif not wanted.met_by(other):  # no larger grid is allowed
+            return found
+        (system, root), shrunk = found, shrunk or enough
+    return system, root
 
 
 def _as_root(system: System, state: State) -> Root:

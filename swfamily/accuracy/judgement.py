@@ -19,13 +19,14 @@ from ..space.grid import Array, BaseGrid
 from .moving import Corrector, root_on
 from .sizing import Need, grid_for, need, need_of_field
 from .truncation import (
+    GROWTH,
     HOPELESS,
     PROMISE,
     aliasing,
     densities,
     enlarged,
     images,
-    is_pinned,
+    is_first_order,
     is_spectral,
     localised,
     misfit,
@@ -177,11 +178,12 @@ def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estim
     field, spectrum, real = densities(equation, np.stack([localised(equation, r.state) for r in roots]))
 
     # The box's error is the pull of the periodic images, which is the tail at twice the half-width.
-    edge, inside = np.sqrt(grid.edge(field))
+    # A radial grid's outer shells hold much of the norm at a low intensity, so they count by their volume.
+    edge, inside = np.sqrt(grid.edge(field if grid.directions else field * grid.weights))
     envelope = np.clip(inside**1.25, edge, NODE * edge)
     first_order = edge * (edge > FLAT_TAIL * inside)
-    if is_pinned(equation):
-        first_order = edge if grid.directions else inside
+    if is_first_order(equation):
+        first_order = edge if grid.directions else inside  # at a wall the tail is zero
     first_order = first_order + images(equation, state) / scale
     box = _Estimate(edge, SECOND_ORDER * envelope**2 + FIRST_ORDER * first_order)
 
@@ -230,24 +232,18 @@ def _status(
     return "ok" if gain * max(root.residual, 1e-16) <= CLEAR else "not_converged"
 
 
-def _factor(system: System) -> float:
-    return 2 if len(system.equation.space.grid.shape) == 1 else 1.5
-
-
 def _box_error(system: System, root: Root, gain: float, correct: Corrector | None) -> float | None:
+    """The change in a larger box, with what is left there. None if the model does not reach that far."""
     grid, edge = system.equation.space.grid, misfit(system.equation, root.state).box
     if grid.size > SMALL_GRID:  # the box's effect hardly depends on the resolution
         wavenumber = need(system.equation, root.state, edge / 10, root.scale).wavenumber
         coarse = grid_for(grid, Need.of(grid)._replace(wavenumber=wavenumber))
         found = _again(system, root, coarse, gain, correct) if 2 * coarse.size < grid.size else None
-        if (
-            found is not None
-            and found[1].converged
-            and misfit(found[0].equation, found[1].state).box > edge / 1.1
-        ):
+        if found is not None and misfit(found[0].equation, found[1].state).box > edge / 1.1:
             system, root, grid = *found, coarse
-    if (found := _again(system, root, enlarged(grid, box=_factor(system)), gain, correct)) is None:
-        return None
+    larger = enlarged(grid, box=GROWTH[len(grid.shape)])
+    if (found := _again(system, root, larger, gain, correct)) is None:
+        return _error_if_lost(system, root, larger)
     # The error falls at least as fast as what is left at the edge. A kernel's images may fall more slowly.
     left = misfit(found[0].equation, found[1].state).box / edge
     if images(system.equation, root.state) > CLEAR / gain * root.scale:
@@ -256,12 +252,19 @@ def _box_error(system: System, root: Root, gain: float, correct: Corrector | Non
 
 
 def _resolution_error(system: System, root: Root, gain: float, correct: Corrector | None) -> float | None:
-    finer = enlarged(system.equation.space.grid, detail=1.05 * _factor(system))  # a multiple shares aliases
+    """The same on a finer grid."""
+    grid = system.equation.space.grid
+    finer = enlarged(grid, detail=1.05 * GROWTH[len(grid.shape)])  # a multiple would share the aliases
     if (found := _again(system, root, finer, gain, correct)) is None:
-        return None
+        return _error_if_lost(system, root, finer)
     # A jump in F leaves a tail that falls as h³ and an error that falls as h.
     before, after = (misfit(s.equation, r.state).resolution for s, r in ((system, root), found))
     return relative_change(system, root, *found) / (1 - min(SLOWEST, (after / before) ** (1 / 3)))
+
+
+def _error_if_lost(system: System, root: Root, grid: BaseGrid | None) -> float | None:
+    """A solution that a better grid does not have belongs to its own grid."""
+    return None if grid is None or system.equation.moved(root.state, grid) is None else np.inf
 
 
 def _again(
@@ -269,16 +272,14 @@ def _again(
 ) -> tuple[System, Root] | None:
     """The solution on another grid, to the accuracy that its amplification asks for."""
     found = root_on(system, root.state, grid, correct)
-    if found is None or not found[1].converged or gain * found[1].residual <= CLEAR / 10:
+    if found is None or gain * found[1].residual <= CLEAR / 10:
         return found
     better = newton(found[0], found[1].state, tol=1e-15)
-    return found[0], better._replace(converged=gain * max(better.residual, 1e-16) <= CLEAR)
+    return (found[0], better) if gain * max(better.residual, 1e-16) <= CLEAR else None
 
 
 def relative_change(system: System, root: Root, other: System, moved: Root, energy: bool = False) -> float:
     """The largest relative change of a norm, a κ or an unknown velocity, and if asked of E."""
-    if not moved.converged:
-        return np.inf
     before, after = system.equation.observables(*root.state), other.equation.observables(*moved.state)
     norms = [name for name in before if name.split("_")[0] == "N" and np.isfinite(before[name])]
     least = 1e-8 * max((abs(before[name]) for name in norms), default=0)

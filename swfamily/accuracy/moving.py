@@ -17,13 +17,15 @@ Corrector = Callable[[System, State], Root]
 def root_on(
     system: System, state: State, grid: BaseGrid | None, correct: Corrector | None = None
 ) -> tuple[System, Root] | None:
-    """The solution on another grid. None if the model does not reach there, and unconverged if it is lost."""
+    """The solution on another grid, or None if the model does not reach there or has none nearby."""
     if grid is None or (moved := system.equation.moved(state, grid)) is None:
         return None
     other, seed = system.on(moved[0]), moved[1]
     try:
         with np.errstate(all="ignore"):
             root = None if correct is None else correct(other, seed)
-            return other, root if root is not None and root.converged else newton(other, seed)
+            if root is None or not root.converged:
+                root = newton(other, seed)
     except InputError:  # a function does not accept the intensities on the way
         return None
+    return (other, root) if root.converged else None

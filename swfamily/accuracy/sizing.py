@@ -7,11 +7,14 @@ import numpy as np
 from ..equations.protocols import Equation, State
 from ..space.grid import Array, BaseGrid, intensity
 from .truncation import (
+    GROWTH,
     PROMISE,
     aliasing,
     densities,
     images,
-    is_pinned,
+    is_first_order,
+    is_homogeneous,
+    is_local,
     is_spectral,
     localised,
     residual_change,
@@ -60,6 +63,10 @@ class Need(NamedTuple):
             self.same_nodes or other.same_nodes,
         )
 
+    def within(self, other: "Need") -> "Need":
+        low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)
+        return Need(low, high, np.minimum(self.wavenumber, other.wavenumber), self.same_nodes)
+
     def times(self, box: float = 1, detail: float = 1) -> "Need":
         middle, reach = (self.high + self.low) / 2, (self.high - self.low) / 2 * box
         wavenumber = self.wavenumber * (1 if self.same_nodes else detail)
@@ -84,17 +91,17 @@ def need(equation: Equation, state: State, tail: Any = None, scale: float | None
     """
     grid, offered = equation.space.grid, Need.of(equation.space.grid).wavenumber
     box_tail, spectral_tail = TAILS[len(grid.shape)] if tail is None else np.broadcast_to(tail, 2)
-    if is_pinned(equation):
+    if is_first_order(equation):
         box_tail /= 100
     field, spectrum, _ = densities(equation, localised(equation, state).astype(complex))
     if not is_spectral(equation):
         wanted = _by_tails(grid, field, spectrum * (grid.relative_wavenumber < 0.5), box_tail, spectral_tail)
         return wanted._replace(wavenumber=offered, same_nodes=True)
     wanted = _by_tails(grid, field, spectrum, box_tail, spectral_tail)
-    homogeneous = getattr(equation, "homogeneous", False)
+    homogeneous = is_homogeneous(equation)
     if not wanted.met_by(grid):  # a misfit does not show which details of a potential it can do without
         return wanted if homogeneous else wanted._replace(wavenumber=np.maximum(wanted.wavenumber, offered))
-    if homogeneous and getattr(equation, "local", False):
+    if homogeneous and is_local(equation):
         return wanted
     scale = scale or equation.linearise(*state).scale
     return _by_residual(equation, state, wanted, max(PROMISE / 1000, 300 * box_tail**2) * scale)
@@ -157,11 +164,11 @@ def _extent(position: Array, density: Array, tail: float, noise: float, most: fl
 def _by_residual(equation: Equation, state: State, wanted: Need, allowed: float) -> Need:
     """The need, raised if a potential or a kernel asks for more than the tails show."""
     grid = equation.space.grid
-    offer, step = Need.of(grid), 2 if len(grid.shape) == 1 else 1.4
+    offer, step = Need.of(grid), GROWTH[len(grid.shape)]
     if images(equation, state) > allowed:
         return offer.times(box=step)._replace(wavenumber=wanted.wavenumber)
     # Give up only as much of this grid as leaves the residual as it is.
-    reached = wanted._replace(wavenumber=offer.wavenumber) if getattr(equation, "local", False) else offer
+    reached = wanted._replace(wavenumber=offer.wavenumber) if is_local(equation) else offer
     for share in (0, 0.2, 0.5):
         low, high, wavenumber = (1 - share) * np.array(wanted[:3]) + share * np.array(reached[:3])
         smaller = grid_for(grid, trial := Need(low, high, wavenumber))
@@ -191,7 +198,7 @@ def grid_for(like: BaseGrid, wanted: Need, least: int = LEAST_POINTS) -> BaseGri
         counts = like.convenient(np.clip(2 * reach / spacings - 1e-6, least, MOST_NODES[axes] ** (1 / axes)))
         return like.spanning(spacings * counts / 2, counts, centres)
     same_box = like.ring | np.isclose(reach, like.half_widths, rtol=1e-6, atol=0)
-    half_widths = np.where(same_box, like.half_widths, [_rounded_up(x, axes == 1) for x in reach])
+    half_widths = np.where(same_box, like.half_widths, [rounded_up(x, axes == 1) for x in reach])
     factors = half_widths / like.half_widths * wanted.wavenumber / offer.wavenumber
     points = np.maximum(np.ceil(factors * like.shape - 1e-6), least)
     most = MOST_NODES[axes] if like.directions else MOST_RADIAL
@@ -199,7 +206,8 @@ def grid_for(like: BaseGrid, wanted: Need, least: int = LEAST_POINTS) -> BaseGri
     return like.spanning(half_widths, like.convenient(points), centres)
 
 
-def _rounded_up(x: float, coarsely: bool) -> float:
+def rounded_up(x: float, coarsely: bool = False) -> float:
+    """To two digits, or to one of the ROUND_SIZES."""
     unit = 10.0 ** np.floor(np.log10(x))
     digits = x / unit - 1e-9
     return float(

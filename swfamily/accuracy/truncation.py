@@ -16,6 +16,7 @@ PROMISE = 1e-6  # `ok`: N and κ lie this close to their values for the continuo
 HOPELESS = 0.02  # a solution that is cut off at this amplitude is not worth checking
 FITS = 0.03  # one that is cut off lower is still the equation's own, and a safe seed
 FAINT = 1e-4  # a field weaker than this share of the strongest is measured as if it were that strong
+GROWTH = {1: 2.0, 2: 1.5, 3: 1.5}  # by the number of array axes: the factor to a clearly better grid
 PROBE = 1.2  # the factor to another grid, which shares no aliases with the first
 
 
@@ -78,29 +79,38 @@ def densities(equation: Equation, U: Array) -> tuple[Array, Array, bool]:
     return merged(intensity(U)), merged(intensity(grid.forward(U))), U.dtype.kind == "f"
 
 
+def is_homogeneous(equation: Equation) -> bool:
+    return getattr(equation, "homogeneous", False)
+
+
+def is_local(equation: Equation) -> bool:
+    return getattr(equation, "local", False)
+
+
 def is_spectral(equation: Equation) -> bool:
     return getattr(equation, "discretisation", "spectral") == "spectral"
 
 
-def is_pinned(equation: Equation) -> bool:
-    """Whether a background is imposed at the edge of the box: by a wall, or by a condition on its current.
+def is_first_order(equation: Equation) -> bool:
+    """Whether the error of N goes as the tail that is cut off, and not as its square.
 
-    The error of N then goes as the tail itself, where that of a periodic box goes as its square.
+    N = ∫ (I − I₀) is linear in a tail on a background. A periodic box folds that tail back in, and so loses
+    none of it, unless a wall, a condition on the current or a term that names the position prevents that.
     """
-    imposed = bool(equation.constraints) or not equation.space.grid.directions
-    return imposed and equation.far_field.kind == "background"
+    periodic = equation.space.grid.directions and not equation.constraints
+    return equation.far_field.kind == "background" and not (periodic and is_homogeneous(equation))
 
 
 def aliasing(equation: Equation, state: State) -> Any:
     """`residual_change` on other nodes: a lattice of the grid's own period looks constant on these."""
-    if getattr(equation, "homogeneous", False) or not is_spectral(equation):
+    if is_homogeneous(equation) or not is_spectral(equation):
         return 0.0
     return residual_change(equation, state, enlarged(equation.space.grid, detail=PROBE))
 
 
 def images(equation: Equation, state: State) -> Any:
     """`residual_change` in a larger box, where the periodic images are further away."""
-    if getattr(equation, "local", False) or equation.space.grid.ring:
+    if is_local(equation) or equation.space.grid.ring:
         return 0.0
     return residual_change(equation, state, enlarged(equation.space.grid, box=PROBE))
 

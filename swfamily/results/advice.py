@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..accuracy.judgement import BOX, RESOLUTION
-from ..accuracy.sizing import Need, need_of_field
+from ..accuracy.sizing import Need, need_of_field, rounded_up
 from ..space.grid import Array, BaseGrid, intensity
 from .context import grid_of, recorded
 
@@ -69,7 +69,7 @@ def _change(grid: BaseGrid, factors: Array, box: bool) -> str:
     """The size to use. If only some axes fall short, they are named."""
     short = factors > 1
     if box:
-        sizes = np.where(short, [_rounded_up(x) for x in factors * grid.half_widths], grid.half_widths)
+        sizes = np.where(short, [rounded_up(x) for x in factors * grid.half_widths], grid.half_widths)
         size = (
             f"{'half_width' if grid.directions else 'radius'} >= {_listed(sizes)} with more points to match"
         )
@@ -104,8 +104,3 @@ def _factors(result: xr.Dataset, grid: BaseGrid, flagged: Array, box: bool) -> A
 def _listed(values: Array) -> str:
     texts = ", ".join(f"{value:.7g}" for value in values)
     return f"({texts})" if len(values) > 1 else texts
-
-
-def _rounded_up(value: float) -> float:
-    unit = 10.0 ** (np.floor(np.log10(value)) - 1)
-    return float(np.ceil(value / unit) * unit)

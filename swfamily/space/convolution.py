@@ -2,7 +2,7 @@
 
 A smooth symbol multiplies the grid's transform. One that is singular at k = 0 (Coulomb's 4π/k², the dipolar
 3 k3²/k² − 1, or any with a kink there) has so long a range that a field would feel its periodic images in any
-box. It is convolved in free space instead, and so is any kernel whose range is that of the box:
+box. It is convolved in free space instead, as is any kernel whose range is over a tenth of the half-width:
 
     (K ∗ f)(x) = ∫ G(x − y) f(y) dy over the box,        G(x) = ∫ K(k) exp(−ik·x) dᵈk / (2π)ᵈ.
 
@@ -32,6 +32,7 @@ from .radial import RadialGrid, bessel, times
 
 EDGE = 4.8  # the window ½ erfc(k/σ − EDGE) is 1 at k = 0 and 0 at 2 EDGE σ, to 1e-11
 RANGE = 10.0  # in space that window has fallen as far at the distance RANGE/σ
+SHORT = 3  # a kernel that has fallen by half within this many of a box's modes reaches its images
 SHELLS = 64
 SETTLED = 1e-11  # the relative change at which the sum over shells ends
 GAUSS = 32  # nodes of a radial panel, which integrate five wavelengths to round-off
@@ -171,7 +172,7 @@ class _Behaviour(NamedTuple):
 def _probed(grid: BaseGrid, symbol: Symbol) -> _Behaviour:
     """A smooth symbol has an even part K(0) + O(k²) in every direction, and an odd part O(k)."""
     directions = PROBES[:, : grid.dim] if grid.dim > 1 else np.ones((1, 1))
-    lengths = 1e-3 * np.pi / max(grid.half_widths) * np.array([1, 2, 4, 1e3])
+    lengths = 1e-3 * np.pi / max(grid.half_widths) * np.array([1, 2, 4, 1e3 * SHORT])
     ks = [np.outer(component, lengths) for component in directions.T]
     try:
         right, left = (symbol(name_wavenumbers([side * k for k in ks])) + 0 * ks[0] for side in (1, -1))
@@ -182,8 +183,8 @@ def _probed(grid: BaseGrid, symbol: Symbol) -> _Behaviour:
     power = float(np.log2(far / near)) if min(near, far) > 1e-11 * size else 2.0
     depends_on_direction = abs(even[:, 0] - even[0, 0]).max() > 10 * far + 1e-11 * size
     jumps = odd[0] > 1e-11 * size and odd[1] < 1.9 * odd[0]
-    falls_within_a_mode = (abs(even[:, 3]) < abs(even[:, 0]) / 2).any()
-    return _Behaviour(bool(power < 1.95 or depends_on_direction or jumps or falls_within_a_mode), power)
+    reaches_images = (abs(even[:, 3]) < abs(even[:, 0]) / 2).any()
+    return _Behaviour(bool(power < 1.95 or depends_on_direction or jumps or reaches_images), power)
 
 
 def _except_at_zero(symbol: Symbol) -> Symbol:

@@ -20,15 +20,10 @@ def fft_workers(size: int) -> int:
 
 def in_worker() -> bool:
     """Whether this code runs in a task, of ours or of the user's, so that the other cores have work."""
-    processes = sys.modules.get("multiprocessing")
+    processes, dask = sys.modules.get("multiprocessing"), sys.modules.get("distributed")
     if WORKER in os.environ or (processes is not None and processes.current_process().daemon):
         return True
-    if "distributed" not in sys.modules:
-        return False
-    from distributed import get_worker
-
     try:
-        get_worker()
+        return dask is not None and dask.get_worker() is not None
     except ValueError:
         return False
-    return True

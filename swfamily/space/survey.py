@@ -18,10 +18,7 @@ from .grid import Array
 Function = Callable[[Sequence[Array]], Array]
 """Real values at points, given as one array for each coordinate. NaN where it has none."""
 
-SHORTEST, LONGEST = (
-    1e-19,
-    1e19,
-)  # the distances surveyed, and the wavenumbers: from nuclei to galaxies in metres
+SHORTEST, LONGEST = 1e-19, 1e19  # the distances and wavenumbers surveyed: from nuclei to galaxies in metres
 # The relative distance between samples, by dimension. A well is seen from about five widths away, so the
 # finer ones, which are tried only where nothing was seen, find one that is 200 to 1000 widths away.
 STEPS = {1: (1e-3,), 2: (0.1, 0.02, 0.005), 3: (0.25, 0.06)}
@@ -35,7 +32,7 @@ class Survey(NamedTuple):
     """Each member has one entry for each axis."""
 
     summit: Array
-    """The highest local maximum, and of equals the nearest to the origin. Failing one, another feature."""
+    """The highest local maximum, and of equals the nearest to the origin. Failing one, a pit or a step."""
     centre: Array
     """The point about which the function is even, to round-off. NaN along an axis where there is none."""
     low: Array
@@ -58,15 +55,15 @@ class _Flanks(NamedTuple):
 def survey(V: Function, dim: int, step: float) -> Survey | None:
     """The features of V, or None if samples a relative `step` apart show only a constant or a slope."""
     with np.errstate(all="ignore"):
-        start = _highest(V, dim, step)
-        return None if start is None else _around(V, _near_origin(V, _climbed(V, start, step)))
+        summit = _summit(V, dim, step)
+        return None if summit is None else _around(V, _near_origin(V, summit))
 
 
 def summit_of(V: Function, step: float) -> float | None:
     """Only the summit, of a function of one variable."""
     with np.errstate(all="ignore"):
-        start = _highest(V, 1, step)
-        return None if start is None else float(_climbed(V, start, step)[0])
+        summit = _summit(V, 1, step)
+        return None if summit is None else float(summit[0])
 
 
 def where_defined(f: Function) -> Function:
@@ -171,8 +168,8 @@ def _among_highest(height: Array, prominence: Array) -> Array:
     return np.asarray(height >= height[top] - ALIKE * prominence[top])
 
 
-def _highest(V: Function, dim: int, step: float) -> Array | None:
-    """Roughly the highest summit. Failing one, the deepest pit, or else the steepest point of a step."""
+def _summit(V: Function, dim: int, step: float) -> Array | None:
+    """The highest summit. Failing one, the deepest pit, or else the steepest point of a step."""
     s = _both_ways(_distances(step))
     scans = list(_scans(V, np.zeros(dim), step, s))
     for sign in (1, -1):
@@ -184,15 +181,15 @@ def _highest(V: Function, dim: int, step: float) -> Array | None:
             # On an endless slope, as in a tilted lattice, no summit is the highest.
             if max(np.nanmax(sign * values) for _, values, _ in scans) <= height.max() + prominence.max():
                 distance[~_among_highest(height, prominence)] = np.inf
-            return np.asarray(points[distance.argmin()])
+            return _climbed(V, sign, points[distance.argmin()], step)
     steps = [
         (flanks.length[0], flanks.place[0] * d) for d, _, flanks in scans if np.isfinite(flanks.length[0])
     ]
     return min(steps, key=lambda step: step[0])[1] if steps else None
 
 
-def _climbed(V: Function, start: Array, step: float) -> Array:
-    """The local maximum next to the start, by a pattern search, or the start if there is none."""
+def _climbed(V: Function, sign: int, start: Array, step: float) -> Array:
+    """The local maximum of sign · V next to the start, by a pattern search, or the start if there is none."""
     pattern = np.array(sorted(product((0, -1, 1, -0.5, 0.5), repeat=len(start)), key=np.linalg.norm))
     distance = float(np.linalg.norm(start))
     point, size = start, step * distance / 2
@@ -200,7 +197,7 @@ def _climbed(V: Function, start: Array, step: float) -> Array:
         if size <= 1e-11 * distance:
             break
         trials = point + size * pattern
-        best = np.nan_to_num(V(list(trials.T)), nan=-np.inf).argmax()
+        best = np.nan_to_num(sign * V(list(trials.T)), nan=-np.inf).argmax()
         if abs(pattern[best]).max() < 1:
             size /= 4
         point = trials[best]

@@ -65,12 +65,12 @@ def fitted_solution(
         equation, correct = found[0].equation, solver_for(found[0].equation).correct
         if geometry is not scout.like:
             if (grid := _cartesian_grid(line, geometry, need(equation, found[1], scout.tail))) is not None:
-                if (moved := root_on(*found, grid, correct)) is not None and moved[1].converged:
+                if (moved := root_on(*found, grid, correct)) is not None:
                     return moved
                 continue
             found = fitted(*found, correct=correct)
         moved = root_on(*found, _final_grid(scout, provided(found[0].equation)), correct)
-        system, root = moved if moved is not None and moved[1].converged else (found[0], correct(*found))
+        system, root = moved or (found[0], correct(*found))
         system.equation.space.grid.chosen = True
         return system, root
     if scout.error is not None:

@@ -14,7 +14,7 @@ import xarray as xr
 from ..accuracy.fitting import REGRIDS, fitted
 from ..accuracy.moving import root_on
 from ..accuracy.sizing import Need, grid_for, need, provided
-from ..accuracy.truncation import FITS
+from ..accuracy.truncation import FITS, is_homogeneous
 from ..continuation.march import March, fits
 from ..equations.choice import equation_for, first_grid, is_scalar
 from ..equations.protocols import State, Values
@@ -83,7 +83,7 @@ class Scout:
                 self.wells += [] if wells is None else [wells]
                 return found
             proven = isinstance(self.error, SolveError) and self.error.status == "no_solution"
-            if proven and getattr(line.on(grid).equation, "homogeneous", False):
+            if proven and is_homogeneous(line.on(grid).equation):
                 break  # with a potential, a larger box may hold one more bound mode
         return None
 
@@ -166,7 +166,7 @@ class Scout:
         excluded = np.zeros(len(values), bool)
         with suppress(InputError):
             system = line.at(values[0]).on(self.like)
-            if line.name is not None and getattr(system.equation, "homogeneous", False):
+            if line.name is not None and is_homogeneous(system.equation):
                 obstacle = solver_for(system.equation).obstacle
                 for row, value in enumerate(values):
                     with suppress(InputError):
@@ -187,7 +187,7 @@ class Scout:
         while reached < len(stops) and regrids < (PATIENCE if self.guess is None else REGRIDS):
             if march is None:
                 roomy = grid_for(system.equation.space.grid, here.times(MARGIN, MARGIN))
-                if (moved := root_on(system, state, roomy, solver.correct)) is None or not moved[1].converged:
+                if (moved := root_on(system, state, roomy, solver.correct)) is None:
                     return
                 march = March(solver, moved[0], name, moved[1], 1 if stops[-1] > system.given[name] else -1)
             if (stepped := march.step(stops[reached:])) is None:
