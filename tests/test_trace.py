@@ -166,9 +166,24 @@ def test_a_closed_loop_is_followed_once():
 
 def test_no_first_solution_is_marked_and_not_raised():
     with pytest.warns(sw.SolitonWarning, match="must start on a soliton"):
-        curve = sw.trace(KERR, sw.Grid(20, 256), along={"kappa": (-1, 1)})
+        curve = sw.trace(KERR, sw.Grid(20, 256), along={"kappa": (-1, 0)})
     assert events(curve) == ["no_start"]
-    assert curve.status.item() == "no_solution" and curve.N.isnull().all()
+    assert curve.status.item() == "no_solution" and curve.N.isnull().all() and curve.kappa.item() == -1
+
+
+def test_with_no_soliton_at_the_start_it_comes_from_the_stop():
+    curve = sw.trace(DOUBLE_WELL, BOX, along={"kappa": (0, 1.6)})
+    assert events(curve) == ["bifurcation", "linear_limit"]
+    assert close(curve.N[0], 2.9663663671) and close(curve.kappa[-1], LINEAR_LIMIT)
+
+
+@pytest.mark.parametrize("own", [0.5, 7], ids=["the model's value", "the middle"])
+def test_with_no_soliton_at_either_end_it_goes_both_ways(own):
+    """The well 2 sech² has its level at 1, so the norm vanishes where 1 − p² = κ."""
+    model = sw.Model(L="-k^2", F="2*sech(xi)^2 - p^2 - I", params={"p": own})
+    curve = sw.trace(model, BOX, along={"p": (-1.5, 1.5)}, kappa=0.5)
+    assert events(curve) == ["linear_limit", "linear_limit"]
+    assert close(curve.p[[0, -1]], [-(0.5**0.5), 0.5**0.5], 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -193,6 +208,11 @@ def test_a_parameter_finds_the_critical_power():
     assert events(curve) == ["slope_zero", "bound"]
     assert close(at(curve, "slope_zero").sigma, 2)
     assert close(curve.peak, (curve.sigma + 1) ** (0.5 / curve.sigma), 1e-6)
+
+
+def test_each_point_solves_the_equation_at_its_own_parameter():
+    curve = sw.trace(sw.Model(L="-k^2", F="g*I", params={"g": 1}), BOX, along={"g": (1, 1.004)}, kappa=1)
+    assert curve.sizes["point"] > 30 and close(curve.N, 4 / curve.g, 1e-7)
 
 
 def test_a_parameter_at_a_held_norm():

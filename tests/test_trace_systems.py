@@ -162,6 +162,66 @@ def test_the_comb_on_a_chosen_grid(theta, start, fold):
 
 
 @pytest.mark.slow
+def test_a_pump_below_the_fold_starts_from_the_models_own():
+    curve = sw.trace(COMB, along={"f": (1, 3)})
+    assert events(curve) == ["bound", "fold", "hopf", "bound"] and (curve.status == "ok").all()
+    hopf = at(curve, "hopf")
+    assert close([at(curve, "fold").f, hopf.f, hopf.frequency], [2.0134214083, 2.8543946868, 5.0762647])
+
+
+def test_the_flat_state_is_no_soliton():
+    with pytest.warns(sw.SolitonWarning, match="no bright pulse"):
+        curve = sw.trace(COMB, sw.Grid(10, 128, ring=True), along={"f": (1.2, 1.8)})
+    assert events(curve) == ["no_start"] and curve.N.isnull().all()
+
+
+@pytest.mark.slow
+def test_a_comb_in_the_laboratorys_units():
+    """Half the linewidth is 1e8, so the pump is 1e12 f and the ring is 2π / 0.1 long in the usual units."""
+    model = typed("A_t = -(1e8 + 5e8*i)*A + i*1e6*A_xx + i*|A|^2*A + s", s=2.4e12)
+    curve = sw.trace(model, sw.Grid(np.pi, 768, ring=True), along={"s": (2.9e12, 1.9e12)})
+    hopf = at(curve, "hopf")
+    assert close([at(curve, "fold").s / 1e12, hopf.s / 1e12], [2.0134214083, 2.8543946868])
+    assert close(hopf.frequency, 5.0762647e8, 2e-8)
+
+
+def comb_spectrum(point, grid, theta):
+    U = point.U.values
+    return dense_spectrum(1j * second_derivative(grid), -1 - 1j * theta + 2j * abs(U) ** 2, 1j * U**2)
+
+
+def humps(point):
+    I = abs(point.U.values) ** 2
+    return int(((I > np.roll(I, 1)) & (I >= np.roll(I, -1)) & (I > 0.9 * I.max())).sum())
+
+
+@pytest.mark.slow
+def test_a_soliton_crystal_leaves_the_flat_state_and_folds_where_one_soliton_does():
+    """At θ = 3 the wave k grows from the intensity I at which (3 + k² − 2I)² + 1 = I²."""
+    model, ring = COMB.with_params({"theta": 3}), sw.Grid(10, 192, ring=True)
+    pair = "0.4 - 0.6*i + 2*sech(1.7*(x - 5)) + 2*sech(1.7*(x + 5))"
+    curve = sw.trace(model, ring, along={"f": (2, 1.5)}, bounds=(1.5, 2.27), guess=pair)
+    assert abs(curve.U - curve.U.roll(xi=96)).max() < 1e-8 and humps(curve.isel(point=0)) == 2
+    assert close(curve.f[curve.event == "fold"][0], 1.56013344, 2e-6)
+    detuning = 3 + (np.pi / 5) ** 2
+    I = np.roots([3, -4 * detuning, detuning**2 + 1]).min()
+    flat = curve.isel(point=abs(curve.U).std("xi").argmin("point"))
+    assert flat.event == "bifurcation" and close(flat.f**2, I * (1 + (3 - I) ** 2))
+
+
+@pytest.mark.slow
+def test_the_comb_snakes_and_gains_a_pair_of_humps_at_every_other_fold():
+    model, ring = COMB.with_params({"theta": 1.5}), sw.Grid(40, 256, ring=True)
+    with pytest.warns(sw.SolitonWarning, match="Raise max_steps"):
+        curve = sw.trace(model, ring, along={"f": (1.11445, 1.117)}, bounds=(1.1, 1.117), max_steps=110)
+    folds = [curve.isel(point=row) for row in np.flatnonzero(curve.event == "fold")]
+    assert (curve.status == "ok").all()
+    assert [humps(fold) for fold in folds[:5:2]] == [1, 3, 5]
+    for row in np.flatnonzero(curve.event.isin(["fold", "bifurcation"])):
+        assert np.sort(abs(comb_spectrum(curve.isel(point=row), ring, 1.5)))[1] < 1e-6  # beside the shift's
+
+
+@pytest.mark.slow
 def test_a_comb_starts_to_drift_with_third_order_dispersion():
     curve = sw.trace(COMB, RING, along={"d3": (0, 0.04)})
     assert events(curve) == ["bound"]

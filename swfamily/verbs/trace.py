@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -28,13 +29,13 @@ from ..solvers.system import System
 from ..space.grid import Array, BaseGrid, whole
 from ..space.space import Space
 from .autogrid import Line, choose_grid
-from .inputs import check_model_and_grid, fft_threads, record_of, settings_from, state_from
+from .inputs import check_model_and_grid, record_of, settings_from, state_from
 from .prescription import prescription, quantity
 from .solve import first_solution
 
 NARROWEST = 1e-9  # of its ends: the points of a shorter interval would differ by the solver's error
 ROUGH_MODE = 0.02  # a critical mode that is cut off at this amplitude moves its special point by about 1e-3
-NO_START = "A trace must start on a soliton, but may stop beyond the end of its family."
+NO_START = "A trace must start on a soliton, and none was found at the stop or in the middle either."
 LONG_NAMES = {
     "point": "number of the point, in order along each branch",
     "branch": "number of the branch, 0 for the first",
@@ -73,8 +74,8 @@ def trace(
         With none, one is chosen that holds the whole diagram.
     along : dict
         `{name: (start, stop)}`. The name is "kappa", "N0", "velocity", "background", one of those for a
-        single field such as "kappa_v", or a parameter of the model. There must be a soliton at `start`.
-        `stop` may lie beyond the end of the family.
+        single field such as "kappa_v", or a parameter of the model. Either end may lie beyond the family.
+        With no soliton at `start`, the trace begins at the model's own value, at `stop` or in the middle.
     kappa, N0, velocity, background : optional
         What is held, as in `solve`.
     guess, state, method, tol : optional
@@ -117,27 +118,34 @@ def trace(
     settings, workers = settings_from(method, tol), check_workers(workers)
     max_steps, depth = whole(max_steps, "max_steps", 1), whole(depth, "depth", 0) * bool(branches)
 
-    line, chosen = Line(model, held, name).at(ends[0]), grid is None or not grid.sized
+    line, chosen = Line(model, held, name), grid is None or not grid.sized
+
+    def start_at(value: float) -> Node:
+        point = line.at(value)
+        system, first = first_solution(point.model, grid, dict(point.given), guess, state, settings)
+        found = system.equation.space.grid
+        if name in model.params and not is_scalar(model, found, point.given):
+            system = system.on(equation_for(typical, found, point.given))
+        heading = ends[0] - value if value == ends[1] else ends[1] - value
+        return _node(system, first.state, name, limits, np.sign(heading), settings.tol)
+
     try:
-        system, first = first_solution(line.model, grid, dict(line.given), guess, state, settings)
-        grid = system.equation.space.grid
-        if name in model.params and not is_scalar(model, grid, line.given):
-            system = system.on(equation_for(typical, grid, line.given))
-        start = _start(system, first.state, name, ends, limits, settings.tol)
+        start = _first_of(start_at, ends, model.params.get(name))
     except SolveError as error:
         if grid is None or not grid.sized:
-            grid = choose_grid([line], guess, state if isinstance(state, int) else None, grid)
+            grid = choose_grid([line.at(ends[0])], guess, state if isinstance(state, int) else None, grid)
         points, remarks = _no_start(Space(grid, model.fields), error, ends[0]), [f"{error} {NO_START}"]
         discretisation = "spectral"
     else:
-        solver = solver_for(system.equation, Settings(tol=settings.tol))
-        plan = Plan(solver, Grids.of(system.equation, chosen), max_steps, depth)
-        with fft_threads(grid), progress_bar("trace", None, progress) as advance:
+        equation = start.curve.equation
+        solver = solver_for(equation, Settings(tol=settings.tol))
+        plan = Plan(solver, Grids.of(equation, chosen), max_steps, depth)
+        with progress_bar("trace", None, progress) as advance:
             diagram = Diagram(plan, partial(as_tasks, workers), advance)
-            diagram.grow(start)
+            diagram.grow(start, both_ways=start.value not in ends)
             grid = diagram.on_one_grid()
         points, remarks = rows_of(diagram), list(remarks_on(diagram, name))
-        discretisation = getattr(system.equation, "discretisation", "spectral")
+        discretisation = getattr(equation, "discretisation", "spectral")
     grid.chosen |= chosen
     more = {"along": name, "interval": ends, "bounds": limits, "depth": depth, "max_steps": max_steps}
     attrs = attributes(model, grid, record_of("trace", settings, held, state, **more), discretisation)
@@ -187,21 +195,31 @@ def _pair(given: Any, what: str, form: str) -> tuple[float, float]:
     return number(given[0], what), number(given[1], what)
 
 
-def _start(
-    system: System,
-    state: State,
-    name: str,
-    ends: tuple[float, float],
-    bounds: tuple[float, float],
-    tol: float,
+def _first_of(start_at: Callable[[float], Node], ends: tuple[float, float], own: float | None) -> Node:
+    """A soliton at the start, or else at the model's own value, at the stop, or in the middle.
+
+    If there is none, the error is that of the start.
+    """
+    try:
+        return start_at(ends[0])
+    except SolveError:
+        inside = [own] if own is not None and min(ends) < own < max(ends) else []
+        for value in dict.fromkeys([*inside, ends[1], sum(ends) / 2]):
+            with suppress(SolveError, InputError):  # the model need have no meaning beyond the family's end
+                return start_at(value)
+        raise
+
+
+def _node(
+    system: System, state: State, name: str, bounds: tuple[float, float], direction: float, tol: float
 ) -> Node:
     try:
         with np.errstate(all="ignore"):
-            return Curve(system, name, bounds, state, tol).start(state, np.sign(ends[1] - ends[0]))
+            return Curve(system, name, bounds, state, tol).start(state, direction)
     except Lost:
         raise SolveError(
-            f"The family has no single direction at {name} = {ends[0]:.6g}, which may be a fold or a "
-            "bifurcation. Start a little away from it."
+            f"The family has no single direction at {name} = {system.given[name]:.6g}, which may be a fold "
+            "or a bifurcation. Start a little away from it."
         ) from None
 
 

@@ -149,6 +149,7 @@ class Branch:
             grids=self.grids.including(other.grids),
             remark=self.remark or other.remark,
             unexplained=self.unexplained + other.unexplained,
+            hopf_sought=self.hopf_sought and other.hopf_sought,
         )
 
 

@@ -85,7 +85,8 @@ def _roots(marks: list[Mark], curve: Curve, solver: Solver) -> list[Root | None]
     if curve.name in curve.fixed.given:
         gentle = [j for j in seeds if marks[j].steepness < GENTLE and not _is_singular(marks[j])]
         size = max(BATCH_NODES // curve.space.size, 1)
-        for batch in (gentle[first : first + size] for first in range(0, len(gentle), size)):
+        alike = [] if curve.name in curve.equation.params else gentle  # a batch shares its parameters
+        for batch in (alike[first : first + size] for first in range(0, len(alike), size)):
             systems = [curve.fixed.with_given(**{curve.name: marks[j].value}) for j in batch]
             states = [curve.state(seeds[j]) for j in batch]
             for j, seed, root in zip(batch, states, solver.correct_many(systems, states, tol), strict=True):
