@@ -192,7 +192,7 @@ def comb_spectrum(point, grid, theta):
 
 def humps(point):
     I = abs(point.U.values) ** 2
-    return int(((I > np.roll(I, 1)) & (I >= np.roll(I, -1)) & (I > 0.9 * I.max())).sum())
+    return int(((np.roll(I, 1) < I) & (np.roll(I, -1) <= I) & (0.9 * I.max() < I)).sum())
 
 
 @pytest.mark.slow
