@@ -1,9 +1,9 @@
-"""Real solitons of U'' + (V + g U²) U = κU by brute force. It shares no code with the package."""
+"""Solitons and least energies by brute force. It shares no code with the package."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
 
 HALF_WIDTH, POINTS = 24, 256
 X = np.linspace(-HALF_WIDTH, HALF_WIDTH, POINTS, endpoint=False)
@@ -12,7 +12,7 @@ SECOND = linalg.circulant(np.fft.ifft(-(K**2)).real)
 
 
 class Wells(NamedTuple):
-    """V = Σ depth · sech²((x − place) / width)."""
+    """U'' + (V + g U²) U = κU, with V = Σ depth · sech²((x − place) / width)."""
 
     depths: np.ndarray
     places: np.ndarray
@@ -88,3 +88,25 @@ def flow_energies(wells, N, starts=6):
         U += np.fft.ifft(smoothing * np.fft.fft(force)).real
     U *= np.sqrt(N / (STEP * (U**2).sum(axis=1, keepdims=True)))
     return -STEP * (U * (U @ SECOND) + V * U**2 + wells.g * U**4 / 2).sum(axis=1)
+
+
+def rotating_energy(Omega, cores):
+    """The local minimum of ∫ (|∇u|²/2 + r² |u|²/2 + 50 |u|⁴ − Ω u* L_z u) at N = 1, from vortices at x + iy."""
+    x, k = np.arange(-32, 32) / 4, 2 * np.pi * np.fft.fftfreq(64, 1 / 4)
+    z, area = x[:, None] + 1j * x, 1 / 16
+    D = linalg.circulant(np.fft.ifft(1j * k))
+
+    def energy_and_gradient(parts):
+        size = np.sqrt(area * parts @ parts)
+        u = parts.view(complex).reshape(z.shape) / size
+        u_x, u_y = D @ u, u @ D.T
+        linear = (abs(z) ** 2 * u - D @ u_x - u_y @ D.T) / 2 + 1j * Omega * (z.real * u_y - z.imag * u_x)
+        force = linear + 100 * abs(u) ** 2 * u
+        force -= area * np.vdot(u, force).real * u
+        energy = area * np.vdot(u, linear + 50 * abs(u) ** 2 * u).real
+        return energy, (2 * area / size * force).ravel().view(float)
+
+    start = np.exp(-(abs(z) ** 2) / 8) * np.prod([(z - c) / np.hypot(abs(z - c), 0.5) for c in cores], axis=0)
+    options = {"ftol": 1e-14, "gtol": 1e-9}
+    parts = start.ravel().view(float)
+    return optimize.minimize(energy_and_gradient, parts, jac=True, method="L-BFGS-B", options=options).fun

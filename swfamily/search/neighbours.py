@@ -19,7 +19,7 @@ from .trials import Seed, amplitudes, needs_phases, norm_of, shifted, sign_patte
 MARGIN = 1.3  # a seed, and a soliton that gives seeds, may have this many times the norm that is allowed
 MODES = 8
 LADDER = 0.04 * 1.35 ** np.arange(14)  # of the soliton's norm
-TURNS = (0.6, 3)  # with a given norm, a step of t turns the state towards the mode by arctan t
+TURNS = (0.5, 1.25)  # angles by which a state is turned towards a mode, at its own norm
 HEIGHTS, TURNED = (0.5, 0.75, 1, 1.4), (-1, 0, 1)  # factors on a pulse, and changes of its phase
 OVERLAP = 0.6  # two pulses that overlap more than this are one
 DISTANT = 0.1  # two that overlap less are bound too weakly for Newton's method alone
@@ -114,19 +114,26 @@ def neighbours(system: System, state: State, pulses: Pulses, N_max: float) -> li
 
 
 def _along_soft_modes(system: System, state: State) -> Iterator[Array]:
-    """Branch switching without the branch: the partner in a fold or a pitchfork lies along a soft mode."""
+    """Branch switching without the branch: the partner in a fold or a pitchfork lies along a soft mode.
+
+    It lies on a circle through the soliton if the norm is given, or if the action falls along the mode.
+    """
     equation, space = system.equation, system.equation.space
     U, p = state
-    size = space.norm(U - background(equation, state)) or space.norm(U)
+    B = background(equation, state)
+    size = space.norm(U - B) or space.norm(U)
     generators = [symmetry.generator(U, p) for symmetry in equation.symmetries(p)]
     real = U.dtype.kind == "f" and not needs_phases(equation, state)
+    J = equation.linearise(U, p)
     for V in soft_modes(equation, state, MODES + len(generators), real):
         neutral = any(abs(space.inner(V, g)) > 0.9 * space.norm(g) > 0 for g in generators)
         if neutral or not is_bound(space, V):
             continue
+        falls = J.symmetric and space.inner(V, J.apply(V)) < 0 and abs(space.inner(V, U)) < OVERLAP * size
         for way in (size * V, -size * V):
-            for t in [*amplitudes(equation, state, way, LADDER)[:2], *(TURNS if system.charges else ())]:
-                yield U + t * way
+            yield from (U + t * way for t in amplitudes(equation, state, way, LADDER)[:2])
+            if system.charges or falls:
+                yield from (B + np.cos(angle) * (U - B) + np.sin(angle) * way for angle in TURNS)
 
 
 def _rescaled(equation: Equation, state: State) -> Iterator[Array]:

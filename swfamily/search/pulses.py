@@ -21,6 +21,7 @@ LADDER = 1.5 ** np.arange(-9.0, 8)  # amplitudes to try, in units of a known sol
 ANY_UNITS = 10.0 ** np.arange(-24, 25, 0.5)
 RELIEF = 1e-4  # of the potential's range: a shallower well is round-off, or the far tail of another
 MOST_SITES, MOST_CARRIERS, MOST_MODES = 15, 4, 12
+MINOR = 0.3  # the amplitude of the other fields in a pulse that one field leads
 BOUND = 0.3  # a mode with more of its amplitude at the edge of the box belongs to the continuum
 
 Site = tuple[int, ...] | None
@@ -147,10 +148,11 @@ def carriers(equation: Equation, p: Values, amplitude: float) -> list[Array]:
     mixtures = [
         signs * np.ones(space.shape) for signs in islice(sign_patterns(space), 2 ** (min(count, 3) - 1))
     ]
+    if count > 1:  # one field may hold nearly all of a soliton
+        shares = MINOR + np.eye(count)
+        mixtures += [space.join(np.multiply.outer(row, np.ones(grid.shape))) for row in shares]
     if not grid.directions:
-        return mixtures + [
-            space.join(np.multiply.outer(row, np.ones(grid.shape))) for row in np.eye(count) if count > 1
-        ]
+        return mixtures
     point = np.zeros(grid.shape, complex)
     point[tuple(n // 2 for n in grid.shape)] = WEAK * amplitude
     empty = equation.residual(np.zeros(space.shape, complex), p)
