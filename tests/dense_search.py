@@ -91,7 +91,7 @@ def flow_energies(wells, N, starts=6):
 
 
 def rotating_energy(Omega, cores):
-    """The local minimum of ∫ (|∇u|²/2 + r² |u|²/2 + 50 |u|⁴ − Ω u* L_z u) at N = 1, from vortices at x + iy."""
+    """The local minimum of ∫ (|∇u|²/2 + r² |u|²/2 + 50 |u|⁴ − Ω u* L_z u) at N = 1, near vortices."""
     x, k = np.arange(-32, 32) / 4, 2 * np.pi * np.fft.fftfreq(64, 1 / 4)
     z, area = x[:, None] + 1j * x, 1 / 16
     D = linalg.circulant(np.fft.ifft(1j * k))
