@@ -2,6 +2,7 @@
 
 A seeded random model is solved and screened twice with no grid and no guess: as it is drawn, and in a random
 disguise. `python tests/test_invariance.py FIRST LAST` does so for a range of seeds, and counts the outcomes.
+A third argument, `typed`, draws typed equations and systems in place of L and F.
 """
 
 import re
@@ -156,9 +157,88 @@ def drawn(seed):
     return case, other
 
 
-def check(seed):
-    """The status and the verdict that the model and its disguise share."""
-    (verdict, numbers), (disguised, found) = (case.outcome() for case in drawn(seed))
+@dataclass(frozen=True)
+class Typed:
+    """Equations in x and t, for fields u and v, and the units in which they are written."""
+
+    equations: tuple[str, ...]
+    given: dict
+    length: float = 1.0
+    amplitude: float = 1.0
+    rate: float = 1.0
+    place: float = 0.0
+    side: int = 1
+
+    def model(self):
+        length = self.side * self.length
+        factors = {"": 1, "_t": 1 / self.rate, "_x": length, "_xx": length**2, "_xxx": length**3}
+        texts = {f + d: f"{c / self.amplitude!r}*{f}{d}" for f in "uv" for d, c in factors.items()}
+        texts["x"] = f"(x - {self.place * self.length!r})/({length!r})"
+        return sw.Model(equations=[put(text, texts, texts.values()) for text in self.equations])
+
+    def outcome(self):
+        intensity, speed = self.amplitude**2, self.side * self.length * self.rate
+        units = {
+            "kappa": self.rate,
+            "N0": intensity * self.length,
+            "background": intensity,
+            "velocity": speed,
+        }
+        given = {name: scaled(value, units[name]) for name, value in self.given.items()}
+        try:
+            one = sw.screen(sw.solve(self.model(), **given))
+        except sw.SolveError as error:
+            return (error.status, ""), np.zeros(3)
+        numbers = one.kappa / self.rate, one.N / units["N0"], one.growth_rate / self.rate
+        return (one.status.item(), one.stability.item()), np.nan_to_num(np.array(numbers, float))
+
+
+def scaled(value, unit):
+    return {field: x * unit for field, x in value.items()} if isinstance(value, dict) else value * unit
+
+
+def drawn_typed(seed):
+    """Twelve kinds: several fields, backgrounds, and gain and loss."""
+    rng = np.random.default_rng(seed)
+
+    def real(low, high):
+        return round(float(rng.uniform(low, high)), 2)
+
+    def pair(text):
+        return text, put(text, ["u", "v", "u_t", "u_xx"], ["v", "u", "v_t", "v_xx"])
+
+    cross, W = real(0.5, 0.8), real(0.2, 0.6)
+    well = f"{real(1, 3)}*exp(-x^2) + {real(0, 0.3)}*tanh(x)"
+    comb = f"u_t = -(1 + {real(4.5, 5.5)}*i)*u + i*u_xx + i*|u|^2*u + {real(2.3, 3.2)}"
+    kinds = [
+        (pair(f"i*u_t + u_xx + (|u|^2 + {cross}*|v|^2)*u = 0"), {"kappa": {"u": 1, "v": real(0.8, 1)}}),
+        (pair("i*u_t + u_xx/2 + |u|^2*u + v = 0"), {"kappa": real(1.2, 2.5)}),
+        (
+            ("i*u_t + u_xx - u + conj(u)*v = 0", f"2*i*v_t + v_xx - {real(0.1, 2)}*v + u^2/2 = 0"),
+            {"kappa": 0},
+        ),
+        (
+            pair(f"i*u_t = -u_xx/2 + (x^2/2 + {real(2, 20)}*(|u|^2 + {cross}*|v|^2))*u"),
+            {"N0": {"u": 1, "v": real(0.2, 2)}},
+        ),
+        (pair(f"i*u_t + u_xx + ({well} + |u|^2 + {cross}*|v|^2)*u = 0"), {"N0": {"u": 1, "v": real(0.2, 2)}}),
+        (("i*u_t + u_xx + i*|u|^2*u_x = 0",), {"kappa": 1, "velocity": real(-1, 1)}),
+        (("i*u_t + u_xx/2 - |u|^2*u = 0",), {"background": 1, "velocity": real(-0.8, 0.8)}),
+        ((f"i*u_t + u_xx + (1 - |u|^2)*(3*|u|^2 - {real(1.5, 2.5)})*u = 0",), {"background": 1}),
+        ((f"i*u_t + u_xx/2 - ({real(0.1, 0.6)}*exp(-x^2) + |u|^2)*u = 0",), {"background": 1}),
+        ((f"{comb} + {real(0, 0.03)}*u_xxx",), {}),
+        ((f"u_t = -0.5*u + (0.5 + i/2)*u_xx + ({real(2.4, 2.7)} + i)*|u|^2*u - |u|^4*u",), {}),
+        ((f"i*u_t + u_xx + (sech(x)^2 + {W}*i*sech(x)*tanh(x) + |u|^2)*u = 0",), {"kappa": real(0.8, 1.5)}),
+    ]
+    case = Typed(*kinds[seed % len(kinds)])
+    length, amplitude, rate = (float(f"{10**power:.3g}") for power in rng.uniform([-15, -5, -9], [6, 5, 9]))
+    place, side = float(f"{10 ** rng.uniform(0, 3):.4g}"), int(rng.choice([-1, 1]))
+    return case, replace(case, length=length, amplitude=amplitude, rate=rate, place=place, side=side)
+
+
+def check(cases):
+    """The status and the verdict that a model and its disguise share."""
+    (verdict, numbers), (disguised, found) = (case.outcome() for case in cases)
     assert verdict[0] == "ok"
     assert disguised == verdict
     assert found[:2] == pytest.approx(numbers[:2], rel=1e-6, abs=1e-6)
@@ -166,19 +246,26 @@ def check(seed):
     return verdict
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(9), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(9, 60))]
-)
+def seeds(count, quick):
+    return [seed if seed in quick else pytest.param(seed, marks=pytest.mark.slow) for seed in range(count)]
+
+
+@pytest.mark.parametrize("seed", [*seeds(60, quick=range(9)), 262])
 def test_a_disguise_changes_nothing(seed):
-    check(seed)
+    check(drawn(seed))
+
+
+@pytest.mark.parametrize("seed", seeds(24, quick=(0, 6, 10)))
+def test_nor_does_it_change_a_typed_system(seed):
+    check(drawn_typed(seed))
 
 
 if __name__ == "__main__":
-    counts = Counter()
+    counts, draw = Counter(), drawn_typed if "typed" in sys.argv else drawn
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
         try:
-            counts[check(seed)] += 1
+            counts[check(draw(seed))] += 1
         except Exception as error:
             counts["failed"] += 1
-            print(seed, repr(error), drawn(seed)[1], flush=True)
+            print(seed, repr(error), draw(seed)[1], flush=True)
     print(dict(counts))

@@ -21,6 +21,7 @@ from .response import FLOOR
 from .terms import real_values, symbol_of, tables_on
 
 STEEPEST = 1e22  # round-off leaves an intensity of about 1e-30 of the peak everywhere
+FAINTEST = 1e-10  # the widest trial has a thousandth of a grid's kinetic energy, and must still feel it
 INTENSITIES = (FLOOR, 1.0, 1e24)  # at which F is surveyed: the linear potential, then the nonlinear terms
 
 
@@ -125,13 +126,19 @@ def _problems(model: Model, ladder: Ladder) -> Iterator[Problem]:
     for grid in dict.fromkeys(ladder.grids()) if ladder.spacing else ladder.grids():
         with suppress(InputError):
             problem = Problem(model, grid)
-            if problem.sign == ladder.waves.sign and not _too_steep(problem):
+            if problem.sign == ladder.waves.sign and not _too_steep(problem) and _disperses(problem):
                 yield problem
 
 
 def _holds_linear_mode(problem: Problem) -> bool:
     trial = None if problem.F.uniform else first_guess(problem, Target(N0=1e-60))
     return trial is not None and trial.interior
+
+
+def _disperses(problem: Problem) -> bool:
+    """In too wide a box the dispersion is lost in the round-off of a constant in L or F."""
+    constant = abs(problem.top) + np.nan_to_num(abs(problem.F.background), posinf=0).min()
+    return bool(problem.kinetic.max() > FAINTEST * constant)
 
 
 def _too_steep(problem: Problem) -> bool:
