@@ -147,6 +147,19 @@ def test_balanced_gain_and_loss_takes_kappa(W):
     assert abs(abs(soliton.U) - np.sqrt(1 + W**2 / 9) / np.cosh(soliton.xi)).max() < 1e-6
 
 
+def test_a_balanced_coupler_gives_the_weaker_of_its_two_solitons():
+    """|u| = |v| = √2 a sech ax, with a² = κ ∓ √(1 − γ²)."""
+    balanced = ["i*u_z + u_xx + |u|^2*u + v = 0.6*i*u", "i*v_z + v_xx + |v|^2*v + u = -0.6*i*v"]
+    close(solved(balanced, kappa=1.5), N=8 * np.sqrt(0.7))
+
+
+def test_a_drifting_soliton_comes_to_rest_on_the_flank_of_a_pump_pulse():
+    """Loss and pump balance: ∫ |u|² = Re ∫ f u*."""
+    pulsed = solved("u_t = -(1 + 5*i)*u + i*u_xx - 0.05*u_x + i*|u|^2*u + 2.6*exp(-x^2/25)")
+    close(pulsed, N=(2.6 * np.exp(-(pulsed.xi**2) / 25) * pulsed.U.real).integrate("xi").item())
+    assert pulsed.peak > 3 and pulsed.xi[abs(pulsed.U).argmax("xi")] > 1
+
+
 @pytest.mark.parametrize(
     ("equation", "grid", "arguments", "message"),
     [

@@ -117,10 +117,10 @@ def test_a_moving_soliton_has_the_galilean_momentum():
     close(moving, N=4, P=2, velocity=1)
 
 
-@pytest.mark.parametrize(("guess", "energy"), [(None, 3.9459442), ("(x + i*y)*exp(-r^2/6)", 4.3689217 - 0.3)])
+@pytest.mark.parametrize(("guess", "energy"), [(None, 3.9459442), ("(x + i*y)*exp(-r^2/6)", 4.3689217 - 0.8)])
 def test_a_rotating_frame(guess, energy):
     rotating = "i*u_t = -lap(u)/2 + (r^2/2 + 100*|u|^2)*u + i*Omega*(x*u_y - y*u_x)"
-    close(solved(rotating, sw.Grid((7, 7), 64), {"Omega": 0.3}, N0=1, guess=guess), E=-energy)
+    close(solved(rotating, sw.Grid((7, 7), 64), {"Omega": 0.8}, N0=1, guess=guess), E=-energy)
 
 
 def test_two_fields_on_a_radial_grid_make_a_townes_soliton():
@@ -128,6 +128,17 @@ def test_two_fields_on_a_radial_grid_make_a_townes_soliton():
     pair = [equation.replace("u_xx", "lap(u)").replace("v_xx", "lap(v)") for equation in VECTOR]
     townes = solved(pair, sw.RadialGrid(dim=2), {"b": 2}, kappa={"u": 1, "v": 1})
     close(townes, N_u=11.7008965246 / 3, N_v=11.7008965246 / 3)
+
+
+@pytest.mark.parametrize(
+    "grid", [sw.RadialGrid(dim=3), sw.RadialGrid(dim=2, charge=1)], ids=["ball", "vortex"]
+)
+def test_a_quadratic_soliton_obeys_its_virial_identity(grid):
+    """With K = ∫ (|∇v|² + |∇w|²), M = N_v + 4.5 N_w and C = ∫ v²w/2: K + M = 3C, and K = dC/2 (Pohozaev)."""
+    quadratic = ["i*v_z + lap(v) + conj(v)*w = 0", "i*w_z + lap(w)/2 - w/4 + v^2/4 = 0"]
+    found, d = solved(quadratic, grid, kappa=1), grid.dim
+    C = (found.N_v + 4.5 * found.N_w).item() / (3 - d / 2)
+    close(found, E=2 * C - d * C / 2 - found.N_w.item() / 2)
 
 
 def test_a_birefringent_fibre_in_si_units():

@@ -30,6 +30,7 @@ POINTS = {1: 72, 2: 28, 3: 14}
 STEEPNESS = {1: 1, 2: 2, 3: 8}  # n in sech(ρ/√n)ⁿ
 PLATEAUS = (-4, 10)  # the range of f
 STEEP_PHASE = 0.02  # the misfit that is charged for τ = 1, or for ℓ Δk₀ = 1
+UNDEFINED = 1e3  # the misfit that is charged where the terms have no value
 SHAPES = 8
 AMPLITUDE, PHASE, NODE, WIDTH, PLATEAU, CHIRP, TILT, CARRIER = range(SHAPES)
 
@@ -235,7 +236,7 @@ class Ansatz:
             R -= column * np.vecdot(column, R)[:, None]
         # A steep phase makes the dispersive terms large, and with them any residual small in comparison.
         R = np.concatenate([R, *(STEEP_PHASE * trials.shapes[:, TILT:].swapaxes(1, 2))], axis=1)
-        return np.where(np.isfinite(R).all(axis=1, keepdims=True), R, 1e3)
+        return np.where(np.isfinite(R).all(axis=1, keepdims=True), R, UNDEFINED)
 
     def _terms(self, trials: Trials) -> tuple[Terms, Terms, Any]:
         """The terms on each trial's grid, those for its carriers alone, and what makes it periodic."""
@@ -259,7 +260,10 @@ class Ansatz:
         return terms, at_carrier, np.exp(-1j * slopes * self._nodes[0]) if slopes.any() else [1] * self.count
 
     def balanced_amplitudes(self, trials: Trials) -> Array:
-        """ln a at which, for a plane wave as short as each trial, nonlinear and linear terms balance."""
+        """ln a at which, for a plane wave as short as each trial, nonlinear and linear terms balance.
+
+        It is NaN where no amplitude in any units would do.
+        """
         k = [np.exp(-trials.lengths[0])[:, None] * (not self.B.any())]
         frame = Frame.plane_waves(self.site, k, trials.carriers[..., None])
         terms = Terms(self.structure.program, self.structure.params, frame)
@@ -285,6 +289,7 @@ class Ansatz:
         ratios = ratio(ladder)
         enough = np.minimum(0.5, 0.9 * ratios.max(axis=1, keepdims=True))
         ln_a = ladder[(ratios >= enough).argmax(axis=1), None]
+        ln_a[(ln_a < ladder[1]) | (ln_a > ladder[-2])] = np.nan
         for _ in range(2):
             finer = ln_a + np.linspace(-step, 0, 33)
             ln_a = np.take_along_axis(finer, (ratio(finer) >= enough).argmax(axis=1)[:, None], 1)

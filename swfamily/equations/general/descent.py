@@ -20,7 +20,7 @@ from .equation import GeneralEquation
 STEPS = 300
 SCALINGS = 12
 NOISE = 0.1  # of the norm
-STAGE, STAGES = 4.0, 32  # an evolution lasts this many of the field's own time scales, this many times
+STAGE, STAGES = 4.0, 256  # an evolution lasts this many of the field's own time scales, this many times
 
 
 def renormalised(equation: GeneralEquation, system: System, state: State) -> State:
@@ -68,12 +68,19 @@ def off_the_saddle(equation: GeneralEquation, system: System, root: Root) -> Sta
     At a minimum, only the amplitude that belongs to each given κ can lower the action.
     """
     amplitudes = sum(name in system.given for name in equation.roles.kappas.values())
-    if root.linear is None or (negative_count(root.linear) or 0) <= amplitudes:
-        return None
     (U, p), space = root.state, equation.space
+    if root.linear is None or _is_round(equation, root) or (negative_count(root.linear) or 0) <= amplitudes:
+        return None
     noise = np.random.default_rng(0).standard_normal(space.shape) * U
     noise = root.linear.subspace(root.linear.jacobian.precondition(noise))
     return State(U + NOISE * space.norm(U) / space.norm(noise) * noise, p)
+
+
+def _is_round(equation: GeneralEquation, root: Root) -> bool:
+    """Whether a rotation leaves the state as it is. The reflections of a grid cannot keep it so."""
+    moving = [symmetry.name for symmetry, _ in root.linear.neutral] if root.linear else []
+    turns = (each.name for each in equation.symmetries(root.state.p) if each.name.startswith("rotation"))
+    return any(name not in moving for name in turns)
 
 
 def evolved(equation: Equation, state: State) -> Iterator[Array]:
@@ -91,5 +98,5 @@ def evolved(equation: Equation, state: State) -> Iterator[Array]:
             )
             if not 0.05 < height(U) / height(state.U) < 100 or misfit(equation, State(U, state.p)).box > 0.3:
                 return
-            if stage in (4, 8, 16, STAGES):
+            if stage in (4, 8, 16, 32, 64, 128, STAGES):
                 yield U

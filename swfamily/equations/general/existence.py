@@ -53,7 +53,7 @@ def explanation(system: System, outcome: str, guessed: bool) -> str:
     if medium.structure.driven:
         level = intensity(medium.background[0]).sum()
         outcome = f"no bright pulse holds on the flat state of intensity {level:.4g}"
-    return f"{outcome}. Start from parameters where one exists and use trace, or give a guess"
+    return f"{outcome}. Trace it from where it exists, give a guess, or try explore"
 
 
 def _repels(system: System) -> bool:

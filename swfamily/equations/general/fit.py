@@ -12,7 +12,7 @@ import numpy as np
 from ...model.equations.frames import Frame
 from ...model.equations.terms import Terms
 from ...space.grid import Array
-from .ansatz import AMPLITUDE, NODE, SHAPES, Ansatz, Trials
+from .ansatz import AMPLITUDE, NODE, SHAPES, UNDEFINED, Ansatz, Trials
 
 LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
 MOST_PATTERNS = 16
@@ -57,7 +57,8 @@ def _telling_lengths(ansatz: Ansatz, pattern: Array, carriers: Array) -> Array:
     lengths = LENGTHS[:: ansatz.axes]
     lopsided = pattern + 0.1 * ansatz.varying * np.cos(np.arange(pattern.size)).reshape(pattern.shape)
     misfits = _sizes(ansatz, _trials(ansatz, lengths, lopsided, carriers))  # a symmetric one may miss a term
-    changing = abs(np.diff(np.log(misfits))) > 0.01
+    defined = misfits < UNDEFINED
+    changing = (abs(np.diff(np.log(misfits))) > 0.01) & defined[1:] & defined[:-1]
     telling = (np.r_[changing, False] | np.r_[False, changing]) & (misfits < 10 * misfits.min() + 3)
     return lengths[telling] if telling.any() else lengths
 

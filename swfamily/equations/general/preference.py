@@ -16,7 +16,10 @@ STILL = 1e-4  # of the equation's scale: a slower growth is a symmetry's
 
 
 def least_action(system: System, roots: list[Root]) -> Root:
-    """The action counts the terms of the given rates only. Of equals, the first is taken."""
+    """The action counts the terms of the given rates only. Of equals, the first is taken.
+
+    With no energy, the state with the least norm, or at a given norm with the highest κ, stands in.
+    """
     equation = general(system)
     actions = []
     for root in roots:
@@ -26,9 +29,9 @@ def least_action(system: System, roots: list[Root]) -> Root:
         kappas = equation.roles.spread({j: given.get(name, 0.0) for j, name in equation.roles.kappas.items()})
         norms = medium.weights * kappas @ equation.grid.integrate(intensity(U))
         moving = given.get("velocity", 0.0) * found.get("P", 0.0)
-        actions.append(norms - medium.weights[0] * (found["E"] + moving))
-    if not np.isfinite(actions).all():
-        return roots[0]
+        action = norms - medium.weights[0] * (found["E"] + moving)
+        stand_in = -medium.weights[0] * found["kappa"] if system.charges else found["N"]
+        actions.append(action if np.isfinite(action) else stand_in)
     return roots[int(np.argmax(actions <= np.min(actions) + 1e-6 * np.abs(actions).max()))]
 
 

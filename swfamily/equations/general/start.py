@@ -208,7 +208,8 @@ def _may_be_bettered(system: System, roots: list[Root]) -> bool:
     equation = general(system)
     if not (equation.conservative and equation.roles.leaders):
         return len(by_height(roots)) < 2
-    return len(roots) < 2 and not equation.roles.backgrounds and equation.linearise(*roots[0].state).definite
+    J = equation.linearise(*roots[0].state)
+    return len(roots) < 2 and not equation.roles.backgrounds and (J.definite or not J.symmetric)
 
 
 def _is_flat(equation: GeneralEquation, U: Array) -> bool:

@@ -268,7 +268,7 @@ def _chained(partials: Partials, change: Mapping[str, Array], partner: Mapping[s
     )
 
 
-def _applied(linear: Linear, kappas: Sequence[Any], V: Fields) -> list[Array]:
+def _applied(linear: Linear, kappas: Sequence[Any] | Array, V: Fields) -> list[Array]:
     results = [kappa * field for kappa, field in zip(kappas, V, strict=True)]
     for (row, column), operator in linear.items():
         results[row] = results[row] + operator(V[column])
