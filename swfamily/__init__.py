@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .verbs.sweep import sweep
     from .verbs.trace import trace
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Grid",

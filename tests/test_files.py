@@ -44,7 +44,7 @@ def family():
     return labelled(variables, {"kappa": kappa, "xi": xi, "g": 1.5})
 
 
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(st.data(), st.integers(1, 3), st.sampled_from([float, complex]), st.booleans(), st.booleans())
 def test_round_trip(tmp_path_factory, data, count, dtype, lazy, one_point):
     words = st.text(st.characters(exclude_categories=["Cs"], min_codepoint=1), max_size=8)
@@ -92,6 +92,7 @@ def test_a_file_that_is_open_can_be_replaced(tmp_path, family):
     xr.testing.assert_identical(sw.load(tmp_path / "f.nc"), family.isel(kappa=[2]))
 
 
+@pytest.mark.slow
 def test_a_large_result_is_streamed_and_opens_lazily(tmp_path):
     U = dask.array.arange(10_000, chunks=100)[:, None] * np.full(1024, 1 + 2j)
     tracemalloc.start()

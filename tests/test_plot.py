@@ -176,11 +176,13 @@ def test_stable_is_solid_and_unstable_is_dashed_from_the_marginal_point():
 
 @pytest.mark.parametrize("name", ["segment", "branch"])
 def test_separate_families_are_never_joined(name):
-    family = sech_family(**{name: [0] * 6 + [1] * 10})
-    if name == "branch":
-        family = family.assign_coords(point=("kappa", np.arange(16))).swap_dims(kappa="point")
-    figure = plot.family(family, "N")
+    figure = plot.family(sech_family(**{name: [0] * 6 + [1] * 10}), "N")
     assert [len(line) for line in lines(figure, "-")] == [6, 10]
+
+
+def test_a_lone_point_shows_its_verdict_without_colour():
+    family = sech_family([1, 2], segment=[0, 1], stability=["stable", "unstable"])
+    assert [line.get_fillstyle() for line in plot.family(family, "N").axes[0].lines] == ["full", "none"]
 
 
 def test_a_constant_is_drawn_flat():

@@ -61,6 +61,10 @@ def test_borders_alone_claim_no_verdict(monkeypatch):
     assert legend(figure) == ["fold", "Hopf"] and figure.axes[0].get_xlim() == (1, 4)
 
 
+def test_one_curve_has_no_inside():
+    assert colours_at(plot.stability_map(fold_and_hopf()[0]), (3.5, 1), (1.5, 1.8)) == [WHITE, WHITE]
+
+
 def test_a_screened_family_names_the_regions_that_it_crosses():
     figure = plot.overview(crossing(), borders=fold_and_hopf())
     assert colours_at(figure, BELOW, BETWEEN, ABOVE) == [WHITE, TINTS["stable"], TINTS["unstable"]]

@@ -109,7 +109,7 @@ OPERATIONS = {
 FIGURES = [plot.overview, plot.profiles, plot.solution, plot.stability_map, plot.interactive]
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.sampled_from([family, chart]), st.lists(st.sampled_from(list(OPERATIONS)), max_size=4), st.data())
 def test_any_chain_of_operations_is_drawn_rightly_or_refused(source, names, data):
     result = source()

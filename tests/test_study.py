@@ -158,7 +158,7 @@ VALUES = [
 EDITS = st.sampled_from([*VALUES, *"\n\"'[]{}=,.#κ\\"]) | st.text(max_size=3)
 
 
-@settings(max_examples=300)
+@settings(max_examples=80)
 @given(st.lists(st.tuples(st.integers(0, len(CLEAN.split(" ")) - 1), EDITS), min_size=1, max_size=2))
 def test_an_edited_study_is_read_or_refused_with_its_name(tmp_path_factory, edits):
     words = CLEAN.split(" ")

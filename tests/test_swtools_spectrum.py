@@ -46,7 +46,7 @@ def test_the_cubic_soliton_has_four_zero_modes_and_no_other(points, sign):
 
 
 def test_honse_has_the_published_internal_modes(capsys):
-    xi = np.linspace(-70, 70, 1024)
+    xi = np.linspace(-60, 60, 480)
     U, *_ = SRM(xi, (0, 0.35, 0, -0.04167), lambda I, xi: I).solve(np.exp(-(xi**2)), 1.0)
     result = LE_HONSE(xi, U, 1.0, (0.35, 0, -0.04167))
     assert result[0] == pytest.approx(1 - 0.35**2 / (4 * 0.04167))

@@ -70,7 +70,9 @@ def _serve(receiver: Connection, sender: Connection) -> None:
 
     if not receiver.poll():  # there is time to load the fonts, and the code that sets and embeds them
         with styled():
-            JournalFigure().text(0, 0, "$N$").figure.savefig(io.BytesIO(), format="pdf")
+            sample = JournalFigure()
+            sample.text(0, 0, "$N$")
+            sample.savefig(io.BytesIO(), format="pdf")
     result, targets, borders = receiver.recv()
     figure = _figure(result, borders)
     with laid_out_once(figure):

@@ -28,6 +28,7 @@ _OF_ONE = (
     *("peak", "rms_width", "fwhm", "k_center", "dN_dkappa", "residual"),
 )
 _OF_MANY = ("kappa", "velocity", "N")
+_LIMITS = ("bound", "N_max")
 _LOWEST = (
     'A symmetric state is unstable by symmetry breaking. state="lowest" gives the state of least energy.'
 )
@@ -53,7 +54,7 @@ def summary(result: xr.Dataset) -> str:
         sections["Stability"] = _stability(table, curves)
         # The events of a map are the ends of its stable ranges.
         if (len(table.families) == 1 or "branch" in table) and "border" not in table:
-            sections["Events"] = [line for curve in curves for line in _events(curve)]
+            sections["Events"] = _special_points(curves)
         sections["Problems"] = [line for curve in curves for line in _problems(curve)]
         sections["Searched"] = textwrap.wrap(str(result.attrs.get("searched", "")), WIDTH - INDENT)
         sections["Advice"] = _advice(table)
@@ -137,7 +138,9 @@ def _quantities(table: Table, stems: tuple[str, ...]) -> Iterator[tuple[str, Arr
 
 
 def _round_off(table: Table, name: str) -> Array | float:
-    """The size below which a mean wavenumber or a momentum is zero by symmetry."""
+    """The size below which a phase jump, a mean wavenumber or a momentum is zero by symmetry."""
+    if name.startswith("phase_jump"):
+        return ROUND_OFF
     if name not in ("k_center", "P") or "rms_width" not in table or "N" not in table:
         return 0.0
     norm = abs(table.column("N")) if name == "P" else 1
@@ -197,6 +200,12 @@ def _cause(curve: Curve, run: list[int]) -> str:
         if "azimuthal_order" in columns:
             parts.append(f"azimuthal order {columns['azimuthal_order'][fastest]:g}")
     return ": " + ", ".join(parts) if parts else ""
+
+
+def _special_points(curves: list[Curve]) -> list[str]:
+    """The ends that the call itself has set must not crowd out the folds of a large diagram."""
+    lines = [line for curve in curves for line in _events(curve)]
+    return lines if len(lines) <= MAX_LINES else [line for line in lines if line.split()[0] not in _LIMITS]
 
 
 def _events(curve: Curve, names: tuple[str, ...] = ("kappa", "N")) -> Iterator[str]:
@@ -277,4 +286,8 @@ def _propagation(table: Table) -> list[str]:
     for name in ("N_drift", "E_drift"):
         if name in result and result[name].notnull().any():
             terms.append(f"{name} = {result[name].max().item():.3g}")
-    return [",  ".join(terms)]
+    lines = [",  ".join(terms)]
+    if "status" in table and "reason" in table:
+        doubts = zip(table.column("status"), table.column("reason"), strict=True)
+        lines += dict.fromkeys(f"{status}: {reason}" for status, reason in doubts if reason)
+    return lines

@@ -153,7 +153,7 @@ def _labelled(walls: Array, ends: list[Array]) -> Array:
 
 
 def _between(labels: Array, walls: Array) -> list[int]:
-    """The regions that have a curve on both sides. If there is none, the smallest."""
+    """The regions that have a curve on both sides. A single curve has none, unless it turns back."""
     sizes = np.bincount(labels.ravel())[1:]
     for axis in (1, 0):
         before = np.logical_or.accumulate(walls, axis)
@@ -161,7 +161,7 @@ def _between(labels: Array, walls: Array) -> list[int]:
         inside = np.bincount(labels[before & after], minlength=len(sizes) + 1)[1:] > sizes / 2
         if inside.any():
             return list(1 + np.flatnonzero(inside))
-    return [1 + int(sizes.argmin())] if len(sizes) > 1 else []
+    return []
 
 
 def _fill_by_verdict(

@@ -19,7 +19,7 @@ from .marks import copies, mark_points, show_short
 from .numbering import colour_of, has_branches, write_numbers
 from .quantities import quantity
 from .reading import Member, numbers, words
-from .style import BRANCHES, ORDERED, is_logarithmic, look
+from .style import BRANCHES, MARKER, ORDERED, is_logarithmic, look
 
 LOCATED = ("fold", "bifurcation", "slope_zero", "hopf")  # events at which a verdict changes exactly
 FEW_POINTS = 12  # up to this many are each shown, since the line between them is only a guide
@@ -117,10 +117,14 @@ def _lines(
             if np.nanmax(branches) < len(BRANCHES) and not numbered:
                 key[f"branch {branches[start]:.0f}"] = Line2D([], [], color=tint)
         (curve,) = ax.plot(*line.T, color=tint or own_colour, linestyle=dashes)
-        if (len(points) <= FEW_POINTS and not colour) or len(line) == 1:
+        if len(points) <= FEW_POINTS and not colour:
             curve.set(marker="o", markersize=2.5, markevery=own)
-        if verdict:
-            key[verdict] = Line2D([], [], color="black" if tint else own_colour, linestyle=dashes)
+        sample = Line2D([], [], color="black" if tint else own_colour, linestyle=dashes)
+        if len(line) == 1:  # a point has no dashes, so only a stable one is filled
+            for each in (curve, sample):
+                each.set(**MARKER, marker="o", fillstyle="full" if verdict in ("stable", "") else "none")
+        if verdict and (len(line) > 1 or verdict not in key):
+            key[verdict] = sample
         if len(own) < len(line):  # it borders on another verdict
             drawn.append((verdict, curve))
     return drawn

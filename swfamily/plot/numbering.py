@@ -54,7 +54,7 @@ def landmarks(member: Member) -> Array:
 
 def write_numbers(ax: Axes, member: Member, points: Array) -> None:
     """Mark each landmark, and write its number on the side where there is most room."""
-    tag, drawn = tags(member), np.isfinite(points).all(axis=1)
+    tag, drawn = tags(member), np.isfinite(points.sum(axis=1))
     size = 72 * np.array(ax.bbox.size) / ax.figure.dpi
     taken = [
         spread(on_panel(ax, points[drawn & (tag == each)]) * size, 2, PLACES)

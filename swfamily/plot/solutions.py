@@ -64,7 +64,7 @@ def _second_view(point: xr.Dataset, history: list[Panel]) -> list[Panel]:
     if is_ring(point):
         return show("comb")
     moduli_hide_phases = "field" in U.dims and np.iscomplexobj(real_if_close(U.values))
-    if moduli_hide_phases or abs(point.get("phase_jump", 0)) > SHOWN:
+    if moduli_hide_phases or abs(float(point.get("phase_jump", 0))) > SHOWN:
         return show("phase")
     if has_values(point, "background"):
         return field_panels(point) if "r" in U.dims else show("spectral")

@@ -46,8 +46,8 @@ class Checkpoint:
         try:
             if announce and not folder.is_dir() and _studies(root):
                 warnings.warn(
-                    f"The checkpoint {root} holds a different study: the model, grid, values or settings "
-                    "differ. That work is kept apart, and this study starts from the beginning.",
+                    f"The checkpoint {root} holds a different study: the model, grid, values, settings or "
+                    "version of swfamily differ. That work is kept apart, and this study starts afresh.",
                     SolitonWarning,
                     stacklevel=4,
                 )

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..space.grid import Array
 from .complex_parts import joined
 from .provenance import GIVEN, held_values, point_dims, recorded, stepped_names
-from .variables import ADDED_LATER, described
+from .variables import ADDED_LATER, SPACE_DIMS, described
 
 SOLVED = ("ok", "box_too_small", "under_resolved")
 # These need a conserved energy. A typed equation that has none gives NaN for them, or −1 for an index.
@@ -41,6 +41,11 @@ class Table:
     def __init__(self, result: xr.Dataset) -> None:
         self.result = result = joined(result)
         self.dims = point_dims(result)
+        if spread := [dim for dim in self.dims if dim in SPACE_DIMS]:
+            raise InputError(
+                f"The status of this result varies along {spread[0]}, which is a position, as after `where` "
+                f"with a condition on it. Cut with sel({spread[0]}=slice(...)), and join along another name."
+            )
         self.shape = tuple(result.sizes[dim] for dim in self.dims)
         self.count = prod(self.shape)
         self.settings = recorded(result, "settings") if "settings" in result.attrs else {}
@@ -49,8 +54,9 @@ class Table:
         self.fields = list(map(str, result["field"].values.ravel())) if "field" in result.coords else []
 
     def __contains__(self, name: Hashable) -> bool:
-        """Whether there is one value of this at each point."""
-        return self._variable(name) is not None
+        """Whether there is one value of this at each point. Text called "branch" is a label of the user's."""
+        variable = self._variable(name)
+        return variable is not None and (name not in ("branch", "segment") or variable.dtype.kind in "fiu")
 
     def _variable(self, name: Hashable) -> xr.Variable | None:
         for key in (name, f"{GIVEN}{name}"):
@@ -192,10 +198,11 @@ class Table:
             if self.along in stepped_names(self.settings):  # a cut across the families of a map
                 return [*keys, place], family
         # The order has to be inferred, within each line of the dataset.
-        values = self.column("point") if traced and "point" in self else self.given[self.along]
+        counted = traced and "point" in self
+        values = self.column("point") if counted else self.given[self.along]
         axes = [axis for axis in range(len(self.dims)) if _changes(values.reshape(self.shape), axis)]
         lines = [index.ravel() for axis, index in enumerate(np.indices(self.shape)) if [axis] != axes[-1:]]
-        return [*keys, *lines, np.zeros(self.count)], values if traced else _numbered([values])
+        return [*keys, *lines, np.zeros(self.count)], values if counted else _numbered([values])
 
     def _labels(self, groups: list[Array]) -> list[dict[str, Any]]:
         if len(groups) == 1:
@@ -205,7 +212,7 @@ class Table:
             names = [str(n) for n, v in self.result.coords.items() if v.dims == (dim,) and n != dim]
             candidates |= {name: self.column(name) for name in names if name not in self.given}
             if dim not in self.given:
-                candidates[dim] = self.column(dim) if dim in self else index.ravel()
+                candidates[dim] = self.column(dim) if dim in self.result.coords else index.ravel()
         # What `stack` makes holds tuples, which only repeat its levels.
         candidates = {name: values for name, values in candidates.items() if values.dtype != object}
         first = np.array([group[0] for group in groups])
@@ -224,18 +231,17 @@ class Table:
 
     def select(self, rows: Array) -> xr.Dataset:
         """Those rows as a dataset along `point`, in which each given quantity is a variable by its name."""
-        result = self.result.drop_vars([name for name in self.result.xindexes if name in self])
+        own = [name for name, v in self.result.variables.items() if set(v.dims) <= set(self.dims)]
+        result = self.result.drop_vars(own)
         indices = np.unravel_index(rows, self.shape) if self.dims else ()
         indexers: dict[str, Any] = {}
         for dim, index in zip(self.dims, indices, strict=True):
             constant = len(np.unique(index)) == 1
             indexers[dim] = index[0] if constant else xr.Variable("_row", index)
-        result = result.isel(indexers)
+        result = result.isel(indexers, missing_dims="ignore")
         if "_row" not in result.dims:
             result = result.expand_dims(_row=len(rows))
-        columns = {
-            n: self.column(n) for n, v in self.result.variables.items() if set(v.dims) <= set(self.dims)
-        }
+        columns = {name: self.column(name) for name in own if name in self}
         columns |= {name: values for name, values in self.given.items() if name not in columns}
         variables = {}
         for name, values in columns.items():
@@ -244,7 +250,7 @@ class Table:
             )
             if values.dtype != object and name != "point":
                 variables[name] = "_row", values[rows], attrs
-        return result.drop_vars("point", errors="ignore").assign(variables).rename_dims(_row="point")
+        return result.assign(variables).rename_dims(_row="point")
 
 
 def with_verdict_changes(screened: xr.Dataset) -> xr.Dataset:

@@ -15,8 +15,7 @@ from ..errors import InputError
 from ..linalg import anderson
 from ..model.model import Model, number
 from ..solvers.record import Solution, Target
-from ..space.grid import Array, intensity
-from ..verbs.inputs import target_from
+from ..space.grid import Array, intensity, positive
 from .base import IterBase, Outcome
 from .fields import examined, grid_from, held_at_zero, narrowed
 from .mixing import Mixer
@@ -75,7 +74,8 @@ class _Method(IterBase):
         return self._current
 
     def _target(self, value: float) -> Target:
-        return target_from(value, None) if self._prescribed == "kappa" else target_from(None, value)
+        value = number(value, self._prescribed)
+        return Target(value, None) if self._prescribed == "kappa" else Target(None, positive(value, "N0"))
 
     def functional_N(self, U: Array) -> float:
         return self._grid.inner(U, U)

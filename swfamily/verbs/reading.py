@@ -100,6 +100,8 @@ class Stored(Table):
 
     def __init__(self, result: xr.Dataset, model: Model | None) -> None:
         super().__init__(result)
+        if "U" not in self.result:
+            raise InputError("This dataset has no U. Pass a result of solve, sweep or trace, and keep it.")
         self.grid: BaseGrid = grid_of(self.result)
         self.model = model_of(self.result, model)
         self._U = profiles_of(self, self.grid, self.model)
@@ -117,14 +119,16 @@ class Stored(Table):
         done = 0
         for slab in self._slabs():
             for start in range(0, len(slab), self.chunk_size):
-                U = slab[start : start + self.chunk_size]
+                U = _without_fillers(slab[start : start + self.chunk_size])
                 yield {name: values[done : done + len(U)] for name, values in columns.items()} | {"U": U}
                 done += len(U)
 
     def record(self, row: int) -> dict[str, Array]:
         """One row of the table, as a chunk."""
         U = computed(self._U[np.unravel_index(row, self.shape)])
-        return {name: values[[row]] for name, values in self._columns().items()} | {"U": U[None]}
+        return {name: values[[row]] for name, values in self._columns().items()} | {
+            "U": _without_fillers(U[None])
+        }
 
     def _columns(self) -> dict[str, Array]:
         return self.numbers() | {"status": self.column("status").astype(str)}
@@ -139,3 +143,9 @@ class Stored(Table):
         for leading in np.ndindex(self.shape[:axis]):
             for start in range(0, self.shape[axis], step):
                 yield computed(self._U[(*leading, slice(start, start + step))]).reshape(-1, *self._one)
+
+
+def _without_fillers(profiles: Array) -> Array:
+    """With NaN again where `fillna(0)` has put a field of zeros, which is no soliton."""
+    is_zero = ~profiles.any(axis=tuple(range(1, profiles.ndim)), keepdims=True)
+    return np.where(is_zero, np.nan, profiles) if is_zero.any() else profiles
