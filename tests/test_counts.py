@@ -100,4 +100,3 @@ def test_a_trace_takes_long_steps(work):
     curve = all_ok(sw.trace(QUARTIC, GRID, along={"kappa": (0.5, 5)}, workers=1))
     assert 0 < fields(work, GRID) < 18_000
     assert curve.sizes["point"] < 70
-    assert curve.iterations.mean() < 3

@@ -5,6 +5,7 @@ Values without a closed form come from dense Fourier matrices, and agree on two 
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.linalg import circulant
 
 import swfamily as sw
@@ -159,6 +160,34 @@ def test_the_comb_on_a_chosen_grid(theta, start, fold):
     assert close(at(curve, "fold").f, fold) and (curve.status == "ok").all()
     if theta == 10:
         assert close([at(curve, "hopf").f, at(curve, "hopf").frequency], [4.82812, 9.14274], 1e-6)
+
+
+@pytest.mark.slow
+def test_a_long_ring_has_the_hopf_point_of_the_line():
+    curve = sw.trace(COMB, sw.Grid(10 * np.pi, 768, ring=True), along={"f": (2.9, 2.8)})
+    assert close(at(curve, "hopf").f, 2.8543946868)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
+def test_dense_eigenvalues_of_a_random_comb_cross_at_the_events_alone(seed):
+    random = np.random.default_rng(seed)
+    theta, d3, quintic = random.uniform(3.5, 7), random.uniform(0, 0.04) * (seed % 2), random.uniform(0, 0.01)
+    model = typed(f"u_t = -(1 + {theta}*i)*u + i*u_xx + {d3}*u_xxx + i*(|u|^2 - {quintic}*|u|^4)*u + f", f=1)
+    ring, lowest = sw.Grid(6, 160, ring=True), np.sqrt(8 * theta) / np.pi
+    curve = sw.trace(model, ring, along={"f": (1.1 * lowest, 0)}, bounds=(0, 1.55 * lowest))
+    curve = xr.concat([curve, sw.trace(model, ring, along={"f": (1.1 * lowest, 1.55 * lowest)})], "point")
+    assert "fold" in events(curve)
+    k, counts = np.fft.fftfreq(160, 1 / 160) * np.pi / 6, []
+    for row, event in enumerate(curve.event.values):
+        if event or not row % 3:
+            U, odd = curve.U.values[row], curve.velocity.values[row] * k - d3 * k**3
+            I, linear = abs(U) ** 2, circulant(np.fft.ifft(1j * (odd * (abs(k) < k[79]) - k**2)))
+            same = -1 + 1j * (2 * I - 3 * quintic * I**2 - theta)
+            values = dense_spectrum(linear, same, 1j * (1 - 2 * quintic * I) * U**2)
+            counts.append(np.nan if event else (values.real > 1e-6).sum())
+            if event == "hopf":
+                assert abs(values - 1j * curve.frequency.values[row]).min() < 1e-7
+    assert not np.nan_to_num(np.diff(counts)).any()
 
 
 @pytest.mark.slow

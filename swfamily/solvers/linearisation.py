@@ -229,7 +229,7 @@ class Linearisation:
         U, p = self.state
         if condition.slope is not None:
             return condition.slope(U, p, name)
-        step = DIFFERENCE * self.size(name)
+        step = max(DIFFERENCE * self.size(name), DIFFERENCE**2 * abs(p[name]))
         values = {}
         for x in (p[name] - step, p[name] + step):
             try:

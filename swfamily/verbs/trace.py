@@ -278,7 +278,7 @@ def remarks_on(diagram: Diagram, name: str) -> Iterator[str]:
                 yield f"{where}, where no step however short succeeds. {branch.remark}"
         if branch.unexplained:
             yield (
-                f"On branch {index} the Hessian's index changes near {name} = {branch.unexplained[0]:.6g}, "
+                f"On branch {index} an eigenvalue changes sign near {name} = {branch.unexplained[0]:.6g}, "
                 "but no bifurcation could be located. Trace a narrow interval around it, on a finer grid."
             )
         if not branch.hopf_sought:

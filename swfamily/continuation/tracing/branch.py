@@ -223,7 +223,6 @@ def _examined(branch: Branch, start: Node) -> Iterator[tuple[Arc, list[Event], D
     while node is not None:
         branch.grids = grids = branch.grids.including(node.curve.space.grid)
         walk, detector, node = Walk(node, step, LEAST_STEPS), Detector(node, branch.unexplained), None
-        branch.hopf_sought &= detector.last.sees_oscillations
         for arc in walk:
             try:
                 if node := moved(arc.a, grids.better(arc.b)):
@@ -236,6 +235,7 @@ def _examined(branch: Branch, start: Node) -> Iterator[tuple[Arc, list[Event], D
             if node := moved(arc.a, grids.for_modes(arc.b, modes)):
                 awaits_event = True
                 break
+            branch.hopf_sought &= not detector.last.may_oscillate or detector.last.flow.complete
             yield arc, events, detector
             awaits_event = awaits_event and not modes
             if not awaits_event and (node := moved(arc.b, grids.smaller(arc.b))):

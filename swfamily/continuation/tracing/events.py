@@ -3,7 +3,7 @@
 Each is a zero of a test function. Its values at the ends of the arc and at a neighbouring point give a
 parabola. The arc is cut where a parabola has a zero or comes near one, so two zeros that cancel are found
 too, until each zero sits in a short bracket. Newton's method is singular at a bifurcation, so there the
-branch is interpolated across the bracket.
+branch is interpolated across the bracket. A Hopf point is a regular point of the branch, and needs no cut.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ import numpy as np
 from ...space.grid import Array
 from .curve import Lost, Node
 from .landmarks import signature_rate
-from .modes import MATCH, Oscillations, belongs_to_box, sharpened
+from .modes import MATCH, belongs_to_box, sharpened
 from .signals import HOPF, LOUDEST, ROUND_OFF, Signals, grid_error
 from .walk import LONGEST_STEP, Arc, bracketed_zero, roots
 
@@ -24,7 +24,9 @@ MARGIN = 2e-3  # arclength kept from a singular point: errors go as 1e-12 / MARG
 FINEST = 0.05  # of the margin: between two zeros that are closer, the test function is below round-off
 NEAR_MISS = 0.3  # a parabola that dips below this share of its values at the ends may hide two zeros
 IMPERFECTION = 2e-11  # a larger residual along a zero mode means that the branches only pass close by
-LAST_SECANT = 2e-7  # of arclength: a secant step this short leaves an error of 1e-9
+ON_AXIS = 1e-9  # of arclength: how well a Hopf point is located
+JUMP = 1e-5  # of an eigenvalue's change on an arc: if more is left at its zero, two modes were confused
+MOST_TRIALS = 12  # for a Hopf point; a smooth eigenvalue needs about four
 DEEPEST = 40  # cuts of one arc; a sound branch needs about three
 
 
@@ -47,7 +49,8 @@ class Test(NamedTuple):
     """Its coefficients in θ, highest first."""
     kind: int = 0
     start: int = 0
-    """For an eigenvalue: which modes, and which of them at the start of the arc."""
+    end: int = 0
+    """For an eigenvalue: which modes, and which of them at each end of the arc."""
     remote: bool = False
 
     @property
@@ -104,12 +107,13 @@ class Detector:
             raise Lost("A special point could not be isolated.")
         arc = Arc(a.node, b.node)
         tests = [test for test in _tests(arc, a, b, neighbour) if self._above_noise(test, arc)]
-        lost_track = self._lost_track(a, b, tests)
+        lost_track = self._lost_track(a, b, tests) or _lost_oscillation(a, b, tests)
         flipping = [test for test in tests if test.flips and not test.remote]
         dips = [test.dip for test in tests if test.dip is not None and not test.remote]
         gap = self._margin / arc.length
-        if flipping and gap < 1 / 4:
-            theta = 0.5 if depth > 3 and depth % 2 else min(test.zero for test in flipping)
+        zeros = [test.zero for test in flipping if test.event != "hopf"]
+        if zeros and gap < 1 / 4:
+            theta = 0.5 if depth > 3 and depth % 2 else min(zeros)
             cuts = [cut for cut in (theta - gap, theta + gap) if gap / 2 < cut < 1 - gap / 2]
         elif flipping and flipping[0].event == "fold" and signature_rate(a.node) @ signature_rate(b.node) < 0:
             # At a fold the traced quantity turns back. Here everything that mirror images share does.
@@ -180,21 +184,27 @@ class Detector:
                 yield theta, bifurcation
 
     def _hopf(self, arc: Arc, a: Signals, b: Signals, test: Test) -> tuple[float, Event]:
-        """By the secant method on sharper eigenvalues, whose zero may lie a little outside the bracket."""
-        here, there = a.modes(HOPF), b.modes(HOPF)
-        assert isinstance(here, Oscillations) and isinstance(there, Oscillations)
-        mode, theta, before = here.mode(test.start), test.zero, None
-        slope = there.eigenvalues[here.partners(there)[test.start]] - here.eigenvalues[test.start]
-        for _ in range(8):
-            mode = sharpened(mode, Signals(arc.interpolated(theta)).soliton)
-            if before is not None:
-                slope = (mode.value - before[1]) / (theta - before[0])
-            step = -mode.value.real / slope.real
-            theta, before = theta + step, (theta, mode.value)
-            if not abs(step) * arc.length > LAST_SECANT:
-                break
-        frequency = abs((mode.value + step * slope).imag)
-        return theta, Event(self._probe(arc, theta), "hopf", [mode.fields], frequency=frequency)
+        """By Brent's method on the sharp eigenvalue, each time the one nearest to those found so far."""
+        mode = a.flow.mode(test.start)
+        values = {0.0: a.flow.eigenvalues[test.start], 1.0: b.flow.eigenvalues[test.end]}
+        change = abs(values[1].real - values[0].real)
+        found: dict[float, Event] = {}
+
+        def growth(theta: float) -> float:
+            known, node = sorted(values), self._probe(arc, theta)
+            estimate = complex(np.interp(theta, known, [values[each] for each in known]))
+            sharp = sharpened(mode, Signals(node).soliton, estimate)
+            values[theta] = sharp.value
+            found[theta] = Event(node, "hopf", [sharp.fields], frequency=abs(sharp.value.imag))
+            on_axis = abs(sharp.value.real) * arc.length < ON_AXIS * change
+            return 0.0 if on_axis or len(found) == MOST_TRIALS else sharp.value.real
+
+        theta = bracketed_zero(growth, values[0].real, values[1].real)
+        if theta not in found:
+            growth(theta)
+        if abs(values[theta].real) > JUMP * change and arc.length > self._margin:
+            raise Lost("The critical mode is lost among others.")
+        return theta, found[theta]
 
 
 def _tests(arc: Arc, a: Signals, b: Signals, neighbour: Signals | None) -> Iterator[Test]:
@@ -218,20 +228,29 @@ def _tests(arc: Arc, a: Signals, b: Signals, neighbour: Signals | None) -> Itera
     for kind in sorted(a.kinds | b.kinds):
         here, there = a.modes(kind), b.modes(kind)
         pairs = {(i, j) for i, j in enumerate(here.partners(there)) if j >= 0}
-        if kind == HOPF:  # of many eigenvalues, only those that grow at one end or nearly do
-            pairs |= {(i, j) for j, i in enumerate(there.partners(here)) if i >= 0 and there.values[j] > 0}
-            pairs = {(i, j) for i, j in pairs if max(here.values[i], there.values[j]) > -0.02}
+        if kind == HOPF:
+            pairs |= {(i, j) for j, i in enumerate(there.partners(here)) if i >= 0}
         onward = beside.modes(kind).partners(neighbour.modes(kind)) if neighbour else None
         for i, j in sorted(pairs):
             k = -1 if onward is None else onward[i if beside is a else j]
             third = neighbour.modes(kind).values[k] if neighbour and k >= 0 else np.nan
             event = "hopf" if kind == HOPF else "bifurcation"
-            test = Test(event, parabola(here.values[i], there.values[j], third), kind, i)
+            test = Test(event, parabola(here.values[i], there.values[j], third), kind, i, j)
             if alive(test):
                 grid = arc.curve.space.grid
                 yield test._replace(
                     remote=belongs_to_box(grid, here.field(i)) and belongs_to_box(grid, there.field(j))
                 )
+
+
+def _lost_oscillation(a: Signals, b: Signals, tests: list[Test]) -> bool:
+    """Whether the count of growing modes changes by more than the crossings explain."""
+    if HOPF not in a.kinds & b.kinds or any(test.remote for test in tests):
+        return False
+    pairs = sum(-np.sign(test.ends[0]) for test in tests if test.flips and test.event == "hopf")
+    real = sum(test.flips and test.event == "bifurcation" for test in tests)
+    least, most = b.flow.growing[0] - a.flow.growing[1], b.flow.growing[1] - a.flow.growing[0]
+    return not least - real <= 2 * pairs <= most + real
 
 
 def _zero(test: Test, f: Callable[[float], float]) -> float:

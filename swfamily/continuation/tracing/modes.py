@@ -15,17 +15,13 @@ from ...space.grid import Array, BaseGrid, intensity
 from ...stability.box import SEARCH, Box
 from ...stability.records import Mode
 from ...stability.soliton import Soliton
-from .curve import Node
+from .curve import Lost, Node
 
 MATCH = 0.5  # the least overlap of a mode with its continuation, which a triple eigenvalue still has
 REAL = 0.2  # an eigenvalue with a smaller phase is real, as far as a rough search can tell
-# The amplitudes of the waves that the flow's matrices leave out: for all eigenvalues, for the sign of one
-# that is near the axis, and for a Hopf point.
-ROUGH, FINER, SHARP = 1e-3, 1e-5, 1e-8
-DOUBT, DOUBTFUL = (
-    0.006,
-    2,
-)  # of the scale, five times a rough growth rate's error; how many are refined
+# The amplitudes of the waves that the flow's matrices may leave out: for all eigenvalues, and for one.
+SURVEY, SHARP = (1e-4, 1e-5, 1e-6), (1e-8, 1e-7, 1e-6, 1e-5)
+NEAR_AXIS = 0.02  # of the scale: an eigenvalue further left at both ends of a step does not cross on it
 NEUTRAL = 1e-10  # of the scale: a smaller growth rate has no sign, as when there is no loss
 OUTER, INNER = 0.05, 0.5  # a mode with these amplitudes at the edge and a little inside belongs to the box
 
@@ -75,10 +71,13 @@ class StaticModes:
         self.negative = int((mu.real < 0).sum()) if jacobian.definite and operator.symmetric else None
 
     def partners(self, other: "StaticModes") -> Array:
-        if other.size != self.size:
-            return np.full(len(self.values), -1)
-        overlaps = self.pairs.overlaps(other.pairs)
-        return np.where(overlaps.max(axis=1) > MATCH, overlaps.argmax(axis=1), -1)
+        """The most alike are paired first: without a symmetric Jacobian, two can resemble the same one."""
+        partners = np.full(len(self.values), -1)
+        overlaps = self.pairs.overlaps(other.pairs) if other.size == self.size else np.zeros(1)
+        while overlaps.max() > MATCH:
+            i, j = np.unravel_index(overlaps.argmax(), overlaps.shape)
+            partners[i], overlaps[i], overlaps[:, j] = j, 0, 0
+        return partners
 
     def field(self, index: int) -> Array:
         space, count = self._space, np.prod(self._shape) // self._space.size
@@ -119,30 +118,69 @@ class Oscillations:
     negative = None
 
     def __init__(self, soliton: Soliton) -> None:
-        self._box = Box(soliton, ROUGH, SEARCH)
-        self.complete = self._box.dense
-        spectrum = self._box.values if self.complete else np.empty(0, complex)
+        self._box = box = _surveyed(soliton)
+        self._modes: dict[int, Mode] = {}
+        self.complete = box.dense
+        spectrum = box.values if box.dense else np.empty(0, complex)
         self._upper = np.flatnonzero(spectrum.imag >= 0)
         self.eigenvalues = spectrum[self._upper]
-        rates = self.eigenvalues / soliton.scale
-        self.values = np.where((rates.imag > 1e-5) & (abs(rates.real) > NEUTRAL), rates.real, np.nan)
-        for j in np.argsort(abs(self.values))[:DOUBTFUL]:
-            if abs(self.values[j]) < DOUBT:
-                self.eigenvalues[j] = sharpened(self.mode(j), soliton, FINER).value
-                self.values[j] = self.eigenvalues[j].real / soliton.scale
+        self._rates = self.eigenvalues / soliton.scale
+        self.values = np.where(_oscillates(self._rates), self._rates.real, np.nan)
+        error = max(box.error, soliton.margin) * soliton.scale
+        self.growing = int((spectrum.real > error).sum()), int((spectrum.real > -error).sum())
+        """At least and at most so many eigenvalues grow, real ones too."""
+
+    @property
+    def critical_orders(self) -> set[int]:
+        """The azimuthal orders with a real eigenvalue that grows, or nearly does."""
+        critical = (self._rates.real > -NEAR_AXIS) & (self._rates.imag < NEAR_AXIS)
+        return {self.mode(index).of.order for index in np.flatnonzero(critical).tolist()}
 
     def partners(self, other: "Oscillations") -> Array:
-        if not other.eigenvalues.size:
-            return np.full(len(self.values), -1)
-        return np.asarray(abs(self.eigenvalues[:, None] - other.eigenvalues).argmin(axis=1))
+        """Only for the oscillations that grow, or nearly do."""
+        partners = np.full(len(self.values), -1)
+        for i in np.flatnonzero(self.values > -NEAR_AXIS).tolist() if other.complete else ():
+            nearest = np.argsort(abs(other.eigenvalues - self.eigenvalues[i]))
+            partners[i] = nearest[0]
+            # A mode that moves fast may come nearer to the continuum than to where it was.
+            same_side = nearest[other.values[nearest] * self.values[i] > 0]
+            if same_side.size and same_side[0] != nearest[0]:
+                partners[i] = max(nearest[0], same_side[0], key=lambda j: self._likeness(i, other.mode(j)))
+        return partners
+
+    def _likeness(self, index: int, other: Mode) -> float:
+        mode = self.mode(index)
+        return mode.overlap(other) if mode.of.order == other.of.order else 0.0
 
     def mode(self, index: int) -> Mode:
-        return self._box.mode(self._upper[index])
+        if index not in self._modes:
+            self._modes[index] = self._box.mode(self._upper[index])
+        return self._modes[index]
 
     def field(self, index: int) -> Array:
         return self.mode(index).fields
 
 
-def sharpened(mode: Mode, soliton: Soliton, tail: float = SHARP) -> Mode:
-    """The continuation of a mode at a nearby soliton, with a more accurate eigenvalue."""
-    return Box(soliton, tail, orders=[mode.of.order]).part_of(mode).near(mode.value, 1)[0]
+def _oscillates(rates: Array) -> Array:
+    return np.asarray((rates.imag > 1e-5) & (abs(rates.real) > NEUTRAL))
+
+
+def _surveyed(soliton: Soliton) -> Box:
+    """The smallest matrices that leave the sign of each oscillation's growth rate beyond doubt."""
+    box = Box(soliton, SURVEY[0], SEARCH)
+    for tail in SURVEY[1:] if box.dense else ():
+        rates = box.values / soliton.scale
+        if not (_oscillates(rates) & (abs(rates.real) < box.error)).any():
+            break
+        if not (finer := Box(soliton, tail, SEARCH)).dense:
+            break
+        box = finer
+    return box
+
+
+def sharpened(mode: Mode, soliton: Soliton, near: complex) -> Mode:
+    """The continuation of a mode at another soliton, from an estimate of its eigenvalue there."""
+    for tail in SHARP:
+        if (box := Box(soliton, tail, orders=[mode.of.order])).dense:
+            return box.part_of(mode).near(near, 1)[0]
+    raise Lost("The grid is too large to locate a Hopf point.")

@@ -34,17 +34,15 @@ class Signals:
 
     def __init__(self, node: Node, near: "Signals | None" = None) -> None:
         self.node = node
-        self._modes: dict[int, Modes] = {}
+        self._modes: dict[int, StaticModes] = {}
         self._near = {} if near is None else near._modes
 
     def modes(self, kind: int) -> Modes:
         """Of one azimuthal order, or of HOPF."""
+        if kind == HOPF:
+            return self.flow
         if kind not in self._modes:
-            near = self._near.get(kind)
-            near = near if isinstance(near, StaticModes) else None
-            self._modes[kind] = (
-                Oscillations(self.soliton) if kind == HOPF else StaticModes(self.node, kind, near)
-            )
+            self._modes[kind] = StaticModes(self.node, kind, self._near.get(kind))
         return self._modes[kind]
 
     @cached_property
@@ -53,22 +51,23 @@ class Signals:
 
     @cached_property
     def kinds(self) -> set[int]:
-        """Those in which an eigenvalue can cross near the node.
-
-        Without gain or loss, a complex pair leaves the imaginary axis and does not cross it.
-        """
+        """Those in which an eigenvalue can cross near the node."""
         equation = self.node.curve.equation
         if getattr(self.node.linear.jacobian, "morse_index", None) is not None:
             return set()  # a theorem rules out any zero but those of the symmetries
+        if self.may_oscillate and self.flow.complete:
+            return {HOPF} | self.flow.critical_orders
         highest = 0 if equation.space.grid.directions else highest_order(self.soliton) or 0
-        lossless = equation.conservative or self.node.linear.gauge.jacobian.symmetric
-        return set(range(0 if lossless else HOPF, highest + 1))
+        return set(range(highest + 1))
 
     @property
-    def sees_oscillations(self) -> bool:
-        """False if there may be Hopf points, and the grid is too large to look for them."""
-        modes = self.modes(HOPF) if HOPF in self.kinds else None
-        return not isinstance(modes, Oscillations) or modes.complete
+    def may_oscillate(self) -> bool:
+        """Without gain or loss, a complex pair leaves the imaginary axis and does not cross it."""
+        return not (self.node.curve.equation.conservative or self.node.linear.gauge.jacobian.symmetric)
+
+    @cached_property
+    def flow(self) -> Oscillations:
+        return Oscillations(self.soliton)
 
     @cached_property
     def slope(self) -> float:
