@@ -49,7 +49,7 @@ def fastest_growth(system: System, root: Root) -> complex:
     grid = system.equation.space.grid
     coarse = grid_for(grid, need(system.equation, root.state, ROUGH))
     moved = root_on(system, root.state, coarse) if coarse.size < grid.size else None
-    if moved is not None and moved[1].converged:
+    if moved is not None:
         system, root = moved
     equation, (U, p) = general(system), root.state
     linear = [T for T in equation.reflections(p) if not T.reflection.conjugate]
