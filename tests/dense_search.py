@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import integrate, linalg, optimize
 
 HALF_WIDTH, POINTS = 24, 256
 X = np.linspace(-HALF_WIDTH, HALF_WIDTH, POINTS, endpoint=False)
@@ -88,6 +88,20 @@ def flow_energies(wells, N, starts=6):
         U += np.fft.ifft(smoothing * np.fft.fft(force)).real
     U *= np.sqrt(N / (STEP * (U**2).sum(axis=1, keepdims=True)))
     return -STEP * (U * (U @ SECOND) + V * U**2 + wells.g * U**4 / 2).sum(axis=1)
+
+
+def shot_norm(low, high):
+    """N of the radial soliton of ∇²U + U³ = U in a plane whose peak lies between these, by shooting."""
+
+    def end(peak):
+        def slopes(r, y):
+            return y[1], y[0] - y[0] ** 3 - y[1] / r, 2 * np.pi * r * y[0] ** 2
+
+        return integrate.solve_ivp(slopes, (1e-8, 15), [peak, 0, 0], "DOP853", rtol=1e-10, atol=1e-12).y[
+            :, -1
+        ]
+
+    return end(optimize.brentq(lambda peak: end(peak)[0], low, high, xtol=1e-14))[2]
 
 
 def rotating_energy(Omega, cores):

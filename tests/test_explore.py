@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from dense_search import Wells, newton_norms
+from dense_search import Wells, newton_norms, shot_norm
 
 import swfamily as sw
 
@@ -94,6 +94,19 @@ def test_an_interval_has_its_unconnected_families():
     assert np.sort(N[j] + np.diff(N)[j] * (1.5 - kappa[j]) / np.diff(kappa)[j]) == pytest.approx(
         FOUR, abs=5e-3
     )
+
+
+def test_radial_solitons_have_ever_more_nodes():
+    every = explore(sw.Model("-k^2", "I"), sw.RadialGrid(dim=2), kappa=1, N_max=200)
+    assert every.N.values == pytest.approx(
+        [shot_norm(*peaks) for peaks in ((2, 3), (3, 4), (4, 4.5))], rel=1e-6
+    )
+
+
+def test_a_count_is_not_used_up_by_one_soliton_on_two_grids():
+    with pytest.warns(sw.SolitonWarning, match="Raise max_count"):
+        every = explore(sw.Model("-k^2/2", "-x^2/2 - I"), N0=1, max_count=5)
+    assert [np.count_nonzero(np.diff(U[abs(U) > 1e-3] > 0)) for U in every.U.values] == [0, 1, 2, 3, 4]
 
 
 def test_a_grey_soliton_is_alone():

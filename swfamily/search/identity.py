@@ -21,7 +21,7 @@ DIFFERENCE = 1e-6
 
 class Invariants(NamedTuple):
     integrals: Array
-    """The logarithms of ∫ I, ∫ I², ∫ I³ and ∫ |∇U|², and the κ in units of the equation's scale."""
+    """The logarithms of ∫ I, ∫ I² and ∫ |∇U|², and the κ in units of the equation's scale."""
     moments: Array
     """The size, and |∫ U xⁿ| / ∫ |U| |x|ⁿ for n ≤ 2. They tell the signs of pulses that do not overlap."""
 
@@ -36,7 +36,7 @@ class Invariants(NamedTuple):
         else:
             k = grid.layout(np.broadcast_to(grid.wavenumbers["k"], grid.shape), real)
             slope = np.sum(grid.spectral_norm(k * grid.forward(W), real)) + 1e-12 * size / grid.extent**2
-        integrals = np.log([size, grid.integrate(I**2), grid.integrate(I**3), slope])
+        integrals = np.log([size, grid.integrate(I**2), slope])
         kappas = sorted(value / scale for name, value in state.p.items() if _is_kappa(equation, name))
         return cls(np.concatenate([integrals, kappas]), _moments(space, W, I))
 
@@ -88,7 +88,7 @@ class Deflated:
 
     def _place(self, U: Array) -> Array:
         integrals, moments = Invariants.of(self.equation, State(U, self.p))
-        return np.concatenate([integrals[:4] / [2, 4, 6, 2], moments])  # each changes as the amplitude does
+        return np.concatenate([integrals[:3] / [2, 4, 2], moments])  # each changes as the amplitude does
 
     def weight(self, U: Array) -> float:
         return float(1 / np.sum((self.pole - self._place(U)) ** 2) + 1)

@@ -20,7 +20,7 @@ from .census import Census
 from .confirm import corrected
 from .identity import Invariants
 
-SURVIVES = 0.02  # a root whose invariants change more than this on a better grid has become another
+SURVIVES = 0.2  # a root whose invariants change more than this on a better grid has become another
 AGREEMENT = 2e-6  # between the invariants of two images that are both `ok`
 SAME_RANK = 1e-7  # solitons this close in norm or energy are ordered by their shapes
 

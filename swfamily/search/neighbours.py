@@ -13,6 +13,7 @@ from ..space.grid import Array, BaseGrid
 from ..space.space import Space
 from .identity import offset, shifts_of, standard
 from .pulses import best_pulse, is_bound
+from .rings import with_ring
 from .sliding import held, resting_places, settled
 from .trials import Seed, amplitudes, needs_phases, norm_of, shifted, sign_patterns, soft_modes
 
@@ -110,6 +111,7 @@ def neighbours(system: System, state: State, pulses: Pulses, N_max: float) -> li
             seed = system.seeded(State(U, {} if system.charges else state.p))
             if _allowed(equation, seed, MARGIN * N_max):
                 seeds.append(Seed(standard(equation, seed), source, min(step, 1)))
+        seeds += [Seed(system.seeded(ringed), "ring", rough=True) for ringed in with_ring(equation, state)]
     return seeds
 
 

@@ -79,7 +79,10 @@ def best_pulse(system: System, amplitude: float, site: Site, wave: Array | None 
 
 
 def is_bound(space: Space, mode: Array) -> bool:
-    return bool(space.grid.edge(density(space, mode))[0] < BOUND**2)
+    grid, I = space.grid, density(space, mode)
+    if not grid.directions:  # every mode vanishes at the radius
+        return bool(grid.integrate(I * (grid.depth > 0.75)) < BOUND**2 * grid.integrate(I))
+    return bool(grid.edge(I)[0] < BOUND**2)
 
 
 def linear_modes(system: System, near: State) -> Iterator[Seed]:

@@ -30,6 +30,7 @@ SOURCES = {
     "linear_mode": "linear modes",
     "filled_well": "filled wells",
     "bound_state": "bound pulses",
+    "ring": "added rings",
     "soft_mode": "soft modes",
     "rescaled": "rescaled solitons",
     "random": "random pulses",

@@ -33,7 +33,7 @@ from ..solvers.solver import place
 from ..space.grid import BaseGrid, positive, whole
 from ..space.space import Space
 from .autogrid import Line
-from .inputs import check_model_and_grid, fft_threads, record_of, settings_from
+from .inputs import check_model_and_grid, record_of, settings_from
 from .prescription import prescription
 from .searching import least_points, starting_point
 from .trace import as_dataset, as_tasks, interval_from, remarks_on, rows_of
@@ -159,12 +159,11 @@ class _Search:
                 usual = 50 if self.N_max == np.inf else 300
                 self.most = self.most or (usual if len(start.shape) == 1 else usual // 5)
                 census = Census(system, self.N_max, self.most, self.within, run, bar)
-                with fft_threads(start):
-                    if proof := "" if known else solver_for(system.equation).obstacle(system):
-                        self.proofs.append(f"No soliton at {place(system)}: {proof}.")
-                    else:
-                        census.search(known)
-                    listing = listed(census, least_points(start), self.settings.tol)
+                if proof := "" if known else solver_for(system.equation).obstacle(system):
+                    self.proofs.append(f"No soliton at {place(system)}: {proof}.")
+                else:
+                    census.search(known)
+                listing = listed(census, least_points(start), self.settings.tol)
                 self.places.append(place(system))
                 self.starts += census.starts
                 self.left_out += listing.left_out
@@ -192,7 +191,7 @@ class _Search:
     def warnings(self, count: int) -> Iterator[str]:
         yield from self.remarks
         if self.cut_short:
-            yield f"There are more than the {self.most} that are listed. Raise max_count, or lower N_max."
+            yield f"There are more than are listed. Raise max_count from {self.most}, or lower N_max."
         if misfits := self.left_out["misfit"]:
             remedy = "Use a larger or finer one, or none" if self.within else "Lower N_max or max_count"
             yield f"Solitons that are not ok on the grid were left out ({misfits}). {remedy}."
@@ -222,7 +221,7 @@ def _families(search: _Search, line: Line) -> xr.Dataset:
         equation = entries[0].system.equation
         solver, grids = solver_for(equation, search.settings), Grids.of(equation, search.within is None)
         plan = Plan(solver, grids, depth=SWITCHES, N_max=search.N_max, images=False)
-        with fft_threads(grid), progress_bar("trace", None, search.progress) as advance:
+        with progress_bar("trace", None, search.progress) as advance:
             diagram = Diagram(plan, partial(as_tasks, search.workers), advance)
             search.cut_short |= add_families(diagram, entries, name, ends, search.most or 1)
             if diagram.branches:

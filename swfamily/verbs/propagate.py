@@ -28,7 +28,6 @@ from ..results.variables import described
 from ..space.grid import Array, BaseGrid, positive, whole
 from ..space.space import Space
 from .guesses import fields_on
-from .inputs import fft_threads
 from .prescription import by_field
 
 TOLERANCES = (1e-13, 1e-2)  # below, round-off decides; above, the limit on the step does
@@ -136,8 +135,7 @@ def propagate(
         motion = Motion(equation, state, absorber(motion, state.U, share))
     lengths = _nonlinear_lengths(motion, psi, distance, tol)
     etas = np.linspace(0, distance, int(snapshots or _default_snapshots(space, lengths)))
-    with fft_threads(grid):
-        etas, values = run(motion, psi, etas, tol, bool(comoving))
+    etas, values = run(motion, psi, etas, tol, bool(comoving))
     if values["reason"]:
         warnings.warn(values["reason"], SolitonWarning, stacklevel=2)
     settings = {"distance": distance, "noise": noise, "seed": seed, "absorb": share, "tol": tol}

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..accuracy.fitting import fitted, solved_on
+from ..accuracy.fitting import fitted
+from ..accuracy.moving import root_on
 from ..accuracy.sizing import grid_for, need, provided
 from ..equations.protocols import State
 from ..equations.solving import solver_for
@@ -17,7 +18,6 @@ from ..solvers.newton import Root, newton
 from ..solvers.system import System
 from ..space.grid import BaseGrid
 from .autogrid import SMOOTH, Line, choose_grid, fitted_solution, quick_solution
-from .inputs import fft_threads
 
 ROOM = 1.6  # a chosen box is this much wider than one pulse needs, so that a second can bind far from it
 
@@ -30,7 +30,7 @@ def starting_point(line: Line, grid: BaseGrid | None, quick: bool) -> tuple[Syst
     if grid is not None and grid.sized:
         check_memory(grid.size * len(line.model.fields))
         system = line.on(grid)
-        with suppress(SolveError), fft_threads(grid):
+        with suppress(SolveError):
             return system, [solver_for(system.equation).first(system, quick=quick).state]
         return system, []
     system, state = quick_solution(line, grid)
@@ -44,8 +44,8 @@ def starting_point(line: Line, grid: BaseGrid | None, quick: bool) -> tuple[Syst
         wanted = wanted.times(box=ROOM if len(grid.shape) == 1 else 1)
     elif (wells := line.first_grid(grid, None, False, True)[1]) is not None:
         wanted = wanted.also(wells)
-    if wanted.met_by(wide := grid_for(grid, wanted)):
-        system, state = solved_on(system, state, wide) or (system, state)
+    if wanted.met_by(wide := grid_for(grid, wanted)) and (moved := root_on(system, state, wide)):
+        return moved[0], [moved[1].state]
     return system, [state]
 
 
@@ -57,15 +57,15 @@ def least_points(grid: BaseGrid) -> int:
 def lowest_solution(line: Line, grid: BaseGrid | None) -> tuple[System, Root]:
     """The state of least energy: on a sized grid, or else on the one that suits it."""
     start, known = starting_point(line, grid, quick=False)
-    with fft_threads(start.equation.space.grid), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         if grid is not None and grid.sized:
             return start, lowest_on_grid(start, known)
         system, state = fitted(*lowest(start, known)[:2])
         grid = system.equation.space.grid
         smooth = grid_for(grid, provided(system.equation), least_points(grid))
-        system, state = solved_on(system, state, smooth) or (system, state)
+        system, root = root_on(system, state, smooth) or (system, newton(system, state))
     system.equation.space.grid.chosen = True
-    return system, newton(system, state)
+    return system, root
 
 
 def family_grid(
