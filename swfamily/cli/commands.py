@@ -55,8 +55,7 @@ def run(file: Path, out: Path | None, workers: int | None, scheduler: str | None
                     draw(result, [out / f"family{suffix}" for suffix in _FIGURE_SUFFIXES], edges)
             discard(out / "checkpoint")
     lines = [f"{out / 'family.nc'}, and family.csv, family.png and family.pdf beside it"]
-    if edges:
-        lines.append(f"{', '.join(f'border_{n + 1}.nc' for n in range(len(edges)))}, each with its .csv")
+    lines += [f"border_{n}.nc and border_{n}.csv" for n in range(1, len(edges) + 1)]
     print(under("Wrote", lines))
 
 

@@ -50,7 +50,8 @@ function axis(label, log) {
 
 function layout(xaxis, yaxis) {
   const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
-  return { xaxis, yaxis, legend, margin: { l: 60, r: 15, t: 50, b: 50 }, hovermode: "closest", hoverdistance: 60 };
+  const hover = { hovermode: "closest", hoverdistance: 60, hoverlabel: { bgcolor: "white", font: { color: "#222" } } };
+  return { xaxis, yaxis, legend, margin: { l: 60, r: 15, t: 50, b: 50 }, ...hover };
 }
 
 // The diagram: curves or a map
@@ -70,7 +71,8 @@ function curves() {
   const traces = page.lines.map(({ name, colour, dashes, points }) => {
     const showlegend = !named.has(name);
     named.add(name);
-    const marker = { size: points.map((place) => (Number.isInteger(place) ? 4 : 0)), line: { width: 0 }, opacity: 1 };
+    const size = points.length > 1 ? points.map((place) => (Number.isInteger(place) ? 4 : 0)) : 9;
+    const marker = { size, line: { width: 0 }, opacity: 1 };
     const line = { color: colour, dash: DASHES[dashes] };
     return { ...at(points), name: literal(name), showlegend, mode: "lines+markers", line, marker, hoverinfo: "skip" };
   });
