@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import swfamily as sw
+from swfamily.equations.scalar.centre import centre_of, rotations
 from swfamily.equations.scalar.problem import Problem
-from swfamily.equations.scalar.symmetry import centre_of, rotations
 
 HIGH_PASS = "k^2/(1 + k^2)"
 

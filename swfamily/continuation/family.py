@@ -22,9 +22,11 @@ from ..solvers.newton import Root
 from ..solvers.solver import Solver
 from ..solvers.system import System
 from ..space.grid import Array
+from .distance import LOST, edge_amplitude, fits
+from .ending import End
 from .filling import fill
 from .ledger import DONE, FAILED, HARD, MISFIT, UNTRIED, Failure, Ledger
-from .march import LOST, End, March, edge_amplitude, fits
+from .march import March
 from .points import Points, failed, join, measured
 
 Cursor = dict[str, Array]
@@ -119,7 +121,7 @@ class Family:
 
     def belongs(self, system: System, root: Root) -> bool:
         """Whether a solution that a march has reached is the one asked for. If not, the march ends."""
-        return True
+        return not self._ground or self.solver.is_ground_state(system, root)
 
     def advance(self, cursor: Cursor | None = None) -> Block:
         """The block that follows the cursor."""
@@ -135,7 +137,7 @@ class Family:
     def _block(self, progress: _Progress) -> Block:
         """The points in the order of the values as they were given, where one may occur several times."""
         ledger, lost = progress.ledger, progress.lost
-        failures = [ledger.failures[j] for j in ledger.failure[lost]]
+        failures = ledger.failures_of(lost)
         raised = next((failure.reason for failure in failures if failure.raised), "")
         if self.seed is not None:
             lost, failures = [], []
@@ -206,7 +208,7 @@ class Family:
                     ledger.note(row, FAILED, Failure("no_solution", proof))
                     continue
                 if skip and row != rows[-1]:
-                    ledger.share_fate(row, missed)
+                    ledger.skip(row, like=missed)
                     skip -= 1
                     continue
                 root = self.first(system, quick=stage == UNTRIED)
@@ -251,9 +253,7 @@ class Family:
                 progress.ledger.note(row, FAILED, Failure("not_converged", "the iteration did not converge"))
                 progress.lose([row])
             else:
-                progress.keep(
-                    row, system, self.solver.lowest(system, root) if self._ground else root, response
-                )
+                progress.keep(row, system, root, response)
 
     def _excluded(self, row: int) -> bool:
         with suppress(InputError):

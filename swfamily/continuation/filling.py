@@ -15,9 +15,9 @@ from ..errors import InputError
 from ..solvers.newton import Root
 from ..solvers.system import System
 from ..space.grid import Array
-from .march import MEMORY, March, resampled
+from .march import MEMORY, March
 from .points import BATCH_NODES
-from .polynomial import interpolate
+from .polynomial import interpolate, resampled
 
 SPLIT = 3  # each round puts this many intervals in place of one, and gains its tenth power in accuracy
 SHARPER = 4  # solutions that seed others are this much more accurate

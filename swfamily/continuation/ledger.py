@@ -20,6 +20,9 @@ class Failure(NamedTuple):
     raised: bool = False
 
 
+SKIPPED = Failure("not_converged", "it was skipped, since nothing was found at the values on either side")
+
+
 @dataclass
 class Ledger:
     stage: Array
@@ -40,12 +43,21 @@ class Ledger:
             self.failures.append(failure)
         self.stage[rows], self.failure[rows] = stage, self.failures.index(failure)
 
-    def share_fate(self, row: int, other: int) -> None:
-        """A value that a search skips is taken to be like the last one that it tried."""
+    def skip(self, row: int, like: int) -> None:
+        """A value that a search skips goes to the stage of the last one that it tried."""
         if self.beyond_an_end(row):
             self.stage[row] = FAILED
         else:
-            self.stage[row], self.failure[row] = self.stage[other], self.failure[other]
+            self.stage[row], self.failure[row] = self.stage[like], -1
+
+    def failures_of(self, rows: list[int]) -> list[Failure]:
+        """A value that was skipped has the failure of its two neighbours, if they agree."""
+        known, failures = np.flatnonzero(self.failure >= 0), []
+        for row, after in zip(rows, np.searchsorted(known, rows).tolist(), strict=True):
+            around = [row] if self.failure[row] >= 0 else known[max(after - 1, 0) : after + 1]
+            entries = set(self.failure[around].tolist())
+            failures.append(self.failures[entries.pop()] if len(entries) == 1 else SKIPPED)
+        return failures
 
     def beyond_an_end(self, row: int) -> bool:
         """Whether a march has ended before this value, and no search has been there since."""

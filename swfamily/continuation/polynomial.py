@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..equations.protocols import State
-from ..space.grid import Array
+from ..space.grid import Array, BaseGrid
+from ..space.space import Space
 
 NODES = 10  # of an interpolant; with more, the solutions' own errors are amplified
 
@@ -35,6 +36,12 @@ def interpolate(nodes: Array, states: Sequence[State], at: Array) -> list[State]
     weights = np.zeros((len(at), high - low))
     np.put_along_axis(weights, columns - low, _lagrange(nodes[columns], at), axis=1)
     return list(map(State, *_combine(weights, states[low:high])))
+
+
+def resampled(space: Space, states: list[State], grid: BaseGrid) -> list[State]:
+    """The nodes of a polynomial on another grid."""
+    fields = space.resample(np.array([state.U for state in states]), grid) if states else []
+    return [State(U, state.p) for U, state in zip(fields, states, strict=True)]
 
 
 def _lagrange(nodes: Array, at: Array) -> Array:

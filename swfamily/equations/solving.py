@@ -1,5 +1,7 @@
 """The solver that suits an equation."""
 
+from ..accuracy.truncation import PROMISE
+from ..continuation.distance import distances
 from ..errors import InputError
 from ..solvers.newton import Root
 from ..solvers.record import Settings
@@ -7,10 +9,10 @@ from ..solvers.solver import Solver
 from ..solvers.system import System
 from ..space.grid import Array
 from .protocols import Equation
-from .scalar.corrector import ScalarCorrector, as_root, posed
+from .scalar.corrector import ScalarCorrector
 from .scalar.equation import ScalarEquation
 from .scalar.ground import with_wells_filled
-from .scalar.newton import as_solution
+from .scalar.roots import posed
 from .scalar.start import first_solution
 
 
@@ -28,10 +30,9 @@ class ScalarSolver(ScalarCorrector):
     ) -> Root:
         if isinstance(state, str):
             raise InputError(f"Unknown state {state!r}.")
-        return as_root(system, first_solution(*posed(system), self.settings, guess, state, quick))
+        return first_solution(*posed(system), self.settings, guess, state, quick)
 
-    def lowest(self, system: System, root: Root) -> Root:
+    def is_ground_state(self, system: System, root: Root) -> bool:
         problem, target = posed(system)
-        if problem.F.uniform:
-            return root
-        return as_root(system, with_wells_filled(problem, as_solution(root), target, self.settings))
+        filled = with_wells_filled(problem, root, target, self.settings)
+        return filled is root or distances(system, root.state, filled.state.U)[0] < PROMISE

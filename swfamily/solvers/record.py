@@ -1,10 +1,8 @@
-"""What a solver is asked for, how it is set, and what it returns."""
+"""What a solver is asked for, and how it is set."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ..space.grid import Array
 
@@ -17,6 +15,10 @@ class Target(NamedTuple):
 
     kappa: float | None = None
     N0: float | None = None
+
+    @property
+    def given(self) -> dict[str, float]:
+        return {name: value for name, value in zip(self._fields, self, strict=True) if value is not None}
 
     def __str__(self) -> str:
         return f"kappa = {self.kappa:.6g}" if self.N0 is None else f"N0 = {self.N0:.6g}"
@@ -36,26 +38,3 @@ class Settings:
     def automatic(self) -> bool:
         """Whether any method may be used that reaches the tolerance."""
         return self.method == "auto" and self.maxiter is None and self.accuracy is None
-
-
-@dataclass
-class Solution:
-    """Where a solver ended. `residual` is ‖P⁻¹(LU + FU − κU)‖ / ‖U‖, with the preconditioner P."""
-
-    U: Array
-    kappa: float
-    residual: float
-    converged: bool
-    scale: float = np.nan
-    """The preconditioner's scale: the size of the equation's terms."""
-    history: list[float] = field(default_factory=list)
-    """The accuracy at each step."""
-    iterations: int = 0
-    stubborn: bool = False
-    """Whether SRM had to hand over to Newton's method."""
-
-    def after(self, earlier: "Solution") -> "Solution":
-        """This solution, with the work of the stage that seeded it counted in."""
-        self.history = earlier.history + self.history
-        self.iterations += earlier.iterations
-        return self

@@ -92,9 +92,9 @@ class Solver:
             return None
         return negative_count(Linearisation(system, state))
 
-    def lowest(self, system: System, root: Root) -> Root:
-        """The ground state, where the family of ground states has a kink that no step can see."""
-        return root
+    def is_ground_state(self, system: System, root: Root) -> bool:
+        """False if a march from a ground state has passed a kink of that family, which no step can see."""
+        return True
 
     def has_one_ground_state(self, system: System, state: State) -> bool:
         """Whether the ground state is known to be unique, so that all ground states form one family."""

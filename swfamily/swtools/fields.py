@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..equations.protocols import State
 from ..equations.scalar.hessian import Hessian
 from ..equations.scalar.nsom import Sweep
 from ..equations.scalar.problem import Problem
 from ..errors import InputError
-from ..solvers.record import Solution
+from ..solvers.newton import Root
 from ..space.cartesian import Grid
 from ..space.grid import Array
 
@@ -71,7 +72,7 @@ def projector(states: list[Array], U0: Array) -> Callable[[Array], Array] | None
     return project
 
 
-def examined(problem: Problem, U: Array, kappa: float) -> Solution:
+def examined(problem: Problem, U: Array, kappa: float) -> Root:
     """The field with its residual in the problem's equation. NSOM's held nodes have no equation."""
     U = narrowed(U, problem)
     R = problem.residual(U, kappa)
@@ -79,7 +80,8 @@ def examined(problem: Problem, U: Array, kappa: float) -> Solution:
         R = held_at_zero(R, Sweep(problem, False, 1.0))  # type: ignore[arg-type]
     P = Hessian(problem, U, kappa).preconditioner
     residual = problem.grid.norm(P(R)) / problem.grid.norm(U)
-    return Solution(U, float(kappa), residual, residual <= SOLVES, P.scale)
+    state = State(U, {**problem.model.params, "kappa": float(kappa)})
+    return Root(state, residual, residual <= SOLVES, 0, [], P.scale)
 
 
 def held_at_zero(U: Array, sweep: Sweep) -> Array:

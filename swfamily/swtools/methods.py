@@ -14,7 +14,8 @@ from ..equations.scalar.problem import Problem
 from ..errors import InputError
 from ..linalg import anderson
 from ..model.model import Model, number
-from ..solvers.record import Solution, Target
+from ..solvers.newton import Root
+from ..solvers.record import Target
 from ..space.grid import Array, intensity, positive
 from .base import IterBase, Outcome
 from .fields import examined, grid_from, held_at_zero, narrowed
@@ -91,7 +92,7 @@ class _Method(IterBase):
         reason = obstacle(self._problem, target)
         return reason and f"No soliton at {target}: {reason}."
 
-    def _examined(self) -> Solution:
+    def _examined(self) -> Root:
         return examined(self._problem, self.U, self._value if self._prescribed == "kappa" else self.kap)
 
     def _solves(self) -> bool:

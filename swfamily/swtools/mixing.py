@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..equations.scalar.problem import Problem
-from ..equations.scalar.symmetry import Parity
+from ..equations.scalar.symmetry import subspace_of
 from ..linalg.anderson import Anderson
 from ..space.grid import Array
 from .fields import relative_change
@@ -25,7 +25,7 @@ class Mixer:
     def __init__(
         self, problem: Problem, U: Array, free: bool, depth: int, block: Callable[[Array], int]
     ) -> None:
-        self._symmetrise = Parity(problem, U) if free else np.asarray
+        self._symmetrise = subspace_of(problem, U) if free else np.asarray
         self._depth, self._block = depth, block
         self._mix: Anderson | None = None
         self._start = self._best = U

@@ -1,6 +1,5 @@
 """A solver's last result as a dataset."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,10 @@ import xarray as xr
 
 from ..continuation.points import failed, measured
 from ..equations.protocols import State
-from ..equations.scalar.corrector import ScalarCorrector, as_root
+from ..equations.scalar.corrector import ScalarCorrector
 from ..equations.scalar.existence import obstacle
-from ..equations.scalar.newton import system_of
 from ..equations.scalar.problem import Problem
+from ..equations.scalar.roots import system_of
 from ..results.context import attributes
 from ..results.dataset import to_dataset, warn_about
 from ..results.variables import described
@@ -37,7 +36,8 @@ def dataset(
     if reason := obstacle(problem, target):
         points = failed(system.equation.space, 1, "no_solution", reason)
     elif solution.converged and not fault:
-        root = as_root(system, replace(solution, iterations=max(history)))
+        U, p = solution.state
+        root = solution._replace(state=State(U, system.values(p)), iterations=max(history))
         points = measured(ScalarCorrector(), [system], [root])
     else:
         reason = fault or "the field does not solve the equation of the model"

@@ -15,7 +15,8 @@ from ..accuracy.fitting import REGRIDS, fitted
 from ..accuracy.moving import root_on
 from ..accuracy.sizing import Need, grid_for, need, provided
 from ..accuracy.truncation import FITS, is_homogeneous
-from ..continuation.march import March, fits
+from ..continuation.distance import fits
+from ..continuation.march import March
 from ..equations.choice import equation_for, first_grid, is_scalar
 from ..equations.protocols import State, Values
 from ..equations.solving import solver_for

@@ -5,44 +5,45 @@ import numpy as np
 from ...accuracy.truncation import FITS, Truncation, aliasing, truncation_error
 from ...errors import SolveError
 from ...model.functions import FunctionError
-from ...solvers.record import Settings, Solution, Target
+from ...solvers.newton import Root
+from ...solvers.record import Settings, Target
 from ...space.grid import Array
-from ..protocols import State
 from .equation import ScalarEquation
-from .newton import newton
 from .problem import Problem
 from .refine import refine
+from .roots import after, by_newton, state_of
 
 ROUGH = Settings(tol=1e-8)  # for solutions that only seed others
 
 
-def fits(problem: Problem, solution: Solution) -> bool:
-    return solution.converged and max(truncation_error(problem.grid, solution.U)) < FITS
+def fits(problem: Problem, solution: Root) -> bool:
+    return solution.converged and max(truncation_error(problem.grid, solution.state.U)) < FITS
 
 
-def grid_error(problem: Problem, solution: Solution) -> Truncation:
+def grid_error(problem: Problem, solution: Root) -> Truncation:
     """The truncation error, with what the nodes miss of F counted as a lack of resolution."""
-    box, resolution = truncation_error(problem.grid, solution.U)
-    state = State(solution.U, {**problem.model.params, "kappa": solution.kappa})
-    return Truncation(box, max(resolution, aliasing(ScalarEquation.of(problem), state) / solution.scale))
+    box, resolution = truncation_error(problem.grid, solution.state.U)
+    return Truncation(
+        box, max(resolution, aliasing(ScalarEquation.of(problem), solution.state) / solution.scale)
+    )
 
 
-def attempt(problem: Problem, U: Array, target: Target, settings: Settings, relax: bool = True) -> Solution:
+def attempt(problem: Problem, U: Array, target: Target, settings: Settings, relax: bool = True) -> Root:
     """Relax a seed towards a ground state, or else go to the solution nearest to it by Newton's method."""
     try:
         if relax:
             return refine(problem, U, target, settings, close=False)
-        return newton(problem, U, target, settings)
+        return by_newton(problem, U, target, settings)
     except FunctionError:  # the iteration strayed beyond the intensities that F accepts
-        return Solution(U, np.nan, np.inf, False)
+        return Root(state_of(problem, target, U, np.nan), np.inf, False, 0, [])
 
 
-def finished(problem: Problem, found: Solution, target: Target, settings: Settings) -> Solution:
+def finished(problem: Problem, found: Root, target: Target, settings: Settings) -> Root:
     """Let the method that the user chose finish a solution that was found another way."""
-    return refine(problem, found.U, target, settings).after(found)
+    return after(found, refine(problem, found.state.U, target, settings))
 
 
-def not_converged(problem: Problem, target: Target, settings: Settings, best: Solution | None) -> SolveError:
+def not_converged(problem: Problem, target: Target, settings: Settings, best: Root | None) -> SolveError:
     """The error that names the likeliest remedy."""
     reason = "the iteration did not converge"
     remedy = "Give a guess close to it, or sweep to it from a value that works"

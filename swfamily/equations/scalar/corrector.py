@@ -9,7 +9,6 @@ from ...solvers.chord import Inverse
 from ...solvers.linearisation import Linearisation
 from ...solvers.morse import negative_count
 from ...solvers.newton import Root
-from ...solvers.record import Solution, Target
 from ...solvers.solver import Solver
 from ...solvers.system import System
 from ...space.grid import intensity
@@ -18,9 +17,8 @@ from .chord import Filtered, coarsest, factorised
 from .equation import ScalarEquation
 from .existence import in_continuum, obstacle, saturation
 from .folding import folded
-from .newton import system_of
-from .problem import Problem
 from .refine import refine, suits_srm
+from .roots import posed, system_of
 from .thomas_fermi import defocuses
 
 DELOCALISED = "the only state with this norm lies in the continuous spectrum"
@@ -34,7 +32,7 @@ class ScalarCorrector(Solver):
         if in_continuum(problem, target.kappa):
             return Root(seed, np.inf, False, 0, [])
         settings = self.settings if tol is None else replace(self.settings, tol=tol)
-        return as_root(system, refine(problem, seed.U, target, settings))
+        return refine(problem, seed.U, target, settings)
 
     def takes_batches(self, system: System) -> bool:
         """A step of the chord method with SRM's filter is one of SRM, so it serves that method too."""
@@ -80,17 +78,3 @@ class ScalarCorrector(Solver):
 
     def has_one_ground_state(self, system: System, state: State) -> bool:
         return defocuses(posed(system)[0], state.U)
-
-
-def posed(system: System) -> tuple[Problem, Target]:
-    """A scalar system as its methods see it. Raises InputError if a parameter makes it meaningless."""
-    assert isinstance(system.equation, ScalarEquation)
-    given = system.given
-    return system.equation.problem(given), Target(given.get("kappa"), given.get("N0"))
-
-
-def as_root(system: System, solution: Solution) -> Root:
-    state = State(solution.U, {**system.equation.params, **system.given, "kappa": float(solution.kappa)})
-    return Root(
-        state, solution.residual, solution.converged, solution.iterations, solution.history, solution.scale
-    )

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ...errors import InputError
-from ...solvers.record import Settings, Solution, Target
+from ...solvers.newton import Root
+from ...solvers.record import Settings, Target
 from ...space.grid import Array
 from .hessian import Hessian
-from .newton import normalised
 from .problem import Problem
+from .roots import normalised, state_of
 
 MAX_ITERATIONS = 100_000
 SOLVES = 1e-6  # an iteration can come to rest on a field that is no solution; this residual tells them apart
@@ -17,7 +18,7 @@ SOLVES = 1e-6  # an iteration can come to rest on a field that is no solution; t
 
 def iterate(
     update: Callable[..., Array], problem: Problem, U: Array, target: Target, settings: Settings
-) -> Solution:
+) -> Root:
     """Repeat U ← update(problem, U, target) until U stops changing."""
     grid = problem.grid
     history: list[float] = []
@@ -37,4 +38,4 @@ def iterate(
     P = Hessian(problem, U, kappa).preconditioner
     residual = float(grid.norm(P(problem.residual(U, kappa))) / np.float64(grid.norm(U)))
     converged = history[-1] <= settings.tol and residual <= SOLVES
-    return Solution(U, kappa, residual, converged, P.scale, history, len(history))
+    return Root(state_of(problem, target, U, kappa), residual, converged, len(history), history, P.scale)

@@ -5,8 +5,9 @@ from functools import lru_cache
 from ...space.cartesian import Grid
 from ...space.folded import FoldedGrid
 from ...space.grid import Array, intensity
+from ...space.subspace import NEARLY
+from .centre import EXACTLY
 from .problem import Problem
-from .symmetry import EXACTLY, NEARLY
 
 LONGEST = 600  # nodes along an axis; beyond it the FFT of the whole is faster than a matrix on the half
 

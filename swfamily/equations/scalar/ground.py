@@ -5,23 +5,28 @@ linear level on its way to the target is the evidence for `no_solution`.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
 
 from ...errors import SolveError
-from ...solvers.record import Settings, Solution, Target
+from ...solvers.descent import descended
+from ...solvers.newton import Root
+from ...solvers.record import Settings, Target
 from .attempts import ROUGH, attempt, finished, fits, not_converged
 from .droplet import droplet
 from .existence import beyond_every_level, in_continuum, obstacle
 from .guess import Trial, first_guess, middle_kappa, trials
 from .problem import Problem
+from .roots import state_of, system_of, with_field
 from .states import continued, grown_from_mode
+from .symmetry import subspace_of
 from .thomas_fermi import avoids_a_well, defocuses, thomas_fermi
 
 RIVALS = 6  # trial fields that are relaxed, in the order of their action
 DETOURS = 2  # easier solitons that are followed: two that end on the way are evidence enough
+DESCENT = 1e-5, 500  # the residual at which a descent ends, and its most steps
 WEAK = 1e-2  # of a solution: a field on which only the lowest order of F acts
 EQUAL = 1e-7  # of the equation's terms: two actions closer than this are the same state's
 
@@ -33,7 +38,7 @@ class _Search:
     settings: Settings
     quick: bool
     trials: list[Trial]
-    best: Solution | None = None
+    best: Root | None = None
     """It may be unconverged, or misfit the grid."""
     refusals: list[SolveError] = field(default_factory=list)
     """Why families did not reach the target."""
@@ -51,18 +56,19 @@ class _Search:
     def converged(self) -> bool:
         return self.best is not None and self.best.converged
 
-    def offer(self, found: Solution | None) -> None:
+    def offer(self, found: Root | None) -> None:
         if found is not None:
             self.best = found if self.best is None else _better(self.problem, self.target, self.best, found)
 
 
-def ground_state(problem: Problem, target: Target, settings: Settings, quick: bool) -> Solution:
+def ground_state(problem: Problem, target: Target, settings: Settings, quick: bool) -> Root:
     """The lowest state found, which may misfit the grid, or a SolveError. `quick` follows no family."""
     search = _Search(problem, target, settings, quick, trials(problem, target))
     strategies = (
         _from_droplet,
         _relax_trials,
         _from_thomas_fermi,
+        _descend_trial,
         _from_easier,
         _from_linear_mode,
         _relax_any_trial,
@@ -91,15 +97,15 @@ def ground_state(problem: Problem, target: Target, settings: Settings, quick: bo
     raise not_converged(problem, target, settings, search.best)
 
 
-def with_wells_filled(problem: Problem, found: Solution, target: Target, settings: Settings) -> Solution:
+def with_wells_filled(problem: Problem, found: Root, target: Target, settings: Settings) -> Root:
     """The ground state, if `found` is only its neighbour in a defocusing medium with several wells."""
-    if not avoids_a_well(problem, found):
+    if not avoids_a_well(problem, found.state):
         return found
-    filled = _filling(problem, found.kappa, target, settings, float(abs(found.U).max()))
+    filled = _filling(problem, found.state.p["kappa"], target, settings, float(abs(found.state.U).max()))
     return found if filled is None else filled
 
 
-def _relax_trials(search: _Search) -> Solution | None:
+def _relax_trials(search: _Search) -> Root | None:
     """Relax the trial field of each well and carrier wave. At a given N0 only those that do not collapse."""
     if search.solved:
         return None
@@ -112,13 +118,14 @@ def _relax_trials(search: _Search) -> Solution | None:
         best = _better(problem, target, best, attempt(problem, seed, target, ROUGH))
     if not best.converged:
         return best
-    U = best.U * np.sign(best.U.flat[abs(best.U).argmax()]).conj()
+    U = best.state.U
+    U = U * np.sign(U.flat[abs(U).argmax()]).conj()
     if problem.real and abs(U.imag).max() < WEAK**2 * abs(U).max():  # a complex trial has found a real state
         U = U.real
-    return finished(problem, replace(best, U=U), target, search.settings)
+    return finished(problem, with_field(best, U), target, search.settings)
 
 
-def _from_droplet(search: _Search) -> Solution | None:
+def _from_droplet(search: _Search) -> Root | None:
     """A flat top that is much wider than its fronts is far from any trial field."""
     problem, target = search.problem, search.target
     if (
@@ -131,7 +138,7 @@ def _from_droplet(search: _Search) -> Solution | None:
     return finished(problem, found, target, search.settings) if found.converged else None
 
 
-def _from_thomas_fermi(search: _Search) -> Solution | None:
+def _from_thomas_fermi(search: _Search) -> Root | None:
     """In a strongly defocusing medium the profile that neglects dispersion is a better seed."""
     kappa = search.target.kappa
     if kappa is None and search.trials:
@@ -141,7 +148,18 @@ def _from_thomas_fermi(search: _Search) -> Solution | None:
     return _filling(search.problem, kappa, search.target, search.settings)
 
 
-def _from_easier(search: _Search) -> Solution | None:
+def _descend_trial(search: _Search) -> Root | None:
+    """A descent follows a soft mode along which SRM crawls, such as the radius of a thin vortex ring."""
+    if search.converged or search.quick or not (search.trials and search.trials[0].interior):
+        return None
+    problem, target, trial = search.problem, search.target, search.trials[0]
+    seed, keep = state_of(problem, target, trial.U, trial.kappa), subspace_of(problem, trial.U)
+    U = descended(system_of(problem, target), seed, *DESCENT, keep=keep).U
+    found = attempt(problem, U, target, ROUGH, relax=False)
+    return finished(problem, found, target, search.settings) if fits(problem, found) else None
+
+
+def _from_easier(search: _Search) -> Root | None:
     """Follow the family of an easier soliton to the target."""
     if search.solved or search.quick:
         return None
@@ -155,15 +173,15 @@ def _from_easier(search: _Search) -> Solution | None:
     return None
 
 
-def _from_linear_mode(search: _Search) -> Solution | None:
+def _from_linear_mode(search: _Search) -> Root | None:
     """Follow the family that grows from the highest linear mode.
 
     Where F first repels and then attracts, it can lie below a strong state with the same κ.
     """
     problem, target, best = search.problem, search.target, search.best
     if best is not None and best.converged:
-        strong = search.solved and target.N0 is None and not defocuses(problem, best.U)
-        if not (strong and not problem.F.uniform and defocuses(problem, WEAK * best.U)):
+        strong = search.solved and target.N0 is None and not defocuses(problem, best.state.U)
+        if not (strong and not problem.F.uniform and defocuses(problem, WEAK * best.state.U)):
             return None
     elif search.quick:
         return None
@@ -171,14 +189,14 @@ def _from_linear_mode(search: _Search) -> Solution | None:
     return None if found is None else finished(problem, found, target, search.settings)
 
 
-def _relax_any_trial(search: _Search) -> Solution | None:
+def _relax_any_trial(search: _Search) -> Root | None:
     """A field that collapses or spreads ends as a state of the grid, which shows what the grid lacks."""
     if search.best or search.ended or search.quick or not search.trials:
         return None
     return attempt(search.problem, search.trials[0].U, search.target, search.settings)
 
 
-def _easier(problem: Problem, target: Target) -> Iterator[Solution]:
+def _easier(problem: Problem, target: Target) -> Iterator[Root]:
     """Well-fitting ground states of the same equation at other targets, the nearest first."""
     targets = []
     if target.N0 is not None:
@@ -195,25 +213,25 @@ def _easier(problem: Problem, target: Target) -> Iterator[Solution]:
 
 def _filling(
     problem: Problem, kappa: float, target: Target, settings: Settings, peak: float | None = None
-) -> Solution | None:
+) -> Root | None:
     """The solution from the Thomas–Fermi profile, by Newton's method or else by relaxation."""
     if (seed := thomas_fermi(problem, kappa, peak)) is None:
         return None
     solution = attempt(problem, seed, target, ROUGH, relax=False)
-    if not fits(problem, solution) or avoids_a_well(problem, solution):
+    if not fits(problem, solution) or avoids_a_well(problem, solution.state):
         solution = attempt(problem, seed, target, ROUGH)
     return finished(problem, solution, target, settings) if fits(problem, solution) else None
 
 
-def _is_soliton(problem: Problem, solution: Solution) -> bool:
-    return fits(problem, solution) and not in_continuum(problem, solution.kappa)
+def _is_soliton(problem: Problem, solution: Root) -> bool:
+    return fits(problem, solution) and not in_continuum(problem, solution.state.p["kappa"])
 
 
-def _better(problem: Problem, target: Target, old: Solution, new: Solution) -> Solution:
+def _better(problem: Problem, target: Target, old: Root, new: Root) -> Root:
     """A soliton before a state of the grid, that before a failure, and of two solitons the lower."""
     old_rank, new_rank = ((_is_soliton(problem, each), each.converged) for each in (old, new))
     if old_rank != new_rank or not all(new_rank):
         return new if new_rank > old_rank else old
-    (old_N, _, old_E), (new_N, _, new_E) = problem.energies(old.U), problem.energies(new.U)
+    (old_N, _, old_E), (new_N, _, new_E) = problem.energies(old.state.U), problem.energies(new.state.U)
     gain = problem.sign * (new_E - old_E - (target.kappa or 0) * (new_N - old_N))
     return new if gain > EQUAL * old.scale * old_N else old

@@ -17,7 +17,7 @@ from ...solvers.record import Target
 from ...space.grid import Array, intensity
 from .problem import Problem
 from .sites import Carrier, Site, carriers, wells
-from .symmetry import Mirror, model_mirrors
+from .symmetry import Mirror, mirrors_of
 
 WIDTH_RATIO = 1.6  # between neighbouring shapes: relaxation mends that much in a few steps
 WEAKEST = math.log(1e-60)  # of ln I: below any units in use
@@ -86,7 +86,7 @@ def _in_each_well(problem: Problem, target: Target, carrier: Carrier) -> list[Tr
     sites, lattice = wells(problem, amplitude**2 / 2)
     if not any(sites):
         return at_centre
-    mirrors = [] if lattice else _mirrors(problem, amplitude)
+    mirrors = [] if lattice else _axis_mirrors(problem)
     found = []
     for site in filter(None, sites):
         is_image = any(site[m.axes[0]] < problem.grid.shape[m.axes[0]] // 2 for m in mirrors)
@@ -102,17 +102,16 @@ def _in_each_well(problem: Problem, target: Target, carrier: Carrier) -> list[Tr
     return found + at_centre if centre_counts else found
 
 
-def _mirrors(problem: Problem, amplitude: float) -> list[Mirror]:
+def _axis_mirrors(problem: Problem) -> list[Mirror]:
     """The model's mirrors along single axes. Where L is not even, they conjugate the field too."""
-    U = problem.cast(amplitude * problem.grid.bump(problem.grid.extent / 3))
-    return [m for m in model_mirrors(problem, U) if len(m.axes) == 1 and m.conjugate != problem.real]
+    return [m for m in mirrors_of(problem) if len(m.axes) == 1 and m.conjugate != problem.real]
 
 
 def _symmetrised(problem: Problem, target: Target, trial: Trial, mirrors: list[Mirror]) -> Trial:
     """The trial together with its mirror images."""
     U = trial.U
     for mirror in mirrors:
-        U = U + mirror(problem, U)
+        U = U + mirror(U)
     shared = _trial(problem, target, U / abs(U).max(), WEAKEST) if mirrors else None
     return trial if shared is None else shared._replace(interior=trial.interior)
 
@@ -131,6 +130,10 @@ def _levels(problem: Problem, kinetic: Array) -> Array:
 
 def _shapes(problem: Problem, site: Site, carrier: Carrier) -> Iterator[Array]:
     grid = problem.grid
+    if getattr(grid, "charge", 0) and site is None:  # what widens a point vortex, k^m, is lost in round-off
+        radii = grid.extent / WIDTH_RATIO ** np.arange(np.log(grid.size / 2) // np.log(WIDTH_RATIO), 0, -1)
+        yield from (problem.cast(grid.bump(r / abs(grid.charge) ** 0.5)) for r in radii)  # type: ignore[attr-defined]
+        return
     point = problem.cast(grid.bump(grid.extent / min(grid.shape), site))
     if carrier.complex:
         point = point.astype(complex)

@@ -213,16 +213,6 @@ class Hessian:
         same, conjugate = self._complex_blocks
         return np.asarray(same * V - conjugate * V.conj())
 
-    def imbalance(self) -> Array:
-        """Minus the problem's residual, from what is already computed."""
-        grid, real = self.grid, self.U.dtype.kind == "f"
-        kinetic = grid.backward(self._spectrum * grid.layout(self.problem.kinetic, real), real)
-        return np.asarray(kinetic + self._diagonal * self.U)
-
-    @cached_property
-    def _spectrum(self) -> Array:
-        return self.grid.forward(self.U)
-
     @cached_property
     def _real_block(self) -> Any:
         return self._diagonal - 2 * self.problem.sign * self.growth
@@ -236,8 +226,7 @@ class Hessian:
     @cached_property
     def preconditioner(self) -> Preconditioner:
         problem, U = self.problem, self.U
-        power = intensity(self._spectrum) * self.grid.parseval(U.dtype.kind == "f")
-        kinetic = problem.mean_symbol(U, problem.kinetic, power) / self.grid.inner(U, U)
+        kinetic = problem.mean_symbol(U, problem.kinetic) / self.grid.inner(U, U)
         return Preconditioner(problem, U, self.kappa, self.F, self.growth, kinetic)
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 from ...linalg.krylov import Operator
 from ...space.grid import Array
 from .problem import Problem
-from .symmetry import model_mirrors
+from .symmetry import mirrors_of
 
 DENSE = 600  # up to this many nodes a dense eigensolver takes less than 0.1 s, and cannot miss a mode
 SPARE = 3  # extra vectors, so that a cluster at the end of the wanted modes converges
@@ -66,17 +66,17 @@ def _by_parity(problem: Problem, depths: Array, modes: Array) -> Array:
     """The modes with each degenerate set rotated to definite parities, and each with a fixed phase."""
     grid = problem.grid
     rows = grid.flat(modes)
-    mirrors = model_mirrors(problem, modes[0] * 1e-20)
+    mirrors = mirrors_of(problem)
     matrix = np.diag(depths).astype(rows.dtype)
     for j, mirror in enumerate(m for m in mirrors if not m.conjugate and len(m.axes) == 1):
-        overlaps = (rows.conj() * grid.weights) @ grid.flat(mirror(problem, modes)).T
+        overlaps = (rows.conj() * grid.weights) @ grid.flat(mirror(modes)).T
         matrix -= DEGENERATE * np.ptp(depths) * 2**j * overlaps
     modes = (np.linalg.eigh(matrix)[1].T @ rows).reshape(modes.shape)
     for mode in modes:
         peak = mode.flat[np.flatnonzero(abs(mode) > 0.99 * abs(mode).max())[-1]]
         mode *= abs(peak) / peak
         for mirror in mirrors:
-            overlap = grid.inner(mode, image := mirror(problem, mode))
+            overlap = grid.inner(mode, image := mirror(mode))
             if mirror.conjugate:
                 turn = np.sqrt(np.vdot(mode, image) * grid.weights)
                 mode *= turn / abs(turn) if abs(turn) > 0.99 else 1

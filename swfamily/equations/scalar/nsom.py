@@ -9,14 +9,15 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from ...linalg.anderson import Anderson
-from ...solvers.record import Settings, Solution, Target
+from ...solvers.newton import Root
+from ...solvers.record import Settings, Target
 from ...space.grid import Array, intensity
 from .five_point import FivePointProblem
 from .hessian import Hessian
-from .newton import normalised
 from .problem import Problem
+from .roots import normalised, state_of
 from .srm import Renormalization
-from .symmetry import Parity
+from .symmetry import subspace_of
 
 MAX_SWEEPS = 1_000_000
 DEPTH = 30
@@ -58,16 +59,17 @@ class Sweep:
         return U
 
 
-def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: bool = False) -> Solution:
+def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: bool = False) -> Root:
     """Solve the five-point equation from the seed U. For a given κ, each block first rescales as SRM does."""
     assert isinstance(problem, FivePointProblem)
-    grid, parity = problem.grid, Parity(problem, U)
+    grid, keep = problem.grid, subspace_of(problem, U)
     sweep = Sweep(problem, U.dtype.kind == "f", settings.omega)
     inside = np.zeros(grid.size)
     inside[sweep.free] = 1
-    U, kappa = normalised(problem, parity(U) * inside, target)
+    U, kappa = normalised(problem, keep(U) * inside, target)
     history: list[float] = []
-    best, mark, idle, mixing, sweeps = Solution(U, kappa, np.inf, False), np.inf, 0, close, 0
+    best = Root(state_of(problem, target, U, kappa), np.inf, False, 0, [])
+    mark, idle, mixing, sweeps = np.inf, 0, close, 0
     mix, previous, limit = Anderson(DEPTH), None, settings.maxiter or MAX_SWEEPS
     stale = True
     while idle < PATIENCE:
@@ -85,7 +87,9 @@ def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: 
             accuracy = np.inf if previous is None else settings.accuracy(grid.position, previous, field)
         history.append(accuracy)
         if accuracy <= settings.tol or residual < best.residual:
-            best = Solution(field, kappa, residual, accuracy <= settings.tol, P.scale)
+            best = Root(
+                state_of(problem, target, field, kappa), residual, accuracy <= settings.tol, 0, [], P.scale
+            )
         if best.converged or sweeps >= limit or not np.isfinite(residual):
             break
         idle, mark = (0, residual) if residual < mark / 2 or not mixing else (idle + 1, mark)
@@ -93,10 +97,9 @@ def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: 
         for _ in range(count := min(block, limit - sweeps)):
             image = sweep(image, N)
         sweeps += count
-        U = mix(U, parity(image)) if mixing else parity(image)
+        U = mix(U, keep(image)) if mixing else keep(image)
         stale = not mixing and len(history) % 8 == 0
         mixing = mixing or residual < SETTLED or len(history) >= PLAIN_LIMIT
     else:
-        best.converged = best.residual <= STALLED
-    best.history, best.iterations = history, max(sweeps, 1)
-    return best
+        best = best._replace(converged=best.residual <= STALLED)
+    return best._replace(iterations=max(sweeps, 1), history=history)

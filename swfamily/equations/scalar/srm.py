@@ -3,23 +3,31 @@
 A step rescales U and then applies U ← U + P⁻¹(LU + FU − κU). With P = κ + r − L that is the classic U ← (κ +
 r − L)⁻¹ (F + r) U, where the shift r keeps P positive. For a given κ the amplitude a comes from a Newton step
 on ⟨U, (κ − L) U⟩ = ⟨U, F(a²I) U⟩, which suits any F. For a given N0 it comes from the norm, and κ = H/N.
+
+See Petviashvili, Sov. J. Plasma Phys. 2, 257 (1976), and Ablowitz and Musslimani, Opt. Lett. 30, 2140 (2005).
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...linalg.anderson import Anderson
-from ...solvers.record import ROUND_OFF, Settings, Solution, Target
+from ...solvers.newton import Root
+from ...solvers.record import ROUND_OFF, Settings, Target
 from ...space.grid import Array, intensity
 from .hessian import Preconditioner
 from .problem import Problem
-from .symmetry import Parity
+from .roots import state_of
+from .symmetry import subspace_of
 
 MAX_ITERATIONS = 3000
 CYCLE = 40  # mixed steps before the map is rebuilt about the newest field
 SETTLED = 1e-2  # mixing starts at this residual. Until then plain steps descend to the ground state
 PLAIN_CYCLE, PLAIN_LIMIT = 4, 80
+IDLE_CYCLES = 3  # in a row that gain little, after which the mixing gives up
+RATE, GRACE = 0.6, 8  # Newton's method is faster, unless the steps after the first few leave this share each
 FLAT_TOP = 0.15  # damps the rescaling where competing terms of F cancel and leave the amplitude undetermined
 LARGEST_RESCALING = 0.3  # of ln I in one Newton step
 LINEAR_RESCALING, RESCALINGS = 0.02, 6  # a larger change takes up to this many steps: high powers need them
@@ -102,53 +110,88 @@ def _parseval_weights(problem: Problem, real: bool, pairs: bool) -> tuple[Array,
     grid = problem.grid
     kinetic = grid.layout(problem.kinetic, real)
     unit = np.broadcast_to(grid.parseval(real), kinetic.shape)
-    return np.repeat(unit, 2 if pairs else 1, axis=-1).ravel(), np.repeat(
-        unit * kinetic, 2 if pairs else 1, axis=-1
-    ).ravel()
+    copies = 2 if pairs else 1
+    return np.repeat(unit, copies, axis=-1).ravel(), np.repeat(unit * kinetic, copies, axis=-1).ravel()
 
 
 def srm(
     problem: Problem, U: Array, target: Target, settings: Settings, close: bool = False, hurry: bool = False
-) -> Solution:
+) -> Root:
     """Solve from the seed U, and return the best field seen.
 
     `close` mixes from the first step. `hurry` gives up as soon as Newton's method would be faster.
     """
-    grid, parity = problem.grid, Parity(problem, U)
-    U, first = parity(U), grid.inner(U, U) if target.N0 is None else target.N0
-    limit = settings.maxiter or MAX_ITERATIONS
-    history: list[float] = []
-    best = Solution(U, np.nan, np.inf, False)
-    mixing, previous, idle, relaxation = close, None, 0, 1.0
-    while len(history) < limit and idle < 3 and not best.converged:
-        advance = Renormalization(problem, U, target, relaxation)
-        if hurry and mixing and advance.preconditioner.stiff:
-            break
-        u, mix, before = advance.u, Anderson(), best.residual
-        residuals: list[float] = []
-        for step in range(min(CYCLE if mixing else PLAIN_CYCLE, limit - len(history))):
+    run = _Run(problem, U, target, settings)
+    if not close:
+        run.descend()
+    run.mix(hurry)
+    U, kappa, residual, scale = run.best
+    state = state_of(problem, target, run.keep(U), kappa)
+    return Root(state, residual, run.converged, len(run.history), run.history, scale)
+
+
+class _Iterate(NamedTuple):
+    U: Array
+    kappa: float = np.nan
+    residual: float = np.inf
+    scale: float = np.nan
+
+
+class _Run:
+    """Cycles of steps. Each has a Renormalization that is built about the field at its start."""
+
+    def __init__(self, problem: Problem, U: Array, target: Target, settings: Settings) -> None:
+        self.problem, self.target, self.settings = problem, target, settings
+        self.keep = subspace_of(problem, U)
+        self.best, self.converged = _Iterate(U), False
+        self._start = U
+        self.history: list[float] = []
+        self._norm = target.N0 or problem.grid.inner(U, U)
+        self._previous: Array | None = None
+        self._relaxation, self._over = 1.0, False
+
+    def descend(self) -> None:
+        """Plain steps. Their residual may rise on the way, so the latest field is the best."""
+        while not (self._over or self.best.residual < SETTLED or len(self.history) >= PLAIN_LIMIT):
+            residuals = []
+            for iterate in self._cycle(PLAIN_CYCLE, mix=None):
+                self.best = iterate
+                residuals.append(iterate.residual)
+            if residuals and residuals[-1] >= 1.2 * min(residuals):  # the steps overshoot
+                self._relaxation = max(self._relaxation / 2, 1 / 8)
+
+    def mix(self, hurry: bool) -> None:
+        idle = 0
+        while not self._over and idle < IDLE_CYCLES:
+            before, first = self.best.residual, None
+            for step, iterate in enumerate(self._cycle(CYCLE, Anderson(), unless_stiff=hurry)):
+                if self.converged or iterate.residual < self.best.residual:
+                    self.best = iterate
+                first = first or iterate.residual
+                if hurry and step >= GRACE and not self.best.residual < first * RATE**step:
+                    return
+            idle = idle + 1 if self.best.residual > 0.7 * before else 0
+            self._start, self._previous = self.best.U, None
+
+    def _cycle(self, steps: int, mix: Anderson | None, unless_stiff: bool = False) -> Iterator[_Iterate]:
+        grid, settings, U = self.problem.grid, self.settings, self.keep(self._start)
+        advance = Renormalization(self.problem, U, self.target, self._relaxation)
+        runs_away = not 1 / RUNAWAY < grid.inner(U, U) / self._norm < RUNAWAY
+        self._over, u = runs_away or (unless_stiff and advance.preconditioner.stiff), advance.u
+        for step in range(steps):
+            if self._over:
+                return
             image, U, kappa, residual = advance(u, None if step else U)
-            accuracy = float(residual)
+            accuracy = residual
             if settings.accuracy is not None:
+                previous, self._previous = self._previous, U
                 accuracy = np.inf if previous is None else settings.accuracy(grid.position, previous, U)
-            history.append(accuracy)
-            residuals.append(residual)
-            converged = accuracy <= settings.tol or best.residual <= residual <= ROUND_OFF
-            if converged or residual < best.residual or (not mixing and np.isfinite(residual)):
-                best = Solution(U, float(kappa), float(residual), converged, advance.preconditioner.scale)
-            slow = hurry and step >= 8 and not best.residual < residuals[0] * 0.6**step
-            if converged or slow or not np.isfinite(residual):
-                idle = 3
-                break
-            previous, u = U, mix(u, image) if mixing else image
-        if mixing:
-            U, idle = best.U, idle + 1 if idle == 3 or best.residual > 0.7 * before else 0
-        else:
-            if not residuals[-1] < 1.2 * min(residuals):  # the steps overshoot
-                relaxation = max(relaxation / 2, 1 / 8)
-            U, mixing = grid.backward(u, advance.real), best.residual < SETTLED or len(history) >= PLAIN_LIMIT
-        U = parity(U)
-        if not 1 / RUNAWAY < grid.inner(U, U) / first < RUNAWAY:
-            break
-    best.U, best.history, best.iterations = parity(best.U), history, len(history)
-    return best
+            self.history.append(accuracy)
+            self.converged = accuracy <= settings.tol or self.best.residual <= residual <= ROUND_OFF
+            lost = not np.isfinite(residual)
+            self._over = self.converged or lost or len(self.history) >= (settings.maxiter or MAX_ITERATIONS)
+            if not lost:
+                yield _Iterate(U, kappa, residual, advance.preconditioner.scale)
+            if not self._over:
+                u = image if mix is None else mix(u, image)
+        self._start = grid.backward(u, advance.real)

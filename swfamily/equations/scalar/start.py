@@ -11,18 +11,18 @@ import numpy as np
 from ...accuracy.judgement import REASONS, at_linear_limit
 from ...accuracy.truncation import FITS, truncation_error
 from ...errors import InputError, SolveError
-from ...solvers.record import Settings, Solution, Target
+from ...solvers.newton import Root
+from ...solvers.record import Settings, Target
 from ...space.grid import Array
 from .attempts import ROUGH, attempt, finished, fits, grid_error, not_converged
-from .corrector import as_root
+from .centre import centre_of
 from .existence import obstacle
 from .ground import ground_state
 from .guess import balanced, widened
-from .newton import system_of
 from .problem import Problem
-from .refine import refine_moved
+from .refine import refine
+from .roots import after, system_of
 from .states import grown_from_mode
-from .symmetry import centre_of
 
 COARSEST = {1: 1024, 2: 64, 3: 32}  # nodes along an axis below which a coarser grid saves little
 LIKE_GUESS = 0.7  # the overlap from which a solution is the one that the user's guess meant
@@ -36,14 +36,13 @@ def first_solution(
     guess: Array | None = None,
     state: int | None = None,
     quick: bool = False,
-) -> Solution:
+) -> Root:
     """A converged solution, which may misfit the grid, or a SolveError. `quick` tries only the direct way."""
     if reason := obstacle(problem, target):
         raise SolveError.at(target, reason, "no_solution")
     with np.errstate(all="ignore"):
         solution = _search(problem, target, settings, guess, state, quick)
-        system = system_of(problem, target)
-        if at_linear_limit(system, as_root(system, solution).state):
+        if at_linear_limit(system_of(problem, target), solution.state):
             raise SolveError.at(target, REASONS["no_solution"], "no_solution")
     if not solution.converged:
         raise not_converged(problem, target, settings, solution)
@@ -52,7 +51,7 @@ def first_solution(
 
 def _search(
     problem: Problem, target: Target, settings: Settings, guess: Array | None, state: int | None, quick: bool
-) -> Solution:
+) -> Root:
     grid = problem.grid
     if (other := _convenient(problem, settings, guess)) is not None:
         seed = None if guess is None else grid.resample(guess, other.grid)
@@ -92,23 +91,24 @@ def _convenient(problem: Problem, settings: Settings, guess: Array | None) -> Pr
 
 
 def _brought_back(
-    problem: Problem, other: Problem, rough: Solution, target: Target, settings: Settings
-) -> Solution | None:
+    problem: Problem, other: Problem, rough: Root, target: Target, settings: Settings
+) -> Root | None:
     """The solution next to one that was found on another grid, if that grid resolved it."""
     if not (rough.converged and grid_error(other, rough).resolution < FITS):
         return None
-    solution = refine_moved(problem, rough, other.grid.resample(rough.U, problem.grid), target, settings)
-    return solution.after(rough) if solution.converged else None
+    solution = refine(problem, other.grid.resample(rough.state.U, problem.grid), target, settings)
+    return after(rough, solution) if solution.converged else None
 
 
-def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Array, quick: bool) -> Solution:
+def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Array, quick: bool) -> Root:
     """The solution most like the guess. Newton's method keeps its nodes; relaxation forgives a rough one."""
     grid = problem.grid
     if not np.isfinite(problem.F(abs(guess) ** 2 * 1e-6)).all():
         raise InputError("F is NaN or infinite for the guess. Check its amplitude.")
 
-    def merit(solution: Solution) -> tuple[bool, bool, float]:
-        overlap = abs(grid.integrate(guess.conj() * solution.U)) / (grid.norm(guess) * grid.norm(solution.U))
+    def merit(solution: Root) -> tuple[bool, bool, float]:
+        U = solution.state.U
+        overlap = abs(grid.integrate(guess.conj() * U)) / (grid.norm(guess) * grid.norm(U))
         return solution.converged, fits(problem, solution), float(np.nan_to_num(overlap))
 
     tried = []

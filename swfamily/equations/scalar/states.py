@@ -8,12 +8,15 @@ from ...continuation.march import March
 from ...continuation.tracing.curve import Curve, Lost
 from ...continuation.tracing.walk import Walk
 from ...errors import SolveError
-from ...solvers.record import Settings, Solution, Target
+from ...solvers.newton import Root
+from ...solvers.record import Settings, Target
+from ...solvers.system import System
 from ...space.grid import Array, intensity
-from .corrector import ScalarCorrector, as_root
+from ..protocols import State
+from .corrector import ScalarCorrector
 from .modes import linear_modes
-from .newton import as_solution, newton, system_of
 from .problem import Problem
+from .roots import by_newton, system_of
 
 ROUGH = Settings(tol=1e-9)
 WEAK = 0.02  # the first nonlinear shift of the level, as a share of the distance to the next level
@@ -22,7 +25,7 @@ DETOUR = 200  # steps along the arc before the search for a target beyond a fold
 STRAY = 10  # how far κ may run the wrong way, in units of the distance to the target or to the next level
 
 
-def grown_from_mode(problem: Problem, target: Target, state: int, required: bool) -> Solution | None:
+def grown_from_mode(problem: Problem, target: Target, state: int, required: bool) -> Root | None:
     """Raises SolveError if the family does not reach the target, or if a `required` mode does not exist."""
     levels, modes = _bound_modes(problem, state + 2)
     if state >= len(modes):
@@ -39,7 +42,7 @@ def grown_from_mode(problem: Problem, target: Target, state: int, required: bool
     if target.kappa is not None:
         shift = min(shift, max(abs(problem.sign * target.kappa - levels[state]), 1e-9 * gap))
     N = min(_norm_for(problem, modes[state], shift), target.N0 or np.inf)
-    start = newton(problem, modes[state] * np.sqrt(N), Target(N0=N), ROUGH)
+    start = by_newton(problem, modes[state] * np.sqrt(N), Target(N0=N), ROUGH)
     if not start.converged:
         raise SolveError(f"State {state} could not be started from its linear mode. Give a guess.")
     try:
@@ -47,23 +50,29 @@ def grown_from_mode(problem: Problem, target: Target, state: int, required: bool
     except SolveError as error:
         if error.status != "no_solution":
             raise
-        distance = 0.0 if target.kappa is None else abs(target.kappa - start.kappa)
+        distance = 0.0 if target.kappa is None else abs(target.kappa - start.state.p["kappa"])
         if beyond := _round_folds(problem, start, target, STRAY * max(distance, gap)):
             return beyond
         raise
 
 
-def continued(problem: Problem, start: Solution, target: Target, subject: str = "the family") -> Solution:
+def continued(problem: Problem, start: Root, target: Target, subject: str = "the family") -> Root:
     """A solution followed in κ or in N0 to the target. Raises SolveError if its family ends before that."""
-    system = system_of(problem, target)
-    ((name, goal),) = system.given.items()
-    value = start.kappa if name == "kappa" else problem.grid.inner(start.U, start.U)
-    system, direction = system.with_given(**{name: value}), 1 if goal > value else -1
-    march = March(ScalarCorrector(ROUGH), system, name, as_root(system, start), direction, subject)
+    system, name, goal = _at(problem, start, target)
+    direction = 1 if goal > system.given[name] else -1
+    start = start._replace(state=State(start.state.U, system.values(start.state.p)))
+    march = March(ScalarCorrector(ROUGH), system, name, start, direction, subject)
     if root := march.reach(goal):
-        return as_solution(root)
+        return root
     assert march.end is not None
     raise SolveError.at(target, march.end.reason, march.end.status)
+
+
+def _at(problem: Problem, start: Root, target: Target) -> tuple[System, str, float]:
+    """The system that `start` solves if the target's quantity is the given one, its name, and the goal."""
+    ((name, goal),), (U, p) = target.given.items(), start.state
+    value = p["kappa"] if name == "kappa" else problem.grid.inner(U, U)
+    return system_of(problem, Target(**{name: value})), name, goal
 
 
 def _bound_modes(problem: Problem, count: int) -> tuple[Array, Array]:
@@ -92,23 +101,22 @@ def _norm_for(problem: Problem, mode: Array, shift: float) -> float:
     return N
 
 
-def _round_folds(problem: Problem, start: Solution, target: Target, reach: float) -> Solution | None:
+def _round_folds(problem: Problem, start: Root, target: Target, reach: float) -> Root | None:
     """The first point with the target on the family's arc, which may turn or bend sharply on the way.
 
     Competing terms can first drive κ away from the target, and it may stray by `reach`.
     """
-    system, norm = system_of(problem, target), problem.grid.inner(start.U, start.U)
-    ((name, goal),) = system.given.items()
-    other = 0.0 if name == "N0" else start.kappa + np.sign(start.kappa - goal) * reach
-    system = system.with_given(**{name: norm if name == "N0" else start.kappa})
-    state = as_root(system, start).state
+    system, name, goal = _at(problem, start, target)
+    state = State(start.state.U, system.values(start.state.p))
+    kappa = state.p["kappa"]
+    other = 0.0 if name == "N0" else kappa + np.sign(kappa - goal) * reach
     try:
         first = Curve(system, name, (min(goal, other), max(goal, other)), state).start(state, 1)
     except Lost:
         return None
-    first.tangent *= np.sign(problem.grid.inner(start.U, first.curve.field(first.tangent)))
+    first.tangent *= np.sign(problem.grid.inner(start.state.U, first.curve.field(first.tangent)))
     for arc in islice(Walk(first, points=4), DETOUR):
         if arc.b.value == goal:
-            (U, p), linear = arc.b.state, arc.b.linear
-            return Solution(U, p["kappa"], linear.residual, True, linear.scale, iterations=arc.b.iterations)
+            linear = arc.b.linear
+            return Root(arc.b.state, linear.residual, True, arc.b.iterations, [], linear.scale)
     return None

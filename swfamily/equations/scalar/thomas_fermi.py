@@ -7,8 +7,8 @@ balances F against κ with no dispersion, fills them all, and has the right tail
 import numpy as np
 
 from ...model.functions import FunctionError
-from ...solvers.record import Solution
 from ...space.grid import Array, intensity
+from ..protocols import State
 from .guess import WEAKEST
 from .problem import Problem
 
@@ -21,16 +21,16 @@ def defocuses(problem: Problem, U: Array) -> bool:
     return problem.F.local and bool((problem.sign * problem.F.growth(intensity(U)) <= 0).all())
 
 
-def avoids_a_well(problem: Problem, solution: Solution) -> bool:
+def avoids_a_well(problem: Problem, state: State) -> bool:
     """Whether a defocusing solution is empty or of the other sign where the potential is below κ."""
     if problem.F.uniform:
         return False
-    depth = problem.sign * (problem.F.background - solution.kappa) + problem.top
+    depth = problem.sign * (problem.F.background - state.p["kappa"]) + problem.top
     if not 0 < depth.max() < np.inf or not np.ptp(depth):
         return False
-    U = solution.U / solution.U.flat[abs(solution.U).argmax()]
+    U = state.U / state.U.flat[abs(state.U).argmax()]
     share = U * abs(U) if U.dtype.kind == "f" else intensity(U)
-    return bool((share < EMPTY * depth / depth.max())[depth > 0].any()) and defocuses(problem, solution.U)
+    return bool((share < EMPTY * depth / depth.max())[depth > 0].any()) and defocuses(problem, state.U)
 
 
 def thomas_fermi(problem: Problem, kappa: float, peak: float | None = None) -> Array | None:

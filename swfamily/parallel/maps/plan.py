@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...continuation.distance import fits
 from ...continuation.family import Block, Cursor, Family, Seed
-from ...continuation.march import March, fits
+from ...continuation.march import March
 from ...equations.choice import equation_for
 from ...equations.protocols import Equation
 from ...equations.solving import solver_for

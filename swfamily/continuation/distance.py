@@ -1,0 +1,37 @@
+"""How far apart two states are, and whether a state belongs to the equation or to its grid."""
+
+import numpy as np
+
+from ..accuracy.truncation import FITS, misfit
+from ..equations.protocols import State
+from ..solvers.system import System
+from ..space.grid import Array, intensity
+
+LOST = 0.5  # a state with this amplitude at the edge belongs to the box, no longer to the equation
+FAINT = 1e-3  # of the whole state: changes of a weaker field are measured against this
+
+
+def field_norms(system: System, state: State) -> Array:
+    """The norm of each field's localised part."""
+    far_field, space = system.equation.far_field, system.equation.space
+    return np.array([space.grid.norm(field) for field in space.split(far_field.localised(*state))])
+
+
+def distances(system: System, state: State, *others: Array) -> list[float]:
+    """How far others are from a state, relative to its localised part, in the field that differs most."""
+    space, norms = system.equation.space, field_norms(system, state)
+    units = np.maximum(norms, FAINT * norms.max())
+    return [float(([*map(space.grid.norm, space.split(U - state.U))] / units).max()) for U in others]
+
+
+def fits(system: System, state: State) -> bool:
+    """Whether a state is the equation's own rather than the grid's, and so a safe seed."""
+    return bool(max(misfit(system.equation, state)) < FITS)
+
+
+def edge_amplitude(system: System, state: State) -> float:
+    """What is left of a state at the edge of the box, relative to its peak."""
+    far_field, space = system.equation.far_field, system.equation.space
+    if far_field.kind == "ring":
+        return 0.0
+    return float(np.sqrt(space.grid.edge(intensity(space.split(far_field.localised(*state))).sum(axis=0))[0]))
