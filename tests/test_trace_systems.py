@@ -289,6 +289,15 @@ def test_a_laser_pulse_has_a_neutral_mode_at_each_special_point():
             assert np.sort(abs(values))[2] < 1e-3
 
 
+@pytest.mark.slow
+def test_a_fold_is_no_zero_of_the_slope():
+    """With v = u exp(i arcsin g), N = 8 √(κ ∓ √(1 − g²)). Its slope in κ stays finite at the fold."""
+    model = typed("i*u_z + u_xx + |u|^2*u + v = i*g*u", "i*v_z + v_xx + |v|^2*v + u = -i*g*v", g=0.3)
+    curve = sw.trace(model, along={"g": (0.8, 1.2)}, kappa=1.5)
+    assert "slope_zero" not in events(curve) and close(at(curve, "fold").g, 1)
+    assert np.allclose(((curve.N / 8) ** 2 - 1.5) ** 2, 1 - curve.g**2, rtol=0, atol=1e-7)
+
+
 def test_balanced_gain_and_loss_has_families():
     model = typed("i*u_z + u_xx + (sech(x)^2 + i*W*sech(x)*tanh(x) + |u|^2)*u = 0", W=0.5)
     curve = sw.trace(model, sw.Grid(20, 192), along={"W": (0, 1.5)}, kappa=1)

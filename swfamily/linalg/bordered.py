@@ -17,6 +17,7 @@ from ..space.subspace import Basis, Subspace
 from .krylov import gmres, minres
 
 MOST_DENSE = 200  # unknowns; a factorisation then takes as long as twenty Krylov iterations
+DENSE_IF_SLOW = 600  # up to here it takes over from an iteration that has already cost as much
 MOST_ITERATIONS = 2000  # a gap soliton in a wide box needs several hundred
 SINGULAR = 1e-9  # a smaller pivot, relative to J's scale, would turn round-off into a step
 
@@ -83,6 +84,13 @@ class Bordered:
     ) -> LinearSolution:
         """V and y, for the part of rhs that lies in the subspace."""
         rhs, values = self.subspace(rhs), self._weights * values
+        size = max(self.subspace.dimension, self.space.size // 2)
+        if size > DENSE_IF_SLOW:
+            return self._iterate(rhs, values, rtol, maxiter)
+        if size > MOST_DENSE and "_factors" not in vars(self):
+            attempt = self._iterate(rhs, values, rtol, min(int(20 * (size / MOST_DENSE) ** 2), maxiter))
+            if attempt.residual <= rtol:
+                return attempt
         if self._factors is None:
             return self._iterate(rhs, values, rtol, maxiter)
         from scipy.linalg.lapack import dgetrs
@@ -119,9 +127,7 @@ class Bordered:
 
     @cached_property
     def _factors(self) -> tuple[Array, Array] | None:
-        """The LU factors, or None if iterating is cheaper or safer."""
-        if self.subspace.dimension > MOST_DENSE or self.space.size > 4 * MOST_DENSE:
-            return None
+        """The LU factors, or None if the matrix is singular and iterating is safer."""
         from scipy.linalg.lapack import dgetrf  # slow to import, and many runs do not need it
 
         basis = self.subspace.basis

@@ -25,7 +25,7 @@ FINEST = 0.05  # of the margin: between two zeros that are closer, the test func
 NEAR_MISS = 0.3  # a parabola that dips below this share of its values at the ends may hide two zeros
 IMPERFECTION = 2e-11  # a larger residual along a zero mode means that the branches only pass close by
 ON_AXIS = 1e-9  # of arclength: how well a Hopf point is located
-JUMP = 1e-5  # of an eigenvalue's change on an arc: if more is left at its zero, two modes were confused
+VANISHING = 1e-5  # of a test function's change on an arc: it has no zero where more than this is left
 MOST_TRIALS = 12  # for a Hopf point; a smooth eigenvalue needs about four
 DEEPEST = 40  # cuts of one arc; a sound branch needs about three
 
@@ -169,7 +169,9 @@ class Detector:
             elif test.event == "slope_zero":
                 theta = _zero(test, lambda theta: Signals(self._probe(arc, theta)).slope)
                 node = self._probe(arc, theta)
-                if abs(Signals(node).slope) < max(map(abs, test.ends)):  # or else it was a pole
+                is_pole = not abs(Signals(node).slope) < max(map(abs, test.ends))
+                is_fold = abs(node.rate) < VANISHING * abs(a.node.rate - b.node.rate)  # a factor of it
+                if not (is_pole or is_fold):
                     yield theta, Event(node, "slope_zero")
         oscillations = [test for test in tests if test.event == "hopf"]
         found: list[Event] = []
@@ -202,7 +204,7 @@ class Detector:
         theta = bracketed_zero(growth, values[0].real, values[1].real)
         if theta not in found:
             growth(theta)
-        if abs(values[theta].real) > JUMP * change and arc.length > self._margin:
+        if abs(values[theta].real) > VANISHING * change and arc.length > self._margin:
             raise Lost("The critical mode is lost among others.")
         return theta, found[theta]
 

@@ -25,7 +25,8 @@ def signature(curve: Curve, x: Array) -> Array:
     peak = I.max()
     moments = np.array([space.integrate((I / peak) ** n) for n in (1, 2, 3)])
     width = (moments[0] ** 2 / moments[1]) ** (1 / grid.dim)
-    mean_square = space.inner(U, grid.filter(U, grid.sample(lambda k: k["k"] ** 2))) / (moments[0] * peak)
+    V = I if curve.equation.constraints else U  # a phase jump twists the stored field, by the box's length
+    mean_square = space.inner(V, grid.filter(V, grid.sample(lambda k: k["k"] ** 2))) / space.inner(V, V)
     return np.array([*(np.log(moments) / [1, 2, 3] + np.log(peak)), np.log1p(mean_square * width**2), x[-1]])
 
 

@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...accuracy.truncation import PROBE, PROMISE, enlarged
+from ...accuracy.truncation import PROBE, PROMISE, enlarged, is_local
 from ...equations.protocols import Equation, State
 from ...solvers.linearisation import Linearisation
 from ...space.grid import Array
-from ...stability.box import highest_order
+from ...stability.box import MOST_ORDERS, highest_order
 from ...stability.soliton import Soliton
 from .curve import NUDGE, TANGENT_ACCURACY, Node
 from .modes import Modes, Oscillations, StaticModes
@@ -58,6 +58,9 @@ class Signals:
         if self.may_oscillate and self.flow.complete:
             return {HOPF} | self.flow.critical_orders
         highest = 0 if equation.space.grid.directions else highest_order(self.soliton) or 0
+        for order in range(_rising_from(self.soliton), highest) if highest else ():
+            if self.modes(order).negative == 0:
+                return set(range(order + 1))
         return set(range(highest + 1))
 
     @property
@@ -93,6 +96,18 @@ class Signals:
         """
         error = grid_error(self.node) * min(1.0, 3 * self.node.nonlinearity)
         return min(max(ROUND_OFF, RIPPLE * error, RIPPLE * _pinning(self.node)), LOUDEST)
+
+
+def _rising_from(soliton: Soliton) -> int:
+    """The azimuthal order from which each one's Hessian exceeds the last's, by its centrifugal term.
+
+    That holds for a Laplacian and local terms, beyond the fields' windings and the order of a shift.
+    """
+    grid, kinetic = soliton.grid, soliton.kinetic
+    masses = np.diff(kinetic) / np.diff(grid.wavenumbers["k"] ** 2)
+    if not (soliton.definite and is_local(soliton.equation) and np.allclose(masses / masses[:, :1], 1)):
+        return MOST_ORDERS
+    return 2 + abs(getattr(grid, "charge", 0)) * (1 if len(kinetic) == 1 else 3)
 
 
 def grid_error(node: Node) -> float:
