@@ -102,6 +102,15 @@ def test_spin_orbit_coupling_with_no_rabi_term_only_shifts_the_carriers():
     close(solved(coupled, params={"g": 2}, kappa={"u": 2.5, "v": 2.5}), N_u=4 / 3, N_v=4 / 3)
 
 
+def test_at_a_given_norm_the_soliton_lies_below_the_lower_band():
+    """The bands are k²/2 ± √(γ²k² + Ω²). The upper one has a soliton too, which a sech fits better."""
+    coupled = [
+        "i*u_t + u_xx/2 + 2*i*u_x - 2.5*v + (|u|^2 + 0.8*|v|^2)*u = 0",
+        "i*v_t + v_xx/2 - 2*i*v_x - 2.5*u + (|v|^2 + 0.8*|u|^2)*v = 0",
+    ]
+    assert solved(coupled, N0=2.3).kappa > 2**2 / 2 + 2.5**2 / (2 * 2**2)
+
+
 @pytest.mark.parametrize(("kappa", "v"), [(1, 0), (1, 1.2), (0.5, -0.9)])
 def test_a_derivative_nonlinearity(kappa, v):
     moving = solved("i*u_t + u_xx + i*|u|^2*u_x = 0", kappa=kappa, velocity=v)

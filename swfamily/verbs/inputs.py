@@ -10,7 +10,7 @@ import numpy as np
 from ..equations.scalar.refine import METHODS
 from ..errors import InputError
 from ..model.model import Model, number
-from ..solvers.record import TOLERANCE, Settings, Target
+from ..solvers.record import TOLERANCE, Settings
 from ..space.grid import Array, BaseGrid, positive, whole
 from .prescription import quantity
 
@@ -65,11 +65,9 @@ def settings_from(
 
 
 def record_of(
-    verb: str, settings: Settings, held: Target | Mapping[str, float], state: int | str | None, **more: Any
+    verb: str, settings: Settings, held: Mapping[str, float], state: int | str | None, **more: Any
 ) -> dict[str, Any]:
     """The settings as a result records them."""
-    if isinstance(held, Target):
-        held = {name: value for name, value in held._asdict().items() if value is not None}
     first = {name: held[name] for name in ("kappa", "N0") if name in held}
     method = (
         settings.method
@@ -91,20 +89,6 @@ def record_of(
         "given": dict(held),
         **more,
     }
-
-
-def target_from(kappa: Any, N0: Any, stepped: tuple[str, ...] = ()) -> Target:
-    """The quantity that is held. Exactly one of κ and N0 must be held or among those `stepped`."""
-    given = [name for name, value in (("kappa", kappa), ("N0", N0)) if value is not None]
-    given += [name for name in stepped if name in Target._fields]
-    if not given:
-        raise InputError("Give kappa or N0: one of the two is prescribed, and the other is found.")
-    if len(given) > 1:
-        raise InputError(f"Both {given[0]} and {given[1]} are prescribed. Give just one: the other is found.")
-    return Target(
-        None if kappa is None else number(kappa, "kappa"),
-        None if N0 is None else positive(number(N0, "N0"), "N0"),
-    )
 
 
 def state_from(state: Any, guess: Any) -> int | str | None:

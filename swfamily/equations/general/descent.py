@@ -16,6 +16,7 @@ from ...space.grid import Array
 from ...space.subspace import Subspace
 from ..protocols import Equation, State
 from .equation import GeneralEquation
+from .existence import is_embedded
 
 STEPS = 300
 SCALINGS = 12
@@ -69,7 +70,9 @@ def off_the_saddle(equation: GeneralEquation, system: System, root: Root) -> Sta
     """
     amplitudes = sum(name in system.given for name in equation.roles.kappas.values())
     (U, p), space = root.state, equation.space
-    if root.linear is None or _is_round(equation, root) or (negative_count(root.linear) or 0) <= amplitudes:
+    if root.linear is None or _is_round(equation, root) or is_embedded(system, root):
+        return None
+    if (negative_count(root.linear) or 0) <= amplitudes:
         return None
     noise = np.random.default_rng(0).standard_normal(space.shape) * U
     noise = root.linear.subspace(root.linear.jacobian.precondition(noise))

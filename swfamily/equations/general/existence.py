@@ -5,6 +5,7 @@ from typing import cast
 import numpy as np
 
 from ...model.equations.terms import Rates
+from ...solvers.newton import Root
 from ...solvers.system import System
 from ...space.grid import intensity
 from .equation import GeneralEquation
@@ -37,6 +38,11 @@ def in_continuum(system: System) -> str:
                 )
             return "linear waves have this kappa too, so a soliton would radiate. Choose kappa in a gap"
     return ""
+
+
+def is_embedded(system: System, root: Root) -> bool:
+    """Whether a root lies in the continuum, at the rates that were found with it."""
+    return bool(in_continuum(System(system.equation, root.state.p)))
 
 
 def explanation(system: System, outcome: str, guessed: bool) -> str:

@@ -8,31 +8,40 @@ from ...solvers.newton import Root
 from ...solvers.system import System
 from ...space.grid import intensity
 from ...space.subspace import Subspace
+from .existence import is_embedded
 from .seeds import general
 
+LOPSIDED = 0.02  # of the peak: a state that differs more from its mirror image has broken that symmetry
 ROUGH = 1e-3  # the tails that a grid may cut off, where only the sign of a growth rate is wanted
 MOST_DENSE = 1100  # unknowns for which the eigenvalues of rival states are worth computing
 STILL = 1e-4  # of the equation's scale: a slower growth is a symmetry's
 
 
-def least_action(system: System, roots: list[Root]) -> Root:
-    """The action counts the terms of the given rates only. Of equals, the first is taken.
+def simplest(system: System, roots: list[Root]) -> Root:
+    """Outside the continuum, the most symmetric state, and of those the one with the least action."""
+    ranks = [(is_embedded(system, root), _broken_reflections(system, root)) for root in roots]
+    roots = [root for root, rank in zip(roots, ranks, strict=True) if rank == min(ranks)]
+    actions = np.array([_action(system, root) for root in roots])
+    return roots[int(np.argmax(actions <= actions.min() + 1e-6 * abs(actions).max()))]
 
-    With no energy, the state with the least norm, or at a given norm with the highest κ, stands in.
-    """
+
+def _broken_reflections(system: System, root: Root) -> int:
+    U = root.state.U
+    images = (T(U) for T in system.equation.reflections(root.state.p))
+    return sum(abs(abs(image) - abs(U)).max() > LOPSIDED * abs(U).max() for image in images)
+
+
+def _action(system: System, root: Root) -> float:
+    """With the terms of the given rates only. With no energy N stands in, or −κ at a given norm."""
     equation = general(system)
-    actions = []
-    for root in roots:
-        found, medium = equation.observables(*root.state), equation.medium(root.state.p)
-        given = {name: value for name, value in root.state.p.items() if name not in system.unknowns}
-        U = equation.space.split(root.state.U)
-        kappas = equation.roles.spread({j: given.get(name, 0.0) for j, name in equation.roles.kappas.items()})
-        norms = medium.weights * kappas @ equation.grid.integrate(intensity(U))
-        moving = given.get("velocity", 0.0) * found.get("P", 0.0)
-        action = norms - medium.weights[0] * (found["E"] + moving)
-        stand_in = -medium.weights[0] * found["kappa"] if system.charges else found["N"]
-        actions.append(action if np.isfinite(action) else stand_in)
-    return roots[int(np.argmax(actions <= np.min(actions) + 1e-6 * np.abs(actions).max()))]
+    found, medium = equation.observables(*root.state), equation.medium(root.state.p)
+    if np.isnan(found["E"]):
+        return float(-medium.weights[0] * found["kappa"] if system.charges else found["N"])
+    given = {name: value for name, value in root.state.p.items() if name not in system.unknowns}
+    kappas = equation.roles.spread({j: given.get(name, 0.0) for j, name in equation.roles.kappas.items()})
+    norms = equation.grid.integrate(intensity(equation.space.split(root.state.U)))
+    moving = given.get("velocity", 0.0) * found.get("P", 0.0)
+    return float(medium.weights * kappas @ norms - medium.weights[0] * (found["E"] + moving))
 
 
 def by_height(roots: list[Root]) -> list[Root]:

@@ -15,9 +15,9 @@ from ...space.grid import Array, intensity
 from ..protocols import State
 from .descent import evolved, off_the_saddle, relaxed, renormalised
 from .equation import GeneralEquation
-from .existence import explanation, in_continuum
+from .existence import explanation, in_continuum, is_embedded
 from .fit import GOOD_FIT
-from .preference import by_height, fastest_growth, least_action
+from .preference import by_height, fastest_growth, simplest
 from .seeds import contenders, fitted_trials, general, is_resolved, seed_of
 
 TALLER = 0.3  # by this share a threshold soliton is raised, to look for the one above it
@@ -96,7 +96,8 @@ class GeneralSolver(Solver):
         equation, roots, reason = general(system), list[Root](), ""
         ansatz, fits = fitted_trials(equation, system.given)
         for number, (misfit, trial) in enumerate(fits[: 2 if quick else None]):
-            if roots and not (number < len(contenders(ansatz, fits)) and _may_be_bettered(system, roots)):
+            contends = number < len(contenders(ansatz, fits))
+            if roots and not _may_be_bettered(system, roots, contends):
                 break
             if number and not is_resolved(equation, trial):
                 continue
@@ -113,7 +114,7 @@ class GeneralSolver(Solver):
         if not roots:
             return reason
         if equation.conservative and equation.roles.leaders:
-            return least_action(system, roots) if len(roots) > 1 else roots[0]
+            return simplest(system, roots) if len(roots) > 1 else roots[0]
         return self._stable_or_tallest(system, roots)
 
     def _ways(self, system: System, seed: State, good: bool, lowest: bool = True) -> Iterator[Root]:
@@ -203,13 +204,15 @@ class GeneralSolver(Solver):
         return next(stable, roots[0])
 
 
-def _may_be_bettered(system: System, roots: list[Root]) -> bool:
-    """Whether a further trial may lead to a state that is preferred."""
+def _may_be_bettered(system: System, roots: list[Root], contends: bool) -> bool:
+    """Whether a further trial may lead to a preferred state. It `contends` if it fits about as well."""
     equation = general(system)
+    if not contends:
+        return all(is_embedded(system, root) for root in roots)
     if not (equation.conservative and equation.roles.leaders):
         return len(by_height(roots)) < 2
     J = equation.linearise(*roots[0].state)
-    return len(roots) < 2 and not equation.roles.backgrounds and (J.definite or not J.symmetric)
+    return not equation.roles.backgrounds and (J.definite or not J.symmetric)
 
 
 def _is_flat(equation: GeneralEquation, U: Array) -> bool:
