@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import swfamily as sw
+from swfamily.continuation.ledger import FAILED, Failure, Ledger
 
 CUBIC_QUINTIC, DROPLET = sw.Model("-k^2", "I - I^2"), sw.Model("-k^2/2", "sqrt(I) - I")
 LATTICE = sw.Model("2*cos(k) - 2", "I")
@@ -84,6 +85,30 @@ def test_each_well_is_tried():
     model = sw.Model("-k^2", "1.0*sech(x - 12)^2 + 3*exp(-(x + 12)^2/0.04) + I")
     one = sw.solve(model, sw.Grid(36, 1024), N0=2)
     assert one.kappa == pytest.approx(1, rel=1e-8)
+
+
+@pytest.mark.parametrize("charge", [5, 20])
+def test_a_vortex_of_high_charge_is_a_thin_ring(charge):
+    """It is a soliton of the line with κ + m²/r². Its action is least at r = m √2, where N = 8π√3 m."""
+    one = sw.solve(sw.Model("-k^2", "I"), sw.RadialGrid(50, 192, dim=2, charge=charge), kappa=1)
+    assert one.status == "ok"
+    assert pytest.approx(8 * np.pi * np.sqrt(3) * charge, rel=0.2 / charge**2) == one.N
+
+
+@pytest.mark.parametrize("given", [{"kappa": [1, 2]}, {"N0": [1, 2]}])
+def test_a_defocusing_medium_points_to_the_background(given):
+    family = sw.sweep(sw.Model(equations="i*u_t + u_xx - |u|^2*u = 0"), along=given)
+    assert (family.status == "no_solution").all()
+    assert "background=" in family.reason[0].item()
+
+
+def test_a_value_that_was_skipped_has_no_proof_of_its_own():
+    ledger = Ledger.blank(5)
+    ledger.note([0, 2], FAILED, Failure("no_solution", "it ends at 1"))
+    ledger.note(4, FAILED, Failure("no_solution", "it ends at 2"))
+    for row in (1, 3):
+        ledger.skip(row, like=row - 1)
+    assert [failure.status for failure in ledger.failures_of([1, 3])] == ["no_solution", "not_converged"]
 
 
 def test_a_rounded_table_is_a_guess():

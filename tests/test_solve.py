@@ -56,6 +56,14 @@ def test_closed_forms_at_given_norm(name, method):
     assert one.kappa == pytest.approx(kappa, rel=1e-8)
 
 
+def test_srm_alone_reaches_the_septic_soliton():
+    """With `maxiter`, no other method may prepare the seed."""
+    grid = sw.Grid(25, 1024)
+    one = sw.solve(sw.Model("-k^2", "I^3"), grid, kappa=1, guess="exp(-x^2/9)", method="srm", maxiter=60)
+    assert one.iterations > 5
+    np.testing.assert_allclose(one.U, power_law_U(grid.xi, 1.0, 3), atol=1e-7)
+
+
 @pytest.mark.parametrize("name", ["cubic", "septic", "cubic-quintic", "logarithm", "defocusing well"])
 def test_nsom_at_given_kappa_is_near_the_closed_form(name):
     L, F, kappa, half_width, exact = EXACT[name]

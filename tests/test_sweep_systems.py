@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import swfamily as sw
-from swfamily.parallel.maps import limits
+from swfamily.parallel.maps import limits, plan
 
 VECTOR = sw.Model(
     equations=["i*u_z + u_xx + (|u|^2 + b*|v|^2)*u = 0", "i*v_z + v_xx + (|v|^2 + b*|u|^2)*v = 0"],
@@ -19,6 +19,7 @@ COMB = sw.Model(equations="u_t = -(1 + i*theta)*u + i*u_xx + i*|u|^2*u + f", par
 PARAMETRIC = sw.Model(
     equations="i*u_t + u_xx + 2*|u|^2*u - u = h*conj(u) - i*gamma*u", params={"h": 0.3, "gamma": 0.2}
 )
+LASER = sw.Model(equations="u_z = -u/2 + (1 + i)/2*u_tt + (eps + i)*|u|^2*u - |u|^4*u", params={"eps": 2.52})
 GRID = sw.Grid(28, 256)
 
 
@@ -57,6 +58,7 @@ def test_a_map_of_norms_resumes_and_streams(tmp_path, monkeypatch):
     xr.testing.assert_identical(again.compute(), chart)
 
 
+@pytest.mark.filterwarnings("ignore:The checkpoint")
 def test_a_checkpoint_tells_two_typed_equations_apart(tmp_path):
     for g in (1, 2):
         model = sw.Model(
@@ -89,6 +91,63 @@ def test_a_driven_soliton_ends_at_its_fold():
     assert "f = 2.0134" in family.reason[0].item()
     assert family.N.sel(f=2.4) == pytest.approx(13.26207724, rel=1e-8)
     assert family.peak[2] < family.peak[3] < family.peak[4]
+
+
+def test_a_bubble_stays_in_place_on_its_way_to_the_speed_of_sound():
+    model = sw.Model(equations="i*u_t + u_xx + (1 - |u|^2)*(3*|u|^2 - 1.4)*u = 0")
+    family = sw.sweep(model, sw.Grid(20, 256), along={"velocity": [0, 0.8]}, background=1)
+    assert family.segment.values.tolist() == [0, 0]
+    np.testing.assert_allclose(abs(family.U[1, 1:]), abs(family.U[1, :0:-1]), atol=1e-9)
+
+
+def test_a_soliton_without_a_mirror_does_not_wander():
+    model = sw.Model(equations=COMB.equations[0] + " + 0.04*u_xxx", params={"theta": 5, "f": 3.2})
+    family = sw.sweep(model, sw.Grid(8, 256, ring=True), along={"theta": [4.5, 12]})
+    assert (family.status == "ok").all()
+    assert family.velocity[1] > family.velocity[0] > 0
+    assert abs(family.xi[abs(family.U).argmax("xi")]).max() < 0.1
+
+
+def test_a_periodic_wave_ends_where_it_joins_the_flat_state():
+    """U = a dn(aξ, m) leaves the flat state at κ = π²/8."""
+    family = sw.sweep(sw.Model("-k^2", "2*I"), sw.Grid(2, 64, ring=True), along={"kappa": [2, 1.24, 1.23, 1]})
+    assert family.status.values.tolist() == ["ok"] * 2 + ["no_solution"] * 2
+    assert family.N[0] == pytest.approx(2.9531845637, rel=1e-9)
+    assert f"kappa = {np.pi**2 / 8:.5g}, where it joins the flat state" in family.reason[-1].item()
+
+
+@pytest.mark.parametrize(
+    ("model", "grid", "call"),
+    [
+        (VECTOR, GRID, {"along": {"kappa_v": [0.8, 0.82, 0.84]}, "kappa": {"u": 1}}),
+        (DARK, sw.Grid(16, 128), {"along": {"velocity": [0.2, 0.22, 0.24]}, "background": 1}),
+        (DARK, sw.Grid(16, 128), {"along": {"background": [1, 1.02, 1.04]}, "velocity": 0.3}),
+        (sw.Model("-k^2", "I"), GRID, {"along": {"velocity": [0, 0.02, 0.04]}, "kappa": 1}),
+        (COMB, sw.Grid(8, 192, ring=True), {"along": {"f": [2.4, 2.42, 2.44]}}),
+        (LASER, sw.Grid(24, 256), {"along": {"eps": [2.52, 2.53, 2.54]}}),
+    ],
+    ids=["vector", "grey", "background", "moving", "comb", "laser"],
+)
+def test_every_kind_of_model_resumes_within_a_family(model, grid, call, tmp_path, monkeypatch):
+    whole = sw.sweep(model, grid, **call, workers=1)
+    monkeypatch.setattr(plan, "BLOCK_POINTS", 2)
+    blocks, advance = [], plan.Plan.advance
+
+    def interrupted_once(*arguments):
+        blocks.append(arguments)
+        if len(blocks) == 2:
+            raise KeyboardInterrupt
+        return advance(*arguments)
+
+    monkeypatch.setattr(plan.Plan, "advance", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        sw.sweep(model, grid, **call, checkpoint=tmp_path, workers=1)
+    resumed = sw.sweep(model, grid, **call, checkpoint=tmp_path, workers=1)
+    assert len(blocks) == 3
+    assert (resumed.status == "ok").all()
+    xr.testing.assert_allclose(
+        *(each.drop_vars(["iterations", "residual"]) for each in (resumed, whole)), atol=1e-6
+    )
 
 
 def test_a_map_of_the_parametric_soliton():

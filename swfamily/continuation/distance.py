@@ -9,12 +9,18 @@ from ..space.grid import Array, intensity
 
 LOST = 0.5  # a state with this amplitude at the edge belongs to the box, no longer to the equation
 FAINT = 1e-3  # of the whole state: changes of a weaker field are measured against this
+FLAT = 1e-7  # a weaker modulation is the error of a flat state
 
 
 def field_norms(system: System, state: State) -> Array:
-    """The norm of each field's localised part."""
+    """The norm of each field's localised part. On a ring that is its modulation, unless there is none."""
     far_field, space = system.equation.far_field, system.equation.space
-    return np.array([space.grid.norm(field) for field in space.split(far_field.localised(*state))])
+    fields = space.split(far_field.localised(*state))
+    norms = np.array([space.grid.norm(field) for field in fields])
+    if far_field.kind == "ring":
+        modulations = np.array([space.grid.norm(field - field.mean()) for field in fields])
+        return modulations if modulations.max() > FLAT * norms.max() else norms
+    return norms
 
 
 def distances(system: System, state: State, *others: Array) -> list[float]:

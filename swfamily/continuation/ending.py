@@ -53,7 +53,9 @@ def collapsed(beyond: System, last: State, speed: float, size: float, subject: s
         return End("stall", f"the iteration stalls along {subject} at {place}. {remedy}")
     if not 2 / DIVERGED < size < DIVERGED / 2:
         norms, reason = field_norms(beyond, last), f"{subject} ends near {place}"
-        if norms.min() < norms.max() / DIVERGED:
+        if beyond.equation.far_field.kind == "ring" and size < 1:
+            reason += ", where it joins the flat state"
+        elif norms.min() < norms.max() / DIVERGED:
             reason += f", where {beyond.equation.space.fields[norms.argmin()]} vanishes"
         return End("limit", reason)
     if _goes_on_with_a_better_grid(beyond, last):
@@ -64,8 +66,7 @@ def collapsed(beyond: System, last: State, speed: float, size: float, subject: s
 def _goes_on_with_a_better_grid(beyond: System, last: State) -> bool:
     """A front that is pinned to coarse nodes, or that meets the edge of the box, folds too."""
     with suppress(InputError):
-        found = root_on(beyond, last, enlarged(beyond.equation.space.grid, box=1.2, detail=1.5))
-        if found and found[1].converged:
+        if found := root_on(beyond, last, enlarged(beyond.equation.space.grid, box=1.2, detail=1.5)):
             system, root = found
             moved = beyond.equation.moved(last, system.equation.space.grid)
             return moved is not None and distances(system, root.state, moved[1].U)[0] < SAME_FAMILY
