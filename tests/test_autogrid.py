@@ -126,3 +126,24 @@ def test_a_radial_grid_takes_a_model_in_components_only_if_it_is_isotropic():
     for change in ({"a": 1.001}, {"b": 0.001}):
         with pytest.raises(sw.InputError, match="depends on the direction"):
             sw.solve(model.with_params(change), grid, N0=1)
+
+
+def test_a_well_is_found_at_any_place_that_its_formula_names():
+    """This one is 80,000 of its widths away."""
+    model = sw.Model("-k^2", "50*exp(-((x - c)/0.01)^2) + I", {"c": 0})
+    here, there = (sw.solve(model.with_params({"c": c}), N0=1) for c in (0, 777.7))
+    assert there.kappa == pytest.approx(float(here.kappa), rel=1e-9)
+    assert there.kappa > 0.4  # without the well it is 1/16
+
+
+def test_a_round_well_far_from_the_origin_is_not_taken_for_none():
+    here = sw.solve(sw.Model("-k^2", "6*exp(-r^2) + I"), sw.RadialGrid(dim=2), N0=1)
+    there = sw.solve(sw.Model("-k^2", "6*exp(-(x - 5000)^2 - (y + 3000)^2) + I"), N0=1)
+    assert there.kappa == pytest.approx(float(here.kappa), rel=1e-8)
+
+
+@pytest.mark.parametrize("centre", [0, 777.7])
+def test_a_defocusing_that_grows_outwards_holds_a_soliton(centre):
+    """F = −(1/2 + ξ²/2) exp(ξ²) I has U = exp(−ξ²/2) at κ = −1, by substitution."""
+    model = sw.Model("-k^2/2", "-(1 + (x - c)^2)/2*exp((x - c)^2)*I", {"c": centre})
+    assert sw.solve(model, N0=np.sqrt(np.pi)).kappa == pytest.approx(-1, rel=1e-8)

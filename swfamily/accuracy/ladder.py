@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..space.grid import Array, BaseGrid
 from ..space.measures import moments
-from ..space.survey import STEPS, Function, Survey, fall, summit_of, survey
+from ..space.survey import STEPS, Function, Landmarks, Survey, fall, summit_of, survey
 from .sizing import Need, grid_for, need_of_field
 from .truncation import FITS, truncation_error
 
@@ -114,13 +114,14 @@ class Ladder:
         potentials: Sequence[Function] = (),
         binding: float | None = None,
         spacing: float | None = None,
+        landmarks: Landmarks = (),
     ) -> None:
         self.like, self.waves, self.spacing, self.axes = like, waves, spacing, len(like.shape)
         self.features: Survey | None = None
         self.summit, self.confined = np.zeros(self.axes), np.full(self.axes, np.nan)
         """Along each axis, the width of the potential's lowest mode. NaN if it has none."""
         for step, V in ((step, V) for step in STEPS[self.axes] for V in potentials):
-            if (found := survey(V, self.axes, step)) is not None:
+            if (found := survey(V, self.axes, step, landmarks)) is not None:
                 self.features, self.summit = found, found.summit
                 self.confined = np.where(np.isfinite(found.detail), found.detail, np.nan)
                 if V is potentials[0]:

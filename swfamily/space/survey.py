@@ -8,7 +8,7 @@ flank has a height, a steepest point, and a length: its height over its steepest
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .grid import Array
 
 Function = Callable[[Sequence[Array]], Array]
 """Real values at points, given as one array for each coordinate. NaN where it has none."""
+Landmarks = Sequence[tuple[int, float]]
+"""Places that deserve a close look, each as an axis and a coordinate."""
 
 SHORTEST, LONGEST = 1e-19, 1e19  # the distances and wavenumbers surveyed: from nuclei to galaxies in metres
 # The relative distance between samples, by dimension. A well is seen from about five widths away, so the
@@ -52,17 +54,30 @@ class _Flanks(NamedTuple):
     """Infinite for a flank that never levels off."""
 
 
-def survey(V: Function, dim: int, step: float) -> Survey | None:
+class _Scan(NamedTuple):
+    """V on the line origin + s · direction."""
+
+    origin: Array
+    direction: Array
+    s: Array
+    values: Array
+    flanks: _Flanks
+
+    def point(self, s: Any) -> Array:
+        return np.asarray(self.origin + np.multiply.outer(s, self.direction))
+
+
+def survey(V: Function, dim: int, step: float, landmarks: Landmarks = ()) -> Survey | None:
     """The features of V, or None if samples a relative `step` apart show only a constant or a slope."""
     with np.errstate(all="ignore"):
-        summit = _summit(V, dim, step)
+        summit = _summit(V, _origins(V, dim, landmarks), step)
         return None if summit is None else _around(V, _near_origin(V, summit))
 
 
 def summit_of(V: Function, step: float) -> float | None:
     """Only the summit, of a function of one variable."""
     with np.errstate(all="ignore"):
-        summit = _summit(V, 1, step)
+        summit = _summit(V, np.zeros((1, 1)), step)
         return None if summit is None else float(summit[0])
 
 
@@ -98,10 +113,6 @@ def _distances(step: float, shortest: float = SHORTEST) -> Array:
     return np.exp(np.arange(np.log(shortest), np.log(LONGEST), step))
 
 
-def _both_ways(distances: Array) -> Array:
-    return np.concatenate([-distances[::-1], [0], distances])
-
-
 def _line(point: Array, direction: Array, s: Array) -> list[Array]:
     return [x + d * s for x, d in zip(point, direction, strict=True)]
 
@@ -116,16 +127,18 @@ def _directions(dim: int, step: float) -> Array:
     return (vectors / norms[:, None])[np.argsort(norms, kind="stable")]
 
 
-def _scans(V: Function, point: Array, step: float, s: Array) -> Iterator[tuple[Array, Array, _Flanks]]:
-    """For each line through the point on which V varies: its direction, the values at s, and the flanks."""
-    directions = _directions(len(point), step)
+def _scans(V: Function, point: Array, angle: float, step: float) -> Iterator[_Scan]:
+    """The lines through a point on which V varies. They are `angle` apart, and their samples `step`."""
+    nearest = max(1e-7 * float(np.linalg.norm(point)), SHORTEST)  # closer in, V differs by round-off
+    distances, directions = _distances(step, nearest), _directions(len(point), angle)
+    s = np.concatenate([-distances[::-1], [0], distances])
     for bundle in np.array_split(directions, min(1 + len(directions) * s.size // CHUNK, len(directions))):
         points = [(x + d[:, None] * s).ravel() for x, d in zip(point, bundle.T, strict=True)]
         lines = V(points).reshape(len(bundle), -1)
         varies = np.fmax.reduce(lines, axis=1) > np.fmin.reduce(lines, axis=1)
         for direction, values in zip(bundle[varies], lines[varies], strict=True):
             if (flanks := _flanks(s, values)) is not None:
-                yield direction, values, flanks
+                yield _Scan(point, direction, s, values, flanks)
 
 
 def _flanks(s: Array, values: Array) -> _Flanks | None:
@@ -150,11 +163,12 @@ def _flanks(s: Array, values: Array) -> _Flanks | None:
     return _Flanks(start, stop, rise, (s[at] + s[at + 1]) / 2, length)
 
 
-def _summits(s: Array, values: Array, flanks: _Flanks, sign: int = 1) -> tuple[Array, Array, Array]:
+def _summits(scan: _Scan, sign: int = 1) -> tuple[Array, Array, Array]:
     """The place, the value and the prominence of each local maximum of sign · values.
 
     The prominence is the height of the lower flank. It is zero in a trap, where neither has an end.
     """
+    s, values, flanks = scan.s, scan.values, scan.flanks
     before = np.flatnonzero(sign * flanks.rise[:-1] > 0)
     left, right = s[flanks.stop[before]], s[flanks.start[before + 1]]
     height = np.where(np.isfinite(flanks.length), abs(flanks.rise), np.inf)
@@ -168,31 +182,37 @@ def _among_highest(height: Array, prominence: Array) -> Array:
     return np.asarray(height >= height[top] - ALIKE * prominence[top])
 
 
-def _summit(V: Function, dim: int, step: float) -> Array | None:
+def _origins(V: Function, dim: int, landmarks: Landmarks) -> Array:
+    """The points to look from: zero, and those combinations of landmarks where V is highest and lowest."""
+    along = [[0.0, *(x for each, x in landmarks if each == axis)][: NEAREST**2] for axis in range(dim)]
+    points = np.array(list(product(*along)))
+    values = V(list(points.T))
+    extremes = [np.nan_to_num(sign * values, nan=-np.inf).argmax() for sign in (1, -1)]
+    return points[sorted({0, *extremes})]
+
+
+def _summit(V: Function, origins: Array, step: float) -> Array | None:
     """The highest summit. Failing one, the deepest pit, or else the steepest point of a step."""
-    s = _both_ways(_distances(step))
-    scans = list(_scans(V, np.zeros(dim), step, s))
+    scans = [scan for origin in origins for scan in _scans(V, origin, step, step)]
     for sign in (1, -1):
-        found = [(d, *_summits(s, values, flanks, sign)) for d, values, flanks in scans]
-        if any(place.size for _, place, _, _ in found):
-            points = np.concatenate([np.outer(place, d) for d, place, _, _ in found])
-            height, prominence = (np.concatenate([each[j] for each in found]) for j in (2, 3))
+        found = [_summits(scan, sign) for scan in scans]
+        if any(place.size for place, _, _ in found):
+            points = np.concatenate([scan.point(each[0]) for scan, each in zip(scans, found, strict=True)])
+            place, height, prominence = map(np.concatenate, zip(*found, strict=True))
             distance = np.linalg.norm(points, axis=1)
             # On an endless slope, as in a tilted lattice, no summit is the highest.
-            if max(np.nanmax(sign * values) for _, values, _ in scans) <= height.max() + prominence.max():
+            if max(np.nanmax(sign * scan.values) for scan in scans) <= height.max() + prominence.max():
                 distance[~_among_highest(height, prominence)] = np.inf
-            return _climbed(V, sign, points[distance.argmin()], step)
-    steps = [
-        (flanks.length[0], flanks.place[0] * d) for d, _, flanks in scans if np.isfinite(flanks.length[0])
-    ]
-    return min(steps, key=lambda step: step[0])[1] if steps else None
+            best = distance.argmin()
+            return _climbed(V, sign, points[best], step * abs(place[best]) / 2, abs(place[best]))
+    scan = min(scans, key=lambda scan: scan.flanks.length[0], default=None)
+    return scan.point(scan.flanks.place[0]) if scan and np.isfinite(scan.flanks.length[0]) else None
 
 
-def _climbed(V: Function, sign: int, start: Array, step: float) -> Array:
-    """The local maximum of sign · V next to the start, by a pattern search, or the start if there is none."""
+def _climbed(V: Function, sign: int, start: Array, size: float, distance: float) -> Array:
+    """The local maximum of sign · V within `distance`, by a pattern search, or else the start."""
     pattern = np.array(sorted(product((0, -1, 1, -0.5, 0.5), repeat=len(start)), key=np.linalg.norm))
-    distance = float(np.linalg.norm(start))
-    point, size = start, step * distance / 2
+    point = start
     for _ in range(200):
         if size <= 1e-11 * distance:
             break
@@ -217,23 +237,22 @@ def _near_origin(V: Function, point: Array) -> Array:
 
 def _around(V: Function, summit: Array) -> Survey:
     dim = len(summit)
-    nearest = max(1e-5 * float(np.linalg.norm(summit)), SHORTEST)  # closer in, V differs by round-off
-    s = _both_ways(_distances(1e-3 if dim == 1 else 0.03, nearest))
     corners, highest, detail = [summit], [], np.full(dim, np.inf)
-    for direction, values, flanks in _scans(V, summit, STEPS[dim][0], s):
+    for scan in _scans(V, summit, STEPS[dim][0], 1e-3 if dim == 1 else 0.03):
+        flanks = scan.flanks
         kept = np.isfinite(flanks.length) & (flanks.length > 10 * SHORTEST)
-        place, height, prominence = _summits(s, values, flanks)
+        place, height, prominence = _summits(scan)
         relief = prominence[abs(place).argmin()] if place.size else 0
         kept &= abs(flanks.rise) >= ALIKE * (relief or abs(flanks.rise[kept]).max(initial=0))
         if kept.sum() > 2 * LATTICE:
             kept &= abs(flanks.place) <= np.sort(abs(flanks.place[kept]))[2 * NEAREST - 1]
         rising = np.flatnonzero(flanks.rise[:-1] > 0)
         if (held := kept[rising] | kept[rising + 1]).any():
-            corners += [summit + x * direction for x in place[held]]
-            highest += [summit + x * direction for x in place[held & _among_highest(height, prominence)]]
+            corners += list(scan.point(place[held]))
+            highest += list(scan.point(place[held & _among_highest(height, prominence)]))
         for x, length in zip(flanks.place[kept], flanks.length[kept], strict=True):
-            corners += [summit + (x + side * length) * direction for side in (-1, 1)]
-            detail = np.minimum(detail, length / abs(direction))
+            corners += [scan.point(x - length), scan.point(x + length)]
+            detail = np.minimum(detail, length / abs(scan.direction))
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     highest = highest or [summit]
     starts = [summit, (np.min(highest, axis=0) + np.max(highest, axis=0)) / 2, (low + high) / 2]
@@ -246,12 +265,13 @@ def _mirror_point(V: Function, summit: Array, axis: int, starts: list[float], si
     """The c with V(c + s) = V(c − s) along an axis, by the Gauss–Newton method. NaN if there is none."""
     if not size:  # a trap at the origin
         return 0.0
-    s = size * np.concatenate([np.geomspace(1e-4, 0.01, 16), np.linspace(0.01, 1, 200)])
+    offsets = size * np.concatenate([np.geomspace(1e-6, 0.05, 32), np.linspace(0.01, 1, 100)])
+    x = summit[axis] + np.r_[-offsets, offsets]  # dense about the summit, however narrow that is
     unit, nudge = np.eye(len(summit))[axis], 1e-7 * size
+    values = V(_line(summit * (1 - unit), unit, x))
 
     def odd(c: float) -> Array:
-        right, left = (V(_line(summit * (1 - unit), unit, c + side * s)) for side in (1, -1))
-        return np.nan_to_num(right - left, posinf=0, neginf=0)
+        return np.nan_to_num(values - V(_line(summit * (1 - unit), unit, c - (x - c))), posinf=0, neginf=0)
 
     if abs(summit[axis]) < size and np.linalg.norm(odd(0)) <= 1e-12 * np.linalg.norm(odd(0.01 * size)):
         return 0.0  # of a lattice's many centres, the user's own
@@ -265,7 +285,7 @@ def _mirror_point(V: Function, summit: Array, axis: int, starts: list[float], si
             if abs(step) <= 1e-15 * (abs(c) + size):
                 break
         # A user's centre is a short decimal if it is anything like one. Otherwise take the best float.
-        floats = sorted(c + np.spacing(c) * np.arange(-2, 3), key=lambda x: np.linalg.norm(odd(x)))
+        floats = sorted(c + np.spacing(c) * np.arange(-2, 3), key=lambda each: np.linalg.norm(odd(each)))
         for candidate in (0.0, float(f"{c:.12g}"), float(floats[0])):
             near = abs(candidate - c) <= 1e-15 * abs(c) + 1e-14 * size
             if near and abs(c - start) < size / 4 and np.linalg.norm(odd(candidate)) <= 1e-8 * typical:

@@ -177,7 +177,9 @@ def _is_round(line: Line, like: BaseGrid) -> bool:
                 return False
             else:
                 grid, _ = point.first_grid(like, None, False, True)
-                point.on(RadialGrid(np.linalg.norm(np.abs(grid.centres) + grid.half_widths), 16, like.dim))
+                if any(grid.centres):
+                    return False
+                point.on(RadialGrid(float(np.linalg.norm(grid.half_widths)), 16, like.dim))
     except InputError:
         return False
     return True

@@ -9,6 +9,7 @@ from ...accuracy.ladder import Ladder, carrier_waves
 from ...accuracy.sizing import Need, grid_for
 from ...errors import InputError
 from ...model.expressions import Expression
+from ...model.expressions.landmarks import landmarks
 from ...model.model import POSITIONS, Model
 from ...solvers.record import Target
 from ...space.cartesian import name_coordinates, name_wavenumbers
@@ -22,7 +23,7 @@ from .terms import real_values, symbol_of, tables_on
 
 STEEPEST = 1e22  # round-off leaves an intensity of about 1e-30 of the peak everywhere
 FAINTEST = 1e-10  # the widest trial has a thousandth of a grid's kinetic energy, and must still feel it
-INTENSITIES = (FLOOR, 1.0, 1e24)  # at which F is surveyed: the linear potential, then the nonlinear terms
+INTENSITIES = (0.0, 1.0, 1e24)  # at which F is surveyed: the linear potential, then the nonlinear terms
 
 
 def first_grid(
@@ -57,13 +58,15 @@ def _ladders(model: Model, target: Target, like: BaseGrid) -> Iterator[Ladder]:
     spacing = None
     with suppress(InputError):
         spacing = Problem(model, like).lattice
+    origin, F = [np.zeros(1)] * len(like.shape), model.response
+    levels = INTENSITIES if _names_position(model) else ()
+    places = landmarks([F.root] if isinstance(F, Expression) else [], model.respelt(model.params))
     for waves in carrier_waves(_dispersion(model, like), len(like.shape)):
-        potentials = [_potential(model, like, waves.sign, I) for I in INTENSITIES if _names_position(model)]
-        binding = None
+        potentials, binding = [_potential(model, like, waves.sign, I) for I in levels], None
         if target.kappa is not None:
-            level = _potential(model, like, waves.sign, FLOOR)([np.zeros(1)] * len(like.shape))[0]
+            level = _potential(model, like, waves.sign, 0.0)(origin)[0]
             binding = waves.sign * target.kappa - waves.top - level
-        yield Ladder(like, waves, potentials, binding, spacing)
+        yield Ladder(like, waves, potentials, binding, spacing, places)
 
 
 def _in_space(points: Sequence[Array], like: BaseGrid) -> list[Array]:
@@ -77,14 +80,20 @@ def _dispersion(model: Model, like: BaseGrid) -> Function:
 
 
 def _potential(model: Model, like: BaseGrid, sign: int, level: float) -> Function:
-    """The oriented F at one intensity."""
+    """The oriented F at one intensity, or at a faint one where it has no value, as log I has none at 0."""
     params = model.respelt(model.params)
 
-    def V(points: Sequence[Array]) -> Array:
+    def F(points: Sequence[Array], level: float) -> Array:
         at, I = name_coordinates(_in_space(points, like)), np.full(points[0].shape, level)
         xi = tuple(points) if len(points) > 1 else at.get("xi", at["r"])
         values = params | tables_on(model, at) | at | {"xi": xi, "I": I, "Ic": I.copy()}
         return sign * real_values(model.response(values), "F", I.shape)
+
+    def V(points: Sequence[Array]) -> Array:
+        with suppress(InputError):
+            if np.isfinite(values := F(points, level)).any():
+                return values
+        return F(points, max(level, FLOOR))
 
     return where_defined(V)
 
