@@ -1,4 +1,4 @@
-"""Every eigenvalue of typed 1D equations about a stored soliton. It shares no code with the package.
+"""Solitons of typed 1D equations, and all their eigenvalues, from dense matrices. No package code is used.
 
 Equations are written as "u_t = ...". Python evaluates their right sides, and central differences give the
 Jacobian on (Re, Im) of all fields, in the frame that turns and moves with the soliton.
@@ -21,10 +21,10 @@ def _compiled(equation):
     return compile(text.replace("op(", "op(lambda k: ").strip(), equation, "eval")
 
 
-def eigenvalues(one, equations, sponge=0.0):
-    """By falling real part. `sponge` is the loss rate at the edge of the box, which absorbs radiation."""
+def _flow(one, equations):
+    """The map from a batch of fields to their ∂/∂t, on the nodes and at the rates of a stored soliton."""
     fields, sides = [equation[0] for equation in equations], [_compiled(each) for each in equations]
-    x, U = one.xi.values, np.atleast_2d(one.U.values) + 0j
+    x = one.xi.values
     length = x.size * (x[1] - x[0])
     k = -2 * np.pi * np.fft.fftfreq(x.size, x[1] - x[0])
 
@@ -51,11 +51,32 @@ def eigenvalues(one, equations, sponge=0.0):
         ]
         return np.stack(rates, axis=1)
 
-    assert abs(rate(U[None])).max() < 1e-3 * abs(U).max()
+    return rate
+
+
+def _jacobian(rate, U):
     steps = STEP * np.eye(2 * U.size).view(complex).reshape(-1, *U.shape)
-    loss = sponge * np.maximum(4 * abs(x - x.mean()) / length - 1, 0) ** 4
-    images = (rate(U + steps) - rate(U - steps)) / 2 - loss * steps
-    values = linalg.eigvals(images.reshape(len(steps), -1).view(float) / STEP)
+    return (rate(U + steps) - rate(U - steps)).reshape(len(steps), -1).view(float).T / (2 * STEP)
+
+
+def newton(one, equations, guess):
+    """The solution at the rates of `one`. Each step is a least-squares one, so no symmetry need be known."""
+    rate, U = _flow(one, equations), np.atleast_2d(guess) + 0j
+    for _ in range(20):
+        residual = rate(U[None]).ravel().view(float)
+        step = linalg.lstsq(_jacobian(rate, U), -residual, cond=1e-9, lapack_driver="gelsy")[0]
+        U = U + step.view(complex).reshape(U.shape)
+        if abs(step).max() < 1e-6:
+            return U
+    raise AssertionError("The dense Newton iteration did not converge.")
+
+
+def eigenvalues(one, equations, sponge=0.0):
+    """By falling real part. `sponge` is the loss rate at the edge of the box, which absorbs radiation."""
+    rate, x, U = _flow(one, equations), one.xi.values, np.atleast_2d(one.U.values) + 0j
+    assert abs(rate(U[None])).max() < 1e-3 * abs(U).max()
+    loss = sponge * np.maximum(4 * abs(x - x.mean()) / np.ptp(x) - 1, 0) ** 4
+    values = linalg.eigvals(_jacobian(lambda psi: rate(psi) - loss * psi, U))
     return values[np.argsort(-values.real)]
 
 

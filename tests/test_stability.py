@@ -7,6 +7,8 @@ from pytest import approx
 from scipy.special import beta
 
 import swfamily as sw
+from swfamily.equations.protocols import Symmetry
+from swfamily.equations.scalar.equation import ScalarEquation
 
 WELLS = "2*sech(x - 2)^2 + 2*sech(x + 2)^2 + I"
 TRAP, TRAP_GRID = ("-k^2/2", "-x^2/2 - I"), sw.Grid(8, 512)
@@ -251,3 +253,23 @@ def test_bad_options(options):
     one = sw.solve(sw.Model("-k^2", "I"), sw.Grid(20, 256), kappa=1)
     with pytest.raises(sw.InputError, match=next(iter(options))):
         sw.screen(one, **options)
+
+
+def test_a_shift_that_is_no_symmetry_is_not_projected_out():
+    """The kernel vanishes at k = 0, so the well is invisible to a uniform field."""
+    model = sw.Model("-k^2", "I - 0.3*exp(-xi^2)*Ic", kernel="k^2/(1 + k^2)")
+    one = sw.screen(sw.solve(model, sw.Grid(20, 256), kappa=1))
+    assert one.instability == "drift" and float(one.growth_rate) == approx(0.300701, abs=1e-6)
+
+
+def test_a_generator_that_the_jacobian_does_not_annihilate_is_kept(monkeypatch):
+    one = sw.solve(sw.Model("-k^2", "(1 - 0.8*cos(4*pi*x))*I"), FINE, kappa=1)
+    own = ScalarEquation.symmetries
+    shift = Symmetry("shift1", lambda U, p: np.gradient(U), lambda U, p, a: U, "velocity")
+    monkeypatch.setattr(ScalarEquation, "symmetries", lambda equation, p: [*own(equation, p), shift])
+    assert float(sw.screen(one).growth_rate) == approx(0.0287347, abs=2e-7)
+
+
+def test_a_trap_far_from_the_origin():
+    far, near = (screened("-k^2", f"-0.76*(x - {x})^2 + I", None, N0=2.86, state=1) for x in (100, 0))
+    assert (far.stability, far.krein_index) == (near.stability, near.krein_index) == ("stable", 2)

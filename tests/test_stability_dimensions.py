@@ -167,3 +167,17 @@ def test_a_nonlocal_medium_with_no_energy_collapses_alike_on_both_grids():
     )
     assert one.stability == other.stability == "unstable"
     assert float(one.growth_rate) == approx(float(other.growth_rate), abs=1e-5)
+
+
+def test_a_trap_off_the_origin_keeps_its_rotation():
+    model, grid = sw.Model("-k^2/2", "-I - ((x - 1)^2 + y^2)/2"), sw.Grid((7, 7), 48, centre=(1, 0))
+    one = sw.screen(sw.solve(model, grid, N0=1, guess="(x - 1)*exp(-((x - 1)^2 + y^2)/2)"))
+    assert (one.stability, one.krein_index) == ("stable", 2)
+
+
+@pytest.mark.parametrize(("N", "frequency"), [(1000, 0.41802305), pytest.param(19.9, 0.09945783, marks=slow)])
+def test_a_droplet_has_a_breathing_mode_just_below_the_continuum(N, frequency):
+    droplet = sw.solve(sw.Model("-k^2/2", "3*I - 2.5*I^1.5"), sw.RadialGrid(240, 768, dim=3), N0=N)
+    modes = sw.spectrum(droplet)
+    breathing = modes.eigenvalue.values.imag[(modes.azimuthal_order == 0) & (modes.kind == "internal")]
+    assert modes.complete and breathing == approx([frequency, -frequency], abs=2e-8)

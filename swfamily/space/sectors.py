@@ -19,34 +19,55 @@ BATCH = 2**15  # values that go through an operator at once, and stay in the cac
 
 
 class Waves:
-    """Real orthonormal coordinates for complex fields of one shape: the parts of each wave's amplitude."""
+    """Real orthonormal coordinates for complex fields of one shape: the parts of each wave's amplitude.
 
-    def __init__(self, grid: BaseGrid, shape: tuple[int, ...]) -> None:
-        self.grid, self.shape, self.size = grid, shape, 2 * int(np.prod(shape))
+    On a radial grid each component has the waves of its own azimuthal order, given as one of the `bases`.
+    """
+
+    def __init__(self, grid: BaseGrid, shape: tuple[int, ...], bases: tuple[BaseGrid, ...] = ()) -> None:
+        self.grid, self.shape, self.size, self._bases = grid, shape, 2 * int(np.prod(shape)), bases
         # Amplitudes refer to the centre, where a mirror only permutes them.
         angle = sum(
             grid.wavenumbers[f"k{axis + 1}"] * (grid.axes[axis][0] - grid.centres[axis])
             for axis in grid.directions
         )
         self._factors = np.sqrt(grid.parseval(False)) * np.exp(1j * angle)
-        self.radius = np.broadcast_to(radius_of(grid), shape).ravel().repeat(2)
+        radius = radius_of(grid)
+        if bases:
+            k = np.reshape([basis.wavenumbers["k"] for basis in bases], shape)
+            radius = np.minimum(k / grid.wavenumbers["k"][-1], 1)
+        self.radius = np.broadcast_to(radius, shape).ravel().repeat(2)
 
     def coordinates(self, W: Array) -> Array:
-        return (self.grid.forward(W) * self._factors).reshape(len(W), self.size // 2).view(float)
+        return (self._forward(W) * self._factors).reshape(len(W), self.size // 2).view(float)
 
     def fields(self, x: Array) -> Array:
         amplitudes = np.ascontiguousarray(x).view(complex).reshape(len(x), *self.shape)
-        return self.grid.backward(amplitudes / self._factors, False)
+        return self._backward(amplitudes / self._factors)
+
+    def filter(self, W: Array, multiplier: Array) -> Array:
+        """Each wave of a batch times its multiplier."""
+        return self._backward(self._forward(W) * multiplier)
+
+    def _forward(self, W: Array) -> Array:
+        return self._by_component(lambda basis, part: basis.forward(part), W)
+
+    def _backward(self, amplitudes: Array) -> Array:
+        return self._by_component(lambda basis, part: basis.backward(part, False), amplitudes)
+
+    def _by_component(self, transform: Callable[[BaseGrid, Array], Array], W: Array) -> Array:
+        if not self._bases:
+            return transform(self.grid, W)
+        parts = W.reshape(len(W), len(self._bases), self.grid.size)
+        images = [transform(basis, parts[:, j]) for j, basis in enumerate(self._bases)]
+        return np.stack(images, axis=1).reshape(W.shape)
 
 
 @lru_cache(maxsize=8)
 def radius_of(grid: BaseGrid) -> Array:
-    """|k| for each wave, in units of each axis's highest wavenumber.
-
-    It is 0 on a radial grid, since the waves of one azimuthal order suit another only if all are kept.
-    """
+    """|k| for each wave, in units of each axis's highest wavenumber."""
     if not grid.directions:
-        return np.zeros(grid.shape)
+        return np.asarray(grid.wavenumbers["k"] / grid.wavenumbers["k"][-1])
     shares = np.meshgrid(*(2 * np.fft.fftfreq(n) for n in grid.shape), indexing="ij", sparse=True)
     return np.round(np.sqrt(sum(share**2 for share in shares)), 12)
 

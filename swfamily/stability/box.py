@@ -7,13 +7,13 @@ import numpy as np
 
 from ..accuracy.truncation import is_spectral
 from ..linalg.nearest import eigenvector
-from ..space.grid import Array, intensity
+from ..space.grid import Array
 from ..space.sectors import radius_of
 from .dense import Dense, dense_parts
 from .iterative import Iterative
 from .perturbations import Perturbations
 from .records import Mode, Part
-from .soliton import PER_TAIL, Soliton
+from .soliton import PER_TAIL, SHORTEST, Soliton
 
 # The amplitudes of the waves that are left out. An eigenvalue's error goes as their square.
 ROUGH, SHARP = 1e-4, 1e-7
@@ -22,7 +22,6 @@ QUICK = 520  # for an index: Lanczos' method is faster above this
 SEARCH = 1100  # for eigenvalues: about a second a sector
 LAST_RESORT = 2600  # when nothing else settles the matter: 50 MB a matrix
 MOST_ORDERS = 100  # azimuthal orders: a ring that needs more is not searched completely
-SHORTEST = 0.85  # of the highest wavenumber that is kept
 ACTIVE = 1e-2  # of the soliton's peak: where it is weaker, its gain or loss binds no mode
 
 
@@ -59,7 +58,9 @@ class Box:
         self.parts = [part for of in classes for part in _parts(of, reach, largest)]
         self.dense = all(part.complete for part in self.parts)
         stiffness = float(abs(soliton.kinetic[:, kept]).max()) / soliton.scale
-        self.error = PER_TAIL * stiffness * tail**2 if self.dense and not kept.all() else 0.0
+        power = soliton.densities[1]
+        dropped = power[~kept].max(initial=0) / power.max() if self.dense else 0
+        self.error = float(PER_TAIL * stiffness * dropped)
         """How far the waves that are left out can move an eigenvalue of S, relative to the scale."""
 
     @cached_property
@@ -74,11 +75,11 @@ class Box:
 
     def resolves(self, mode: Mode) -> bool:
         """False for a mode of the shortest waves that are kept, which exists because the next are not."""
-        grid = self.soliton.grid
         if not (self.dense and is_spectral(self.soliton.equation)):
             return True
-        power = intensity(grid.forward(mode.fields))
-        return bool((power * (radius_of(grid) > SHORTEST * self._reach)).sum() < power.sum() / 2)
+        waves = mode.of.waves
+        power = waves.coordinates(mode.fields) ** 2
+        return bool(power[:, waves.radius > SHORTEST * self._reach].sum() < power.sum() / 2)
 
     def part_of(self, mode: Mode) -> Dense:
         """The part of a `dense` box that holds a mode of this soliton, or of a neighbour on the same grid."""
@@ -127,7 +128,7 @@ def highest_order(soliton: Soliton) -> int | None:
         return 0
     if harmonic is None or harmonic(1) is None:
         return None
-    (r,), repaid = grid.axes, -soliton.potential
+    (r,), repaid = grid.axes, -soliton.potential.low
     if not soliton.definite:
         repaid = np.where(
             grid.depth <= soliton.extent(ACTIVE), np.maximum(repaid, 0) + soliton.scale, -np.inf

@@ -36,7 +36,8 @@ def compact(soliton: Soliton, tail: float, detail: float = 1, shrink: bool = Tru
     if shrink and soliton.far_field == "vacuum":
         occupied = tail**2 * I.max() < I
         if not soliton.homogeneous:
-            occupied |= (soliton.potential < soliton.depth * (1 if tail >= COARSE else HEADROOM)).any(axis=0)
+            wall = soliton.depth * (1 if tail >= COARSE and soliton.hamiltonian else HEADROOM)
+            occupied |= (soliton.potential.low < wall).any(axis=0)
         boxes.insert(0, _reach(occupied, positions))
     for box in boxes:
         cells = tuple(_rung(n * share, n) for n, share in zip(grid.shape, box, strict=True))

@@ -184,8 +184,11 @@ class Dense:
         """An eigenvector with its part along the symmetry modes, which follows from λ z = J S z."""
         if not (value and len(self._removed)):
             return z
-        missing = _times(z[None], (self._removed @ self.flow).T)[0]
-        return np.asarray(z + missing @ self._removed / value)
+        return np.asarray(z + self._flow_into_removed @ z @ self._removed / value)
+
+    @cached_property
+    def _flow_into_removed(self) -> Array:
+        return np.asarray(self._removed @ self.flow)
 
     def _without_zeros(self, values: Array) -> Array:
         """The indices of the eigenvalues by rising size, without the zeros that the symmetries leave."""

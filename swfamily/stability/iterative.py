@@ -94,7 +94,7 @@ class Iterative:
         T = ((T + np.roll(np.flip(T, axes), 1, axes)) / 2).reshape(of.shape)  # its even part
         U = of.canonical(soliton.state.U + 0j)
         direction = 1j * U / np.hypot(abs(U), 1e-3 * abs(U).max())
-        soft, hard = (np.maximum(bound, 0).reshape(of.shape) for bound in soliton.potentials)
+        soft, hard = (np.maximum(bound, 0).reshape(of.shape) for bound in soliton.potential[:2])
         low, high = np.sqrt(max(mean, T[T > 0].min()) * scale), scale / 2
         return [
             (np.sqrt(high / (high + hard)), scale / (high + T)),

@@ -12,18 +12,18 @@ from ..space.grid import Array, BaseGrid, intensity
 from .box import ROUGH, SEARCH, Box
 from .compact import COARSE, compact
 from .dense import Dense
-from .essential import ZOOMS, fastest_wave, least_frequency
+from .essential import fastest_wave, is_uniform, least_frequency
 from .perturbations import Perturbations
 from .records import LOCALISED, OUTER
-from .soliton import Soliton
+from .soliton import SLOWEST, Soliton
 
-SLOWEST = 1e-6  # of the scale: the least rate of a plane wave that is told from none
 LEVEL = 1e-3  # a potential that varies by less of its range in the outer part has reached its far value
 RISING = 0.7  # of its rise over the shell before: a logarithm keeps 0.75, and −1/r, no trap, only 0.56
 CONFINING = 0.05  # of its range: a lattice's minima differ by less, however the nodes fall on them
 WALLED = 10  # a potential that stays this many times higher than it is deep holds every mode that matters
 BAND_GAP = 4  # levels are in different bands if they are this many times farther apart than their neighbours
 ABSORPTION = 20  # rate × thickness / speed of a layer: a wave that crosses it and returns keeps exp(−12)
+RAMP = 0.31  # a layer's mean loss, as a share of its highest
 
 
 class Band(NamedTuple):
@@ -42,24 +42,25 @@ class Continuum(NamedTuple):
 
 class Medium:
     def __init__(self, soliton: Soliton) -> None:
-        self._soliton = soliton
+        self._soliton, self._far = soliton, (soliton.equation, soliton.state, soliton.band)
 
     @cached_property
     def fastest(self) -> complex:
         """The point of the essential spectrum with the largest real part. NaN without a uniform medium."""
-        return fastest_wave(self._soliton.equation, self._soliton.state, ZOOMS)
+        return fastest_wave(*self._far, exact=False)
+
+    @cached_property
+    def uniform(self) -> bool:
+        return is_uniform(*self._far)
 
     @property
-    def uniform(self) -> bool:
-        return self._least_frequency is not None
+    def closed(self) -> bool:
+        """Whether there is no continuum, as in a trap and on a ring."""
+        return not self.uniform and self.edge == np.inf
 
     @property
     def lattice(self) -> bool:
-        return not self.uniform and self.edge != np.inf
-
-    @cached_property
-    def _least_frequency(self) -> float | None:
-        return least_frequency(self._soliton.equation, self._soliton.state)
+        return not (self.uniform or self.closed)
 
     @property
     def grows(self) -> bool:
@@ -80,7 +81,7 @@ class Medium:
     @property
     def positive(self) -> bool:
         """Whether every wave has a positive energy. In a band gap of a lattice it has not."""
-        return all(band.sign > 0 for band in self._continuum.bands)
+        return self._soliton.definite and all(band.sign > 0 for band in self._continuum.bands)
 
     def resonates(self, frequency: float, sign: int) -> bool:
         """Whether a mode whose energy has this sign meets waves of the other sign, and so can feed them."""
@@ -91,9 +92,9 @@ class Medium:
         soliton = self._soliton
         if soliton.grid.ring:
             return Continuum(np.inf, [])
-        edge = self._least_frequency
-        if edge is None:
+        if not self.uniform:
             return self._in_a_potential()
+        edge = least_frequency(*self._far)
         if edge < SLOWEST * soliton.scale:
             edge = 0.0
         # The bands of a definite energy rise without bound, so a negative one would have to cross zero.
@@ -106,16 +107,16 @@ class Medium:
     def _far_level(self) -> float:
         """A lower bound on the energy of a wave at the edge of the box."""
         soliton, grid = self._soliton, self._soliton.grid
-        levels = soliton.potential[:, grid.depth == grid.depth.max()].min(axis=1)
+        levels = soliton.potential.low[:, grid.depth == grid.depth.max()].min(axis=1)
         return float((levels + grid.flat(soliton.kinetic).min(axis=1)).min())
 
     def _in_a_potential(self) -> Continuum:
         soliton, depth = self._soliton, self._soliton.grid.depth
-        if all(self._confines(potential) for potential in soliton.potential):
+        if all(self._confines(potential) for potential in soliton.potential.low):
             return Continuum(np.inf, [])
         if not soliton.definite:
             return Continuum(np.nan, [Band(0, np.inf, 0)])
-        level = all(np.ptp(V[depth > OUTER]) <= LEVEL * np.ptp(V) for V in soliton.potential)
+        level = all(np.ptp(V[depth > OUTER]) <= LEVEL * np.ptp(V) for V in soliton.potential.low)
         if level and (edge := self._far_level) > 0:
             return Continuum(edge, [Band(edge, np.inf, 1)])
         return _of_a_lattice(compact(soliton, COARSE))
@@ -145,11 +146,16 @@ class Medium:
     def _sound(self) -> float:
         """The speed of the longest waves on a background with no gap, and otherwise 0."""
         soliton = self._soliton
-        if soliton.far_field != "background" or self.edge != 0:
+        if soliton.far_field != "background" or self.loss or self.edge != 0:
             return 0.0
         k = np.array([0.1 / soliton.grid.extent])
         frequencies = abs(np.imag(soliton.equation.far_field.essential(*soliton.state, k)))  # type: ignore[arg-type]
         return float(frequencies.max(initial=0, where=frequencies < soliton.scale / 10) / k[0])
+
+    @cached_property
+    def loss(self) -> float:
+        """The least decay rate of a plane wave."""
+        return 0.0 if self.lossless else -float(np.nan_to_num(self.fastest.real))
 
     @property
     def hidden(self) -> float:
@@ -159,15 +165,17 @@ class Medium:
         feeds radiation at a rate below about Δ/5 does not grow while it lies between two of them.
         """
         soliton = self._soliton
-        return float(
-            np.pi * self.speed(soliton.scale) / soliton.grid.extent / 5 + np.nan_to_num(self.fastest.real)
-        )
+        return float(np.pi * self.speed(soliton.scale) / soliton.grid.extent / 5 - self.loss)
 
-    def layer(self, grid: BaseGrid, start: float, energy: float) -> Array:
-        """A loss rate σ(ξ) that rises smoothly from the depth `start`, and absorbs waves of this energy."""
+    def layer(self, grid: BaseGrid, start: float, energy: float, damping: float = 0) -> Array:
+        """A loss rate σ(ξ) that rises smoothly from the depth `start`, and absorbs waves of this energy.
+
+        It adds only what is lacking beside a uniform `damping`.
+        """
         share = np.maximum(grid.depth - start, 0) / (1 - start)
-        ramp: Array = np.sin(np.pi / 2 * share**2) ** 2  # its mean is 0.31
-        return ramp * (ABSORPTION * self.speed(energy) / ((1 - start) * grid.extent))
+        ramp: Array = np.sin(np.pi / 2 * share**2) ** 2
+        height = ABSORPTION * self.speed(energy) / ((1 - start) * grid.extent)
+        return ramp * max(height - damping / RAMP, 0)
 
 
 def _of_a_lattice(soliton: Soliton) -> Continuum:

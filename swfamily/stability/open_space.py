@@ -17,10 +17,10 @@ from ..space.sectors import Sectors, radius_of
 from .box import LAST_RESORT, SEARCH, Box, reach_of
 from .compact import COARSE, FINE, compact
 from .dense import Dense
-from .medium import SLOWEST, Medium
+from .medium import Medium
 from .perturbations import Perturbations
 from .records import LOCALISED, Findings, Mode
-from .soliton import ROUND_OFF, SKETCH, Soliton
+from .soliton import ROUND_OFF, SKETCH, SLOWEST, Soliton
 
 # Shares of a mode's norm in the outer part of the box, which moves its eigenvalue by about as much.
 BOUND, CONTAINED = 1e-4, 1e-8
@@ -29,33 +29,42 @@ MOST_FOLLOWED = 12  # modes, one at a time
 EXTENT = 1e-4  # of the soliton's peak, and of a well's depth: where the first absorbing layer may begin
 WAVELENGTHS = 2.5  # the thickness of the first layer
 GROWTH, TRIES = 1.3, 6  # from each layer to the next
-SETTLED, AGREED = 2e-4, 0.05  # between two growth rates: enough to stop, and enough to believe
+SETTLED, AGREED = 1e-3, 0.05  # between two growth rates: enough to stop, and enough to believe
 SEALED = 1e-14  # of the scale: a mode that leaks more slowly does not couple to the continuum
 WIDEST = 4.5  # times the soliton's box: a mode that leaves a band then shows from a rate of about 1e-5
 CLEARING = 0.5  # the share of such a box that is free of the layer
 
 
-def in_open_space(findings: Findings, box: Box, medium: Medium) -> Findings:
-    """The findings without what the box has made of the modes that reach the continuum."""
+def in_open_space(findings: Findings, box: Box, medium: Medium, every: bool) -> Findings:
+    """The findings without what the box has made of the modes that reach the continuum.
+
+    Of those that grow, only the fastest has its true rate, unless `every` one is asked for.
+    """
     soliton = box.soliton
     sure = [mode for mode in findings.modes if _is_bound(mode, medium)]
     doubtful = [mode for mode in findings.modes if mode.value.real >= 0 and not _is_bound(mode, medium)]
+    doubtful += _barely_damped(box, medium)
     blind = _can_hide_a_mode(box, medium, findings.krein >= 0)
     if not (doubtful or blind):
         return findings
-    localised = sure + [mode for mode in doubtful if mode.outer < LOCALISED]
-    fastest = max((mode.value.real for mode in sure), default=0.0)
-    if fastest > max([STRONG * soliton.scale, *(mode.value.real for mode in doubtful)]):
-        return replace(findings, modes=localised)
-    if not blind and medium.positive and len(doubtful) <= MOST_FOLLOWED:
+    localised = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real >= 0]
+    fastest = max(sure + doubtful, key=lambda mode: mode.value.real, default=None)
+    unrivalled = fastest in sure + localised and fastest.value.real > min(
+        STRONG * soliton.scale, medium.hidden
+    )
+    if unrivalled and fastest.value.real > 0 and (fastest in sure or not medium.loss):
+        return replace(findings, modes=sure + localised)
+    if not blind and (medium.positive or medium.loss) and len(doubtful) <= MOST_FOLLOWED:
         true = [followed(soliton, medium, mode) for mode in doubtful]
         kept = _distinct([mode for mode in true if mode is not None and mode.value.real >= 0])
-        if len(kept) == len(doubtful) or any(mode.value.real for mode in kept):
+        accounted = None not in true if medium.loss else len(kept) == len(doubtful)
+        if accounted or any(mode.value.real for mode in kept):
             return replace(findings, modes=sure + kept)
     orders = {part.of.order for part in box.parts} if blind else {mode.of.order for mode in doubtful}
-    growing = _radiating(soliton, medium, orders)
+    suspects = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real]
+    growing = _radiating(soliton, medium, orders, suspects, every)
     if growing is None:
-        return replace(findings, modes=localised, complete=False)
+        return replace(findings, modes=sure + localised, complete=False)
     # A negative energy in a continuum of positive energy almost always leaks, however slowly.
     complete = findings.complete and (findings.krein < 0 or not medium.positive)
     return replace(findings, modes=_distinct(sure + growing), complete=complete)
@@ -63,11 +72,22 @@ def in_open_space(findings: Findings, box: Box, medium: Medium) -> Findings:
 
 def _is_bound(mode: Mode, medium: Medium) -> bool:
     """Whether a mode of the box is one of open space as well."""
+    if medium.loss:  # the edge of the box moves it by about its share of the norm there
+        return mode.outer * mode.of.soliton.scale < abs(mode.value.real) / 2
     if not mode.value.imag and mode.of.soliton.far_field == "vacuum":
         return True
     if not mode.value.real:
         return not medium.resonates(mode.value.imag, -1)
     return mode.outer < (BOUND if medium.resonates(mode.value.imag, 0) else LOCALISED)
+
+
+def _barely_damped(box: Box, medium: Medium) -> list[Mode]:
+    """With loss, the modes that the edge of the box may have moved across the imaginary axis."""
+    if not (medium.loss and box.dense):
+        return []
+    rates = box.values.real
+    slow = np.flatnonzero((rates > -medium.loss / 2) & (rates < 0) & (box.values.imag >= 0))
+    return [mode for mode in map(box.mode, slow) if not _is_bound(mode, medium)]
 
 
 def _can_hide_a_mode(box: Box, medium: Medium, counted: bool) -> bool:
@@ -79,26 +99,19 @@ def _can_hide_a_mode(box: Box, medium: Medium, counted: bool) -> bool:
     if counted:  # in a band gap, a mode of positive energy can feed a band of negative energy
         modes = (mode for part in box.parts for mode in part.modes(1))
         return any(mode.krein_sign > 0 and medium.resonates(mode.value.imag, 1) for mode in modes)
-    if medium.hidden > 0:
-        return True
-    # With loss, the edge of the box could move a slowly decaying mode across the imaginary axis.
-    rates = box.values.real
-    slow = (rates > np.nan_to_num(medium.fastest.real) / 2) & (rates < 0) & (box.values.imag >= 0)
-    modes = (box.mode(int(index)) for index in np.flatnonzero(slow))
-    return any(mode.outer * box.soliton.scale > -mode.value.real for mode in modes)
+    return medium.hidden > 0
+
+
+def _same(mode: Mode, other: Mode, within: float) -> bool:
+    """Whether two boxes have found one mode."""
+    comparable = other.of is not mode.of and other.of.order == mode.of.order
+    return comparable and abs(mode.value - other.value) < within and mode.overlap(other) > 0.7
 
 
 def _distinct(modes: list[Mode]) -> list[Mode]:
-    """Without the repeats of a mode that several boxes have found."""
-
-    def same(mode: Mode, other: Mode) -> bool:
-        comparable = other.of is not mode.of and other.of.order == mode.of.order
-        close = abs(mode.value - other.value) < abs(mode.value.real) / 10
-        return comparable and close and mode.overlap(other) > 0.7
-
     kept: list[Mode] = []
     for mode in modes:
-        if not any(same(mode, other) for other in kept):
+        if not any(_same(mode, other, abs(mode.value.real) / 10) for other in kept):
             kept.append(mode)
     return kept
 
@@ -107,13 +120,30 @@ def sharpened(mode: Mode, box: Box, soliton: Soliton, medium: Medium) -> Mode:
     """A mode of the box on all the waves of the soliton's grid, and with the room that its tails need."""
     if mode.of.soliton is not box.soliton:
         return mode
-    fine, better = compact(soliton, FINE), None
-    reaches_out = (mode.value.imag or soliton.far_field == "background") and mode.outer > CONTAINED
-    if reaches_out and mode.value.real > 0 and len(fine.grid.shape) == 1 and medium.edge != np.inf:
-        better = followed(fine, medium, mode, mode.of.grid.extent)
+    fine = compact(soliton, FINE)
+    better = settled(mode, fine, medium)
     if better is None and (box.error > ROUND_OFF or fine.grid.size > box.soliton.grid.size):
         better = _refined(Perturbations(fine, mode.of.order), medium, mode)
     return better if better is not None and better.value.real * mode.value.real > 0 else mode
+
+
+def settled(mode: Mode, soliton: Soliton, medium: Medium) -> Mode | None:
+    """A bound mode in wider boxes. None if its own holds it, or if those would cost too much."""
+    oscillates = mode.value.imag or soliton.far_field == "background"
+    if oscillates and len(soliton.grid.shape) == 1 and not medium.closed and mode.outer > CONTAINED:
+        return followed(soliton, medium, mode, mode.of.grid.extent)
+    return None
+
+
+def mirrored(findings: Findings, medium: Medium) -> list[Mode]:
+    """Without loss, the partners −λ* of the growing modes. That of a leaking mode has incoming waves."""
+    partners = [mode for mode in findings.modes if mode.value.real < 0]
+    for mode in findings.growing:
+        image = replace(mode, value=-mode.value.conjugate())
+        if not any(abs(image.value - other.value) < mode.value.real / 10 for other in partners):
+            found = followed(mode.of.soliton, medium, image)
+            partners += [found] if found is not None and found.value.real < 0 else []
+    return partners
 
 
 def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> Mode | None:
@@ -123,9 +153,12 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> M
     No layer begins nearer to the centre than `room`.
     """
     scale, extent = soliton.scale, soliton.grid.extent
-    energy = max(mode.value.imag - np.nan_to_num(medium.edge), mode.value.real, scale / 100)
-    if not medium.positive:
-        energy = max(energy, scale)
+    lead = mode.value.real + medium.loss  # over the continuum. Behind it a mode has incoming waves.
+    if medium.loss:
+        energy = scale
+    else:
+        least = scale / 100 if medium.positive else scale
+        energy = max(mode.value.imag - np.nan_to_num(medium.edge), abs(lead), least)
     start = max(_occupied(soliton, medium) * extent, room)
     thickness = max(WAVELENGTHS * 2 * np.pi / medium.wavenumber(energy), start / 4)
     if not mode.value.imag:  # it falls as exp(−λ ξ / speed)
@@ -136,7 +169,8 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> M
         wide = soliton.widened((start + thickness) / extent) if start + thickness > extent else soliton
         if wide is None:
             break
-        layer = medium.layer(wide.grid, max(start, extent - thickness) / wide.grid.extent, energy)
+        clearing = max(start, extent - thickness) / wide.grid.extent
+        layer = np.copysign(medium.layer(wide.grid, clearing, energy, medium.loss and abs(lead)), lead)
         better = _refined(Perturbations(wide, mode.of.order), medium, mode, layer)
         if better is None:
             break
@@ -155,8 +189,8 @@ def _occupied(soliton: Soliton, medium: Medium, amplitude: float = EXTENT) -> fl
     grid, extent = soliton.grid, soliton.extent(amplitude)
     if soliton.homogeneous or not medium.uniform:
         return extent
-    far = soliton.potential[:, grid.depth == grid.depth.max()].mean(axis=1)
-    relief = abs(soliton.potential - grid.spread(far)).max(axis=0)
+    far = soliton.potential.low[:, grid.depth == grid.depth.max()].mean(axis=1)
+    relief = abs(soliton.potential.low - grid.spread(far)).max(axis=0)
     return float(grid.depth[relief > amplitude * soliton.depth].max(initial=extent))
 
 
@@ -194,14 +228,13 @@ def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | flo
     shift = value + min(abs(value), 1) * (0.01 if mode.outer > BOUND and medium.positive else 1e-4)
     factors = linalg.lu_factor(matrix - shift * np.eye(2 * size), overwrite_a=True, check_finite=False)
     kept = np.r_[:size, whole : whole + size]
-    fast = np.broadcast_to(radius_of(grid) > reach, soliton.symbol.shape)
-    free = np.zeros(fast.shape, complex)
-    free[fast] = soliton.scale / (soliton.symbol - soliton.carrier)[fast]
+    detuning = (soliton.symbol - soliton.carrier).reshape(soliton.space.shape) / soliton.scale
+    free = 1 / np.where(abs(detuning) > 1, detuning, 1)
 
     def precondition(r: Array) -> Array:
         z = np.zeros_like(r)
         if size < whole:
-            z = vector(of.canonical(grid.filter(of.physical(fields(r)), free.reshape(soliton.space.shape))))
+            z = vector(of.canonical(waves.filter(of.physical(fields(r)), free)))
         z[kept] = linalg.lu_solve(factors, r[kept], check_finite=False)
         return z
 
@@ -218,11 +251,14 @@ def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | flo
     return Mode(complex(value.real, frequency) * soliton.scale, 0, of, lambda: W)
 
 
-def _radiating(soliton: Soliton, medium: Medium, orders: Collection[int]) -> list[Mode] | None:
+def _radiating(
+    soliton: Soliton, medium: Medium, orders: Collection[int], suspects: list[Mode], every: bool
+) -> list[Mode] | None:
     """The growing modes, from every eigenvalue of a wide absorbing box. None if that does not settle it.
 
     Where bands of opposite energy overlap, a mode that has just left one of them grows, but is so wide that
-    a near layer damps it. So with an energy only the widest box shows that nothing grows.
+    a near layer damps it. So with an energy only the widest box shows that nothing grows. For the same
+    reason the `suspects`, localised modes of the soliton's box, are followed even if the layer damps them.
     """
     coarse = compact(soliton, COARSE)
     grid, occupied = coarse.grid, _occupied(coarse, medium, COARSE)
@@ -238,14 +274,19 @@ def _radiating(soliton: Soliton, medium: Medium, orders: Collection[int]) -> lis
         return None
     layer = medium.layer(wide.grid, CLEARING, soliton.scale)
     modes = [mode for part in box.parts if isinstance(part, Dense) for mode in _damped(part, layer)]
-    modes = sorted(filter(box.resolves, modes), key=lambda mode: -mode.value.real)
-    for rank, mode in enumerate(modes):
+    modes = list(filter(box.resolves, modes))
+    modes += [one for one in suspects if not any(_same(one, other, soliton.scale) for other in modes)]
+    growing: list[Mode] = []
+    for rank, mode in enumerate(sorted(modes, key=lambda mode: -mode.value.real)):
         true = followed(coarse, medium, mode, CLEARING * wide.grid.extent) if rank < MOST_FOLLOWED else None
         if true is None:
-            return None
+            return growing or None
         if true.value.real > 0:
-            return [true, *modes[rank + 1 :]]
-    return [] if wide.grid.extent >= 0.99 * needed * grid.extent or not soliton.hamiltonian else None
+            growing.append(true)
+            if not every:
+                break
+    roomy = wide.grid.extent >= 0.99 * needed * grid.extent or not soliton.hamiltonian
+    return growing if growing or roomy else None
 
 
 def _damped(part: Dense, damping: Array) -> list[Mode]:

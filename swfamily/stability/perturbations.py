@@ -127,9 +127,14 @@ class Perturbations(Canonical):
         _, sizes, mixtures = np.linalg.svd(products)
         return self.unpack(mixtures[sizes < COMMUTING] @ rows)
 
-    @property
+    @cached_property
     def waves(self) -> Waves:
-        return _waves(self.grid, self.shape)
+        if self.grid.directions:
+            return _waves(self.grid, self.shape)
+        own: Any = self.soliton.evolution.bases or [self.grid] * len(self.soliton.space.fields)
+        orders = [self.order, -self.order][: self.jacobian.waves if self.order else 1]
+        bases = tuple(basis.harmonic(abs(basis.charge + order)) for order in orders for basis in own)
+        return _waves(self.grid, self.shape, bases)
 
     @cached_property
     def sectors(self) -> Sectors:

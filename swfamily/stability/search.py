@@ -17,11 +17,11 @@ import numpy as np
 from .background import forbidden_directions
 from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box, shared_box
 from .compact import COARSE, FINE, compact
-from .medium import SLOWEST, Medium
+from .medium import Medium
 from .open_space import BOUND, EXTENT, in_open_space, sharpened
 from .records import Findings, Index, Part
 from .slope import slope_of
-from .soliton import ROUND_OFF, Soliton, resolution
+from .soliton import ROUND_OFF, SLOWEST, Soliton, resolution
 
 CLEAR = 3e-3  # of the scale: thirty times the error that a coarse grid can leave in an eigenvalue
 TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
@@ -54,8 +54,8 @@ def search(soliton: Soliton, every: bool = False) -> Findings:
         if medium.grows:
             findings.background = medium.fastest
             findings.modes = [mode for mode in findings.growing if mode.outer < BOUND]
-        elif findings.krein and medium.edge != np.inf:
-            findings = in_open_space(findings, box, medium)
+        elif findings.krein and not medium.closed:
+            findings = in_open_space(findings, box, medium, every)
     wanted = [mode for mode in findings.modes if mode.value.real] if every else findings.growing[:1]
     if wanted and not (every or medium.lossless):
         soliton = soliton.improved(TIGHT) or soliton

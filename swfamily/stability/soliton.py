@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..accuracy.fitting import solved_on
+from ..accuracy.moving import root_on
 from ..accuracy.truncation import densities, enlarged, is_spectral, localised
-from ..equations.protocols import State
+from ..equations.protocols import Evolution, State
 from ..solvers.newton import newton
 from ..solvers.system import System
 from ..space.grid import Array, intensity
+from ..space.sectors import radius_of
 
 SOLVED = 1e-9  # a residual that shifts no eigenvalue visibly; a larger one is polished away
 MOVED = 0.1  # a polish that changes U by more than this has found another soliton
@@ -27,7 +29,18 @@ ENLARGED = 1.5  # twice, it takes an exponential tail from the most that ok allo
 MOST_NODES = 2**17  # a larger grid is used as it is: enlarging it would cost more than the whole screening
 MOST_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
 HEADROOM = 4  # a wave that is left out is detuned by this many times what the potential can repay
+SLOWEST = 1e-6  # of the scale: the least rate of growth that is told from none
+SHORTEST = 0.85  # of the highest wavenumber that is kept: a mode beyond it exists because the next are not
 SKETCH = 1e-3  # with this tail less room is left: the eigenvalues are only guesses for an iteration
+
+
+class Potential(NamedTuple):
+    """What a perturbation feels besides the dispersion, in each field and at each place."""
+
+    low: Array
+    high: Array
+    """Bounds on its energy."""
+    gain: Array
 
 
 class Soliton:
@@ -46,6 +59,8 @@ class Soliton:
         """A typical low eigenvalue λ, to which every tolerance is relative."""
         self.definite: bool = like.definite if like else self.hamiltonian and self.jacobian.definite
         """Whether there is an energy that is bounded below, and so an index."""
+        self.band: Array = like.band if like else np.array(self.grid.largest_wavenumbers)
+        """The highest wavenumbers of the grid that the user solved on."""
         self.homogeneous: bool = getattr(self.equation, "homogeneous", False)
         self.far_field = self.equation.far_field.kind
 
@@ -79,7 +94,10 @@ class Soliton:
     @cached_property
     def densities(self) -> tuple[Array, Array]:
         """The intensity of the soliton's localised part, and its power spectrum."""
-        return densities(self.equation, localised(self.equation, self.state) + 0j)[:2]
+        I, power, _ = densities(self.equation, localised(self.equation, self.state) + 0j)
+        if self.grid.ring:  # the wave of its background grows with the length, and would dwarf the others
+            power = np.minimum(power, max(np.partition(power, -2, axis=None)[-2], SKETCH**2 * power.max()))
+        return I, power
 
     def extent(self, amplitude: float) -> float:
         """The share of the half-width beyond which the soliton is below this share of its peak."""
@@ -87,9 +105,13 @@ class Soliton:
         return float(self.grid.depth[amplitude**2 * I.max() <= I].max())
 
     @cached_property
+    def evolution(self) -> Evolution:
+        return self.equation.evolution(self.state.p)
+
+    @cached_property
     def symbol(self) -> Array:
         """The linear part of the flow for each field by itself, of the shape (fields, *grid)."""
-        symbol = self.equation.evolution(self.state.p).symbol
+        symbol = self.evolution.symbol
         if symbol.ndim > len(self.grid.shape):
             symbol = np.einsum("jj...->j...", symbol)
         symbol = np.array(np.broadcast_to(symbol, (len(self.space.fields), *self.grid.shape)))
@@ -116,16 +138,11 @@ class Soliton:
             return np.asarray(abs(self.symbol - self.carrier))
         return np.asarray((self.carrier - self.symbol).imag * self.grid.spread(np.sign(self.factors)))
 
-    @property
-    def potential(self) -> Array:
-        return self.potentials[0]
-
     @cached_property
-    def potentials(self) -> tuple[Array, Array]:
-        """A lower and an upper bound on the rest of a perturbation's energy, at each place and in each field.
+    def potential(self) -> Potential:
+        """Apart from the symbol, i · flow maps V to a V + b V* with matrices a(ξ) and b(ξ).
 
-        Apart from the symbol, i · flow maps V to a V + b V* with matrices a(ξ) and b(ξ). They show in the
-        images of constant fields, and Gershgorin's theorem bounds their eigenvalues.
+        They show in the images of constant fields, and Gershgorin's theorem bounds their eigenvalues.
         """
         space, grid, count = self.space, self.grid, len(self.space.fields)
         ones = np.multiply.outer(np.eye(count), np.ones(grid.shape)).reshape(count, *space.shape)
@@ -136,24 +153,30 @@ class Soliton:
         coupling = (abs(a) + abs(b)).sum(axis=0) - abs(own)
         own = own - 1j * grid.filter(np.ones(own.shape, complex), self.symbol - self.carrier)
         middle = own.real * grid.spread(np.sign(self.factors))
-        return middle - coupling, middle + coupling
+        return Potential(middle - coupling, middle + coupling, own.imag)
 
     @cached_property
     def depth(self) -> float:
-        """The most kinetic energy that the potential can repay."""
-        return self._like.depth if self._like else max(-float(self.potential.min()), self.scale)
+        """The most kinetic energy that the potential can repay, or that takes a wave to a place with gain."""
+        if self._like:
+            return self._like.depth
+        low, _, gain = self.potential
+        pumped = low[gain > SLOWEST * self.scale] if not self.hamiltonian else low[:0]
+        return max(-float(low.min()), self.scale, float(pumped.max(initial=0)))
 
     def waves_needed(self, tail: float) -> Array:
         """Those that the soliton has down to the amplitude `tail`, and those that can bind to it or grow."""
         power, headroom = self.densities[1], HEADROOM if tail < SKETCH else 1.5
         needed = (power > tail**2 * power.max()) | (self.kinetic <= headroom * self.depth).any(axis=0)
         if self.far_field != "vacuum" and self.grid.directions:
-            needed |= self._phase_matched()
+            radius = radius_of(self.grid)
+            needed |= radius <= radius[self._phase_matched].max(initial=0) / SHORTEST
         if not self.hamiltonian:
             gain = self.symbol.real.max(axis=0)
             needed |= gain > gain[needed].max() + tail * self.scale
         return np.asarray(needed)
 
+    @cached_property
     def _phase_matched(self) -> Array:
         """The waves k₀ + q that four-wave mixing feeds together with k₀ − q, however fast they are."""
         grid, matched = self.grid, np.zeros(self.grid.size, bool)
@@ -216,8 +239,8 @@ class Soliton:
         grid = enlarged(self.grid, box, detail)
         if grid is None or (not grid.directions and grid.size > MOST_RADIAL):
             return None
-        found = solved_on(self.by_rates, self.state, grid) or solved_on(self._by_charges(), self.state, grid)
-        return None if found is None else Soliton(*found, like=self)
+        found = root_on(self.by_rates, self.state, grid) or root_on(self._by_charges(), self.state, grid)
+        return None if found is None else Soliton(found[0], found[1].state, like=self)
 
     def improved(self, allowed: float) -> "Soliton | None":
         """This soliton on a better grid, if its own has larger `grid_errors` and can be enlarged."""

@@ -1,6 +1,7 @@
 """The discrete spectrum of one soliton: growing modes, symmetry modes, and internal or damped ones."""
 
 from collections.abc import Collection
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from ..space.sectors import radius_of
 from .box import MOST_ORDERS, SEARCH, SHARP, Box, highest_order, reach_of
 from .compact import COARSE, FINE, compact
 from .essential import essential_spectrum
-from .medium import SLOWEST, Medium
+from .medium import Medium
+from .open_space import mirrored, settled
 from .perturbations import Perturbations
 from .records import LOCALISED, OUTER, Mode
 from .search import TIGHT, search
-from .soliton import Soliton, resolution
+from .soliton import SLOWEST, Soliton, resolution
 
 BINDING = 1e-6  # relative to the edge: a level closer to it is the threshold state that a box always has
 BROADER = 1e3  # a mode with this many times the soliton's share of its norm in the outer part needs more room
@@ -62,15 +64,15 @@ def discrete_spectrum(soliton: Soliton, count: int) -> Spectrum:
     else:
         listed += [("damped" if m.value.real < -SLOWEST * soliton.scale else "marginal", m) for m in slow]
     highest = slow[-1].value.imag * (1 + BINDING) if len(slow) == count else bound.edge
+    if medium.lossless:
+        listed += [("unstable", mode) for mode in mirrored(findings, medium)]
     for mode in findings.modes:
-        if mode.value.real < 0:
-            listed.append(("unstable", mode))
-        elif mode.krein_sign < 0 and not mode.value.imag < highest and mode.outer < LOCALISED:
+        if mode.krein_sign < 0 and not mode.value.imag < highest and mode.outer < LOCALISED:
             listed.append(("internal" if mode.value.imag < bound.edge else "embedded", mode))
     decided = findings.complete or bool(findings.growing) or findings.background is not None
     essential = None
     if findings.background is not None or not medium.lossless:
-        essential = essential_spectrum(soliton.equation, soliton.state)
+        essential = essential_spectrum(soliton.equation, soliton.state, soliton.band)
     return Spectrum(listed, bound, decided, findings.background, essential)
 
 
@@ -79,8 +81,10 @@ def bound_modes(soliton: Soliton, count: int) -> Bound:
     soliton = soliton.improved(TIGHT) or soliton
     fine = compact(soliton, FINE)
     medium = Medium(fine)
-    find = _in_a_trap if medium.edge == np.inf else _below_the_continuum
-    modes, complete = find(soliton if medium.edge == np.inf else fine, medium, count)
+    if medium.closed:
+        modes, complete = _in_a_trap(soliton, medium, count)
+    else:
+        modes, complete = _below_the_continuum(fine, medium, count)
     tiny = resolution(soliton.margin) * soliton.scale
     if medium.lossless and modes and modes[0].value.imag < tiny:
         zeros = search(soliton).zeros
@@ -109,7 +113,10 @@ def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[
     if not medium.lossless or not medium.edge > 0:
         below = soliton.scale if medium.lossless else np.inf
         modes = (mode for mode in _slowest(soliton, medium, count, below) if mode.outer < LOCALISED / 10)
-        return [mode for _, mode in zip(range(count), modes, strict=False)], True
+        slowest = list(islice(modes, count))
+        return slowest if medium.lossless else [
+            settled(mode, soliton, medium) or mode for mode in slowest
+        ], True
     modes = _slowest(soliton, medium, count, _threshold(soliton, medium))[:count]
     for doubling in range(DOUBLINGS):
         loose = {mode.of.order: mode.value.imag for mode in modes[::-1] if mode.outer >= contained}
@@ -120,7 +127,7 @@ def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[
         if wider is None:
             break
         soliton, modes = wider, [mode for mode in modes if mode.value.imag < loose.get(mode.of.order, np.inf)]
-        found = _slowest(soliton, medium, count, _threshold(soliton, medium), loose, COARSE)
+        found = _slowest(soliton, medium, count, _threshold(soliton, medium), loose)
         for order in loose:  # the lowest are those that the last box held
             known = sum(mode.of.order == order for mode in modes)
             modes += [mode for mode in found if mode.of.order == order][known:]

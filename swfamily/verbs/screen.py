@@ -21,7 +21,7 @@ from ..space.grid import Array, whole
 from ..stability.verdict import Verdict
 from .onsets import CHANGE, onsets
 from .reading import PointReader, Stored
-from .screening import Screener
+from .screening import ILL_POSED, Screener
 
 MOST_MODES = 1000  # more than any grid that the dense search takes can resolve
 SECONDS_PER_VALUE = 1e-6  # the least that a value of U costs: it tells a large grid's job from a small one
@@ -90,10 +90,15 @@ def screen(
         study = fingerprint((__version__, stored.spectral, slope_only, modes), [stored.model], stored.grid)
         disk = Checkpoint.of_study(folder_from(checkpoint), study, announce=False)
     columns, faults = _run(screener, stored, disk, workers, progress)
-    if faults:
+    if ILL_POSED in faults:
+        warnings.warn(ILL_POSED, SolitonWarning, stacklevel=2)
+    if faults := [fault for fault in faults if fault != ILL_POSED]:
         count = f"{len(faults):,} of {stored.count:,} points could not be screened. " * (stored.count > 1)
         warnings.warn(count + faults[0], SolitonWarning, stacklevel=2)
     screened = _with_columns(_unscreened(stored.result), stored, columns)
+    if "event" in result and "frequency" in result:  # a trace has located its Hopf points' own
+        located = stored.result["frequency"]
+        screened["frequency"] = screened.get("frequency", located).where(screened["event"] != "hopf", located)
     if slope_only:
         return screened
     screened = with_verdict_changes(screened)

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..solvers.system import System
 from ..space.grid import Array
+from ..stability.essential import ill_posed
 from ..stability.slope import slope_of
 from ..stability.soliton import Soliton
 from ..stability.spectrum import bound_modes
@@ -17,6 +18,10 @@ from .reading import Point, PointReader, Rows
 SOLUTION = 1e-6  # a residual above this, and above what was recorded, belongs to another equation or field
 RECORDED = 30  # times the recorded residual, which the solver measured in a slightly different norm
 FIVE_POINT = 0.05  # the residual that finite differences can leave on a grid that resolves the soliton
+ILL_POSED = (
+    "In this equation ever shorter waves grow ever faster, beyond the grid's wavenumbers. That is usual for "
+    "a truncated series, such as a first-order Raman term. The verdict covers only the waves of the grid."
+)
 
 
 def soliton_from(point: Point, spectral: bool) -> Soliton:
@@ -54,6 +59,9 @@ class Screener:
                     verdicts[j] = verdict(soliton)
                 else:
                     verdicts[j] = Verdict(slope_of(soliton))
+                unproven = verdicts[j].stability == "stable" and not soliton.hamiltonian
+                if unproven and ill_posed(soliton.equation, soliton.state, soliton.band):
+                    faults.append(ILL_POSED)
                 if ok and self.modes:
                     found, edges[j], _ = bound_modes(soliton, self.modes)
                     frequencies[j, : len(found)] = [mode.value.imag for mode in found]

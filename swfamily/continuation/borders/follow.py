@@ -232,7 +232,7 @@ class Follower:
 
 def _static_decay(equation: Equation, state: State) -> float:
     """The decay rate of the medium's least damped wave. NaN if that oscillates, or if there is no loss."""
-    wave = complex(np.nan) if equation.conservative else fastest_wave(equation, state, zooms=2)
+    wave = complex(np.nan) if equation.conservative else fastest_wave(equation, state, exact=False)
     return np.nan if wave.imag > abs(wave.real) else -wave.real
 
 
