@@ -112,7 +112,7 @@ class Sector:
         slots, first, repeats = np.unique(slots[:, order], axis=0, return_index=True, return_counts=True)
         weights = weights[first][:, order] * repeats[:, None]
         self.waves, self.radius = waves, waves.radius[slots[0]]
-        self._halves = (slots, weights), (slots ^ 1, weights * (1 - 2 * (slots % 2)))
+        self.halves = (slots, weights), (slots ^ 1, weights * (1 - 2 * (slots % 2)))
 
     def size(self, reach: float) -> int:
         """The number of basis fields up to a radius."""
@@ -120,25 +120,26 @@ class Sector:
 
     def project(self, x: Array, size: int) -> Array:
         """(u, v) for rows of coordinates."""
-        slots, weights = self._truncated(size)
-        return np.asarray(
-            sum(x.take(slot, axis=1) * weight for slot, weight in zip(slots, weights, strict=True))
-        )
+        slots, weights = _truncated(self, size)
+        return np.asarray(np.einsum("bgj,gj->bj", x.take(slots, axis=1), weights))
 
     def share(self, x: Array) -> float:
         """The norm of the part that some rows of coordinates have in this sector."""
         return float(np.linalg.norm(self.project(x, len(self.radius))))
 
-    def _truncated(self, size: int) -> list[Array]:
-        return [np.hstack([u[:, :size], v[:, :size]]) for u, v in zip(*self._halves, strict=True)]
-
     def expand(self, z: Array) -> Array:
         """Coordinates for rows (u, v)."""
         x, size = np.zeros((len(z), self.waves.size)), z.shape[1] // 2
-        for half, (slots, weights) in zip((z[:, :size], z[:, size:]), self._halves, strict=True):
+        for half, (slots, weights) in zip((z[:, :size], z[:, size:]), self.halves, strict=True):
             for slot, weight in zip(slots[:, :size], weights[:, :size], strict=True):
                 x[:, slot] += weight * half
         return x
+
+
+@lru_cache(maxsize=16)
+def _truncated(sector: Sector, size: int) -> list[Array]:
+    """The slots and the weights of the first u and v."""
+    return [np.hstack([u[:, :size], v[:, :size]]) for u, v in zip(*sector.halves, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)

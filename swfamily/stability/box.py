@@ -1,7 +1,7 @@
 """All the perturbations of a soliton on one grid, in parts, each with the algebra that suits its size."""
 
 from collections.abc import Iterable
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -90,9 +90,6 @@ class Box:
     def _ranked(self) -> list[tuple[complex, Dense]]:
         pairs = [(value, part) for part in self.parts if isinstance(part, Dense) for value in part.values]
         return sorted(pairs, key=lambda pair: (-pair[0].real, -pair[0].imag))
-
-
-shared_box = lru_cache(maxsize=1)(Box)
 
 
 def reach_of(soliton: Soliton, tail: float) -> float:

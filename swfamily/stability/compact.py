@@ -50,6 +50,15 @@ def compact(soliton: Soliton, tail: float, detail: float = 1, shrink: bool = Tru
     return soliton
 
 
+def restored(W: Array, small: BaseGrid, grid: BaseGrid) -> Array:
+    """Fields of a compact grid on the one that it was cut from, by two quick steps. Any other will do too."""
+    if not grid.directions:
+        return small.resample(W, grid)
+    cells = np.rint(np.multiply(grid.shape, small.half_widths) / grid.half_widths).astype(int)
+    middle = small.spanning(small.half_widths, np.maximum(cells, small.shape))
+    return middle.resample(small.resample(W, middle), grid)
+
+
 def _cut(soliton: Soliton, cells: tuple[int, ...], counts: tuple[int, ...]) -> Soliton | None:
     """The soliton on `counts` nodes across the middle `cells` of its grid."""
     grid, (U, p) = soliton.grid, soliton.state

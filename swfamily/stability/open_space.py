@@ -15,7 +15,7 @@ from ..linalg.nearest import eigenvector, nearest_eigenpair
 from ..space.grid import Array
 from ..space.sectors import Sectors, radius_of
 from .box import LAST_RESORT, SEARCH, Box, reach_of
-from .compact import COARSE, FINE, compact
+from .compact import COARSE, FINE, compact, restored
 from .dense import Dense
 from .medium import Medium
 from .perturbations import Perturbations
@@ -201,7 +201,7 @@ def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | flo
     """
     soliton, grid, waves = of.soliton, of.grid, of.waves
     loss = damping / soliton.scale
-    guess = mode.of.grid.resample(mode.fields, grid)
+    guess = restored(mode.fields, mode.of.grid, grid)
     if mode.outer > LOCALISED:  # its part near the soliton tells it from the levels of the box
         guess = guess * np.exp(-((grid.depth / _occupied(soliton, medium)) ** 4))
     guess = waves.coordinates(guess)

@@ -11,19 +11,22 @@ Without an index, only the whole spectrum can show that nothing grows.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from .background import forbidden_directions
-from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box, shared_box
-from .compact import COARSE, FINE, compact
+from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box
+from .compact import COARSE, FINE, compact, restored
 from .medium import Medium
 from .open_space import BOUND, EXTENT, in_open_space, sharpened
-from .records import Findings, Index, Part
+from .perturbations import Perturbations
+from .records import Findings, Index, Mode, Part
 from .slope import slope_of
 from .soliton import ROUND_OFF, SLOWEST, Soliton, resolution
 
 CLEAR = 3e-3  # of the scale: thirty times the error that a coarse grid can leave in an eigenvalue
+FIRST_ORDER = 3e-4  # a growth rate that changes by more on the whole grid had too rough a start
 TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
 IMPROVEMENTS = 2  # of the grid, for a sign that is in doubt: an algebraic tail would ask for them without end
 ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
@@ -35,7 +38,7 @@ def search(soliton: Soliton, every: bool = False) -> Findings:
 
     Only the fastest mode is computed to full accuracy, unless `every` one is asked for.
     """
-    if (proof := _by_theorem(soliton) or _by_a_clear_index(soliton)) is not None:
+    if (proof := _by_theorem(soliton) or _by_a_first_look(soliton, every)) is not None:
         return proof
     if every or soliton.hamiltonian or soliton.equation.conservative:
         soliton = soliton.improved(TIGHT) or soliton
@@ -73,19 +76,46 @@ def _by_theorem(soliton: Soliton) -> Findings | None:
     return Findings(0, 0) if morse == 0 else None
 
 
-def _by_a_clear_index(soliton: Soliton) -> Findings | None:
-    """Stability, where a coarse grid shows beyond doubt that the Krein index is 0."""
+def _by_a_first_look(soliton: Soliton, every: bool) -> Findings | None:
+    """What a coarse grid shows beyond doubt: a Krein index of 0, or real pairs that add up to it."""
     if not soliton.definite or soliton.far_field == "background":
         return None
-    dim = soliton.grid.dim
-    box = shared_box(compact(soliton, FINE if dim == 1 else COARSE), ROUGH, QUICK // dim**2)
+    box = Box(compact(soliton, COARSE), COARSE, QUICK // soliton.grid.dim**2)
     indices: list[Index | None] = []
     for part in box.parts:
         index = part.index(CLEAR + box.error)
-        if index is None or index.morse.zero or any(index.krein):
+        if index is None or index.morse.zero or index.krein.zero:
+            return None
+        if index.krein.negative and (every or index.krein.negative % 2 == 0):
             return None
         indices.append(index)
-    return _tally(box, indices) if box.covered else None
+    findings = _tally(box, indices)
+    if not findings.krein:
+        return findings
+    parts = (part for part, index in zip(box.parts, indices, strict=True) if index and index.krein.negative)
+    findings.modes = [mode for part in parts for mode in part.modes()]
+    real = [mode for mode in findings.growing if not mode.value.imag]
+    if not real or sum(mode.of.multiplicity for mode in real) != findings.krein:
+        return None
+    rate = _growth_rate(soliton.improved(TIGHT) or soliton, real[0], findings.modes)
+    findings.modes = [replace(real[0], value=complex(rate))]
+    return findings if abs(rate / real[0].value.real - 1) < FIRST_ORDER else None
+
+
+def _growth_rate(soliton: Soliton, mode: Mode, others: list[Mode]) -> float:
+    """A real eigenvalue from rough modes W₊ and W₋ of ±λ, which solve S W± = ±iλ W±.
+
+    λ = ⟨W₋, S W₊⟩ / ⟨W₋, i W₊⟩ is stationary, so its error is the product of theirs.
+    """
+    partner = min((m for m in others if m.of is mode.of), key=lambda other: abs(other.value + mode.value))
+    of, rate = Perturbations(soliton, mode.of.order), mode.value.real / soliton.scale
+    pair = restored(np.array([mode.fields[0], partner.fields[0]]), mode.of.grid, of.grid)
+    pair -= of.precondition(of.energy(pair) - 1j * rate * np.array([pair[0], -pair[1]]))
+    left, (image, turned) = (
+        of.pack(pair[1:])[0],
+        of.pack(np.concatenate([of.energy(pair[:1]), 1j * pair[:1]])),
+    )
+    return float(left @ image / (left @ turned)) * soliton.scale
 
 
 def _look(soliton: Soliton, medium: Medium, tail: float) -> tuple[Box, Findings]:
@@ -108,7 +138,7 @@ def _look(soliton: Soliton, medium: Medium, tail: float) -> tuple[Box, Findings]
 def _boxes(soliton: Soliton, tail: float) -> Iterator[Box]:
     """The cheapest first. An iterative search is of little use without an index."""
     if soliton.definite:
-        yield shared_box(soliton, tail, QUICK)
+        yield Box(soliton, tail, QUICK)
     box = Box(soliton, tail, SEARCH)
     if not box.dense:
         box = Box(soliton, ROUGH, LAST_RESORT)
