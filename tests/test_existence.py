@@ -111,6 +111,19 @@ def test_a_value_that_was_skipped_has_no_proof_of_its_own():
     assert [failure.status for failure in ledger.failures_of([1, 3])] == ["no_solution", "not_converged"]
 
 
+def test_a_well_is_not_lost_between_the_nodes_of_a_coarser_grid():
+    model = sw.Model("-k^2", "3*exp(-(x - 900)^2) + 2.9*exp(-x^2) + I")
+    one = sw.solve(model, sw.Grid(600, 8192, centre=500.0), N0=1)
+    assert one.kappa == pytest.approx(2.0757871918, rel=1e-8)
+
+
+@pytest.mark.parametrize("given", [{"kappa": -3.5}, {"N0": 2.7226573}])
+def test_a_defocusing_lattice_gives_the_gap_soliton_of_one_well(given):
+    model, grid = sw.Model("-k^2", "-6*sin(xi)^2 - I"), sw.Grid(10 * np.pi, 512)
+    one, guessed = sw.solve(model, grid, **given), sw.solve(model, grid, kappa=-3.5, guess="exp(-xi^2)")
+    np.testing.assert_allclose(one.U, guessed.U, atol=1e-6)
+
+
 def test_a_rounded_table_is_a_guess():
     x = np.linspace(-12, 12, 49)
     guess = x, np.round(1.4 / np.cosh(x - 1) * np.exp(-0.5j * x), 6)

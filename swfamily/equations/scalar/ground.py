@@ -17,9 +17,10 @@ from ...solvers.record import Settings, Target
 from .attempts import ROUGH, attempt, finished, fits, not_converged
 from .droplet import droplet
 from .existence import beyond_every_level, in_continuum, obstacle
-from .guess import Trial, first_guess, middle_kappa, trials
+from .guess import Trial, balanced, first_guess, middle_kappa, trials
 from .problem import Problem
 from .roots import state_of, system_of, with_field
+from .sites import is_lattice
 from .states import continued, grown_from_mode
 from .symmetry import subspace_of
 from .thomas_fermi import avoids_a_well, defocuses, thomas_fermi
@@ -66,6 +67,7 @@ def ground_state(problem: Problem, target: Target, settings: Settings, quick: bo
     search = _Search(problem, target, settings, quick, trials(problem, target))
     strategies = (
         _from_droplet,
+        _from_one_well,
         _relax_trials,
         _from_thomas_fermi,
         _descend_trial,
@@ -136,6 +138,20 @@ def _from_droplet(search: _Search) -> Root | None:
         return None
     found = attempt(problem, seed, target, ROUGH, relax=False)
     return finished(problem, found, target, search.settings) if found.converged else None
+
+
+def _from_one_well(search: _Search) -> Root | None:
+    """A defocusing lattice has no ground state. Its simplest soliton fills one well, with κ in a band gap."""
+    problem, target = search.problem, search.target
+    if not (search.trials and is_lattice(problem) and defocuses(problem, search.trials[0].U)):
+        return None
+    strong = search.trials[0].U
+    mode = first_guess(problem, Target(N0=WEAK**4 * problem.grid.inner(strong, strong)))
+    if mode is None or not mode.interior:
+        return None
+    seed = mode.U if target.kappa is None else balanced(problem, mode.U, target.kappa)
+    found = None if seed is None else attempt(problem, seed, target, ROUGH, relax=False)
+    return finished(problem, found, target, search.settings) if found and fits(problem, found) else None
 
 
 def _from_thomas_fermi(search: _Search) -> Root | None:

@@ -1,5 +1,6 @@
 """Where a ground state can sit: the maxima of F in position, and the maxima of L in wavenumber."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,12 @@ def wells(problem: Problem, I: float) -> tuple[list[Site], bool]:
         sites = np.argwhere(maxima)[np.argsort(-F[maxima], kind="stable")[:MOST]]
     nodes = (tuple(site) for site in sites.tolist())
     return list(dict.fromkeys(at if grid.depth[at] > 2 / min(grid.shape) else None for at in nodes)), lattice
+
+
+@lru_cache(maxsize=4)
+def is_lattice(problem: Problem) -> bool:
+    """Whether the wells of the linear potential go on to the edge of the box."""
+    return not problem.F.uniform and problem.continuum is None and wells(problem, 0.0)[1]
 
 
 def _maxima(f: Array, periodic: bool) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ It is looked for on the most convenient grid, which is coarse and centred on the
 symmetry, and is finished on the user's.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ...accuracy.judgement import REASONS, at_linear_limit
 from ...accuracy.truncation import FITS, truncation_error
 from ...errors import InputError, SolveError
+from ...model.functions import FunctionError
 from ...solvers.newton import Root
 from ...solvers.record import Settings, Target
 from ...space.grid import Array
@@ -21,10 +23,12 @@ from .ground import ground_state
 from .guess import balanced, widened
 from .problem import Problem
 from .refine import refine
+from .response import SAME
 from .roots import after, system_of
 from .states import grown_from_mode
 
 COARSEST = {1: 1024, 2: 64, 3: 32}  # nodes along an axis below which a coarser grid saves little
+CURVED = 0.15  # the second difference of a well, over its depth, if twice the spacing is half its width
 LIKE_GUESS = 0.7  # the overlap from which a solution is the one that the user's guess meant
 NODE = 1e-3  # a guess changes sign if it falls below minus this share of its peak
 
@@ -76,7 +80,7 @@ def _convenient(problem: Problem, settings: Settings, guess: Array | None) -> Pr
     if settings.method not in ("auto", "srm", "newton") or settings.accuracy is not None:
         return None
     halves = [0.5 if n >= 2 * COARSEST[len(grid.shape)] else 1 for n in grid.shape]
-    coarse = problem.on(grid.resized(points=halves)) if min(halves) < 1 else None
+    coarse = problem.on(grid.resized(points=halves)) if min(halves) < 1 and _is_smooth(problem) else None
     if coarse is not None:
         seed = None if guess is None else grid.resample(guess, coarse.grid)
         if seed is None or truncation_error(coarse.grid, seed).resolution < FITS:
@@ -87,6 +91,20 @@ def _convenient(problem: Problem, settings: Settings, guess: Array | None) -> Pr
     centres = tuple(own if found is None else found for found, own in pairs)
     return (
         None if centres == grid.centres else problem.on(grid.spanning(grid.half_widths, grid.shape, centres))
+    )
+
+
+def _is_smooth(problem: Problem) -> bool:
+    """Whether every other node would still show each well of the potential and of the nonlinearity."""
+    if problem.F.uniform:
+        return True
+    landscapes = [problem.F.background]
+    with suppress(FunctionError):
+        landscapes.append(problem.F.growth(np.ones(problem.grid.shape)))
+    return not any(
+        abs(np.diff(f, 2, axis)).max() > CURVED * np.ptp(f) + SAME * abs(f).max()
+        for f in landscapes
+        for axis in range(f.ndim)
     )
 
 

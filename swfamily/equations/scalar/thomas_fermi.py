@@ -11,6 +11,7 @@ from ...space.grid import Array, intensity
 from ..protocols import State
 from .guess import WEAKEST
 from .problem import Problem
+from .sites import is_lattice
 
 BISECTIONS = 18  # they narrow 120 decades of intensity to a part in a thousand
 EMPTY = 1e-2  # a place is empty if it holds this much less intensity than its depth would suggest
@@ -23,7 +24,7 @@ def defocuses(problem: Problem, U: Array) -> bool:
 
 def avoids_a_well(problem: Problem, state: State) -> bool:
     """Whether a defocusing solution is empty or of the other sign where the potential is below κ."""
-    if problem.F.uniform:
+    if problem.F.uniform or is_lattice(problem):
         return False
     depth = problem.sign * (problem.F.background - state.p["kappa"]) + problem.top
     if not 0 < depth.max() < np.inf or not np.ptp(depth):
