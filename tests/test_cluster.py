@@ -53,6 +53,7 @@ def test_an_active_client_does_the_work_and_changes_no_digit(client, in_line):
     xr.testing.assert_identical(chart, sw.screen(in_line, model, workers=1))
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_a_retry(client, in_line, tmp_path):
     caller, mark = os.getpid(), tmp_path / "killed"
 
@@ -74,6 +75,7 @@ def test_a_task_that_always_kills_takes_no_other_with_it(client):
     assert [result for _, result in sorted(results)] == ["lost", 1, 2, 3, 4, 5]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(cluster, in_line, tmp_path):
     (tmp_path / "run.py").write_text(f"""
 import os, sys, numpy as np, swfamily as sw
@@ -115,6 +117,7 @@ def test_a_sweep_within_a_task_runs_in_line(client, in_line):
         np.testing.assert_allclose(future.result(timeout=200).N, in_line.N, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_scheduler(cluster, tmp_path):
     (tmp_path / "map.toml").write_text(
         '[model]\nL = "-k^2"\nF = "I"\n[grid]\nhalf_width = 24\npoints = 256\n'

@@ -99,7 +99,7 @@ def test_a_family_that_does_not_exist_stays_absent():
     assert chart.U.sel(g=-1).isnull().all()
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("bad", [1, 2])
 def test_an_exception_in_f_costs_its_family_alone_and_is_shown(workers, bad):
     def F(I, g):
@@ -120,6 +120,7 @@ def test_a_function_that_never_works_is_bad_input():
         cubic_map(lambda I, g: I * g * (1 / 0))
 
 
+@pytest.mark.slow
 def test_a_family_that_crashes_its_workers_is_lost_alone():
     caller = os.getpid()
     with pytest.warns(sw.SolitonWarning, match="g = 2 .*ended every worker"):

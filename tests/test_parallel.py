@@ -110,6 +110,7 @@ def test_a_dead_worker_costs_a_retry(tmp_path):
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.slow
 def test_a_task_that_always_ends_its_worker_is_lost_alone():
     def crash(n):
         return os._exit(1) if n == 1 else n

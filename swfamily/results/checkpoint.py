@@ -11,6 +11,7 @@ import os
 import re
 import shutil
 import tempfile
+import threading
 import warnings
 import weakref
 import zipfile
@@ -27,6 +28,8 @@ from ..space.grid import Array
 _STUDY = re.compile(r"study-[0-9a-f]{16}")
 _FINISHED = "finished"
 _OWNER = "checkpoint"  # the entry in which a file repeats its study and name, in case it is moved
+# numpy parses a header with `ast`, which in some releases of Python fails if two threads use it at once.
+_PARSING = threading.Lock()
 
 
 class CheckpointError(OSError):
@@ -148,7 +151,7 @@ def _studies(root: Path) -> list[Path]:
 
 
 def _array(file: zipfile.ZipFile, key: str) -> Array:
-    with file.open(f"{key}.npy") as entry:
+    with _PARSING, file.open(f"{key}.npy") as entry:
         values = np.lib.format.read_array(entry, allow_pickle=False)
         if entry.read(1):  # the checksum is compared only at the end of the entry
             raise ValueError("the array is shorter than its entry")
