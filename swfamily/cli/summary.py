@@ -29,9 +29,7 @@ _OF_ONE = (
 )
 _OF_MANY = ("kappa", "velocity", "N")
 _LIMITS = ("bound", "N_max")
-_LOWEST = (
-    'A symmetric state is unstable by symmetry breaking. state="lowest" gives the state of least energy.'
-)
+_LOWEST = 'Symmetry breaking suggests that a lower state exists. state="lowest" gives that of least energy.'
 
 
 def solved(result: xr.Dataset) -> int:

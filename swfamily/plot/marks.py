@@ -27,7 +27,7 @@ DOUBTS = {"box_too_small": ("box too small", "o"), "under_resolved": ("under-res
 FAILURES = {"no_solution": ("no solution", "x"), "not_converged": ("not converged", "+")}
 
 MOST_MARKERS = 25  # of doubt or failure on one curve: more would merge
-SHORT = 16  # points: a shorter stretch has no room for dashes between its markers
+SHORT = {"stable": 8, "unstable": 16}  # points: markers hide a shorter line, or its dashes
 HALO = 9  # points: twice the size of a marker
 
 
@@ -91,10 +91,8 @@ def show_short(ax: Axes, lines: list[tuple[str, Line2D]]) -> None:
     """Give each short stable or unstable stretch a halo in its colour, which its markers cannot hide."""
     size = 72 * np.array(ax.bbox.size) / ax.figure.dpi
     for verdict, line in lines:
-        if (
-            verdict in TINTS
-            and np.ptp(on_panel(ax, np.asarray(line.get_xydata())) * size, axis=0).max() < SHORT
-        ):
+        length = np.ptp(on_panel(ax, np.asarray(line.get_xydata())) * size, axis=0).max()
+        if length < SHORT.get(verdict, 0):
             solid = {"dash_offset": 0, "dash_list": None}
             halo = Stroke(linewidth=HALO, foreground=TINTS[verdict], capstyle="round", dashes=solid)
             line.set(path_effects=[halo, Normal()], zorder=1.9 if verdict == "unstable" else 1.8)
