@@ -147,3 +147,16 @@ def test_a_defocusing_that_grows_outwards_holds_a_soliton(centre):
     """F = −(1/2 + ξ²/2) exp(ξ²) I has U = exp(−ξ²/2) at κ = −1, by substitution."""
     model = sw.Model("-k^2/2", "-(1 + (x - c)^2)/2*exp((x - c)^2)*I", {"c": centre})
     assert sw.solve(model, N0=np.sqrt(np.pi)).kappa == pytest.approx(-1, rel=1e-8)
+
+
+def test_the_first_box_of_a_system_holds_a_flat_top():
+    model = sw.Model(
+        equations=[
+            "i*u_t + u_xx/2 - (x^2/2 + 34.89*|u|^2 + 25.274*|v|^2)*u = 0",
+            "i*v_t + 0.979*v_xx - (0.695*x^2 + 135.978*|v|^2 + 25.274*|u|^2)*v = 0",
+        ]
+    )
+    norms = {"u": 1.281, "v": 1.108}
+    chosen, given = (sw.solve(model, grid, N0=norms) for grid in (None, sw.Grid(14, 256)))
+    assert chosen.status == "ok"
+    assert chosen.kappa_v == pytest.approx(float(given.kappa_v), rel=1e-9)

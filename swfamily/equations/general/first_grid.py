@@ -11,7 +11,7 @@ from ...model.equations.structure import Structure
 from ...model.model import Model
 from ...space.grid import Array, BaseGrid, intensity
 from ..protocols import Values
-from .ansatz import WIDTH, Ansatz, Trials
+from .ansatz import PLATEAU, PLATEAUS, WIDTH, Ansatz, Trials
 from .equation import GeneralEquation
 from .seeds import contenders, fitted_trials
 
@@ -56,7 +56,9 @@ def _about_the_centre(model: Model, given: Values, like: BaseGrid) -> BaseGrid:
 
 def _need(ansatz: Ansatz, trial: Trials) -> Need:
     lengths, shares = np.exp(trial.lengths[:, 0]), np.exp(trial.shapes[:, WIDTH, 0])
-    reach = (REACH_IN_A_TRAP if ansatz.structure.trapped else REACH)[ansatz.axes] * lengths * shares.max()
+    flat_tops = np.sqrt(ansatz.steepness) * np.clip(trial.shapes[:, PLATEAU, 0], 0, PLATEAUS[1]) / 2
+    tail = (REACH_IN_A_TRAP if ansatz.structure.trapped else REACH)[ansatz.axes]
+    reach = lengths * (shares * (flat_tops + tail)).max()
     wavenumber = DETAIL[ansatz.axes] / (lengths * shares.min())
     wavenumber[0] += abs(ansatz.carriers(trial)).max()
     return Need(ansatz.site - reach, ansatz.site + reach, wavenumber)
