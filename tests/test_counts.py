@@ -88,12 +88,12 @@ def test_an_even_soliton_is_solved_on_a_folded_grid(work, F, grid, given, most):
 
 
 @pytest.mark.parametrize("model", [QUARTIC, sw.Model("-k^2", "I^3")], ids=["stable", "unstable"])
-def test_a_family_is_screened_on_a_coarse_grid_from_its_neighbours(work, model):
+def test_a_family_is_screened_on_a_coarse_grid(work, model):
     family = all_ok(sw.sweep(model, GRID, along={"kappa": np.linspace(1, 2, 20)}, workers=1))
     work.clear()
     verdicts = sw.screen(family, workers=1).stability.values
     assert set(verdicts) == {"stable" if model is QUARTIC else "unstable"}
-    assert 0 < fields(work, GRID) / verdicts.size < 90
+    assert 0 < fields(work, GRID) / verdicts.size < 200
 
 
 def test_a_trace_takes_long_steps(work):

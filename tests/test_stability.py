@@ -263,11 +263,17 @@ def test_a_shift_that_is_no_symmetry_is_not_projected_out():
 
 
 def test_a_generator_that_the_jacobian_does_not_annihilate_is_kept(monkeypatch):
-    one = sw.solve(sw.Model("-k^2", "(1 - 0.8*cos(4*pi*x))*I"), FINE, kappa=1)
+    one = sw.solve(sw.Model("-k^2", "(1 - 0.8*cos(4*pi*x))*I"), sw.Grid(16, 768), kappa=1)
     own = ScalarEquation.symmetries
-    shift = Symmetry("shift1", lambda U, p: np.gradient(U), lambda U, p, a: U, "velocity")
-    monkeypatch.setattr(ScalarEquation, "symmetries", lambda equation, p: [*own(equation, p), shift])
+    weak = sw.solve(sw.Model("-k^2", "I - 1e-5*exp(-x^2)"), sw.Grid(20, 256), kappa=1, guess="sech(x)")
+
+    def with_a_shift(equation, p):
+        slope = multiplier(lambda k: -1j * k, equation.grid.xi).real
+        return [*own(equation, p), Symmetry("shift1", lambda U, p: slope @ U, lambda U, p, a: U)]
+
+    monkeypatch.setattr(ScalarEquation, "symmetries", with_a_shift)
     assert float(sw.screen(one).growth_rate) == approx(0.0287347, abs=2e-7)
+    assert sw.screen(weak).instability == "drift"
 
 
 def test_a_trap_far_from_the_origin():

@@ -46,6 +46,7 @@ def compact(soliton: Soliton, tail: float, detail: float = 1, shrink: bool = Tru
             break
         other = _cut(soliton, cells, counts)
         if other is not None and other.residual <= SLACK * (tail + soliton.residual):
+            other.whole = soliton.whole
             return other
     return soliton
 

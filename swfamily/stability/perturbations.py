@@ -87,11 +87,12 @@ class Perturbations(Canonical):
 
     @cached_property
     def kernel(self) -> Array:
-        """Orthonormal fields that span the modes of the symmetries.
+        """Orthonormal fields that span the modes of the symmetries."""
+        seen = _annihilated(self.soliton.whole, self.order) if len(self._generators) else []
+        return self.unpack(np.linalg.qr(self.pack(self._generators[seen]).T)[0].T)
 
-        A generator counts only if S is seen to annihilate what is new in it. That leaves out a symmetry
-        that the equation does not have, and one that does not move the soliton.
-        """
+    @cached_property
+    def _generators(self) -> Array:
         soliton, (U, p) = self.soliton, self.soliton.state
         if self.order:
             generators = self.jacobian.shifts
@@ -99,19 +100,7 @@ class Perturbations(Canonical):
             generators = [
                 each.generator(U if self.real else U + 0j, p) for each in soliton.equation.symmetries(p)
             ]
-        modes = self.canonical(np.array(generators, complex).reshape(-1, *self.shape))
-        if not len(modes):
-            return modes
-        misses = self.pack(self.precondition(self.energy(modes)))
-        rows, size = np.hstack([self.pack(modes), misses]), misses.shape[1]
-        allowed = np.sqrt(10 * soliton.margin)  # an eigenvalue of S goes as the square of a miss
-        kept = rows[:0]
-        for row in rows:
-            new = row - (kept[:, :size] @ row[:size]) @ kept
-            length, miss = np.linalg.norm(new[:size]), np.linalg.norm(new[size:])
-            if length > INDEPENDENT * np.linalg.norm(row[:size]) and miss <= allowed * length:
-                kept = np.vstack([kept, new / length])
-        return self.unpack(kept[:, :size])
+        return self.canonical(np.array(generators, complex).reshape(-1, *self.shape))
 
     @cached_property
     def commuting(self) -> Array:
@@ -155,6 +144,28 @@ class Perturbations(Canonical):
         pairs = zip(candidates, others, strict=True)
         kept = tuple(T for T, other in pairs if np.linalg.norm(T(image) - other) <= allowed)
         return sectors_under(waves, kept, conjugation if self.real else None)
+
+
+@lru_cache(maxsize=4)
+def _annihilated(soliton: Soliton, order: int) -> list[int]:
+    """The indices of the generators in which S is seen to annihilate what is new.
+
+    That leaves out a symmetry that the equation does not have, and one that does not move the soliton.
+    """
+    of = Perturbations(soliton, order)
+    images = of.energy(of._generators)
+    rows = np.stack([of.pack(W) for W in (of._generators, images, of.precondition(images))], axis=1)
+    allowed, kept, indices = 10 * soliton.margin, rows[:0], []
+    for index, row in enumerate(rows):
+        new = row - np.tensordot(kept[:, 0] @ row[0], kept, 1)
+        length = np.linalg.norm(new[0])
+        if length > INDEPENDENT * np.linalg.norm(row[0]):
+            mode, image, miss = new = new / length
+            # The grid's error enters the miss to first order, and an eigenvalue of S to second order.
+            eigenvalue = mode @ image if of.hamiltonian else 0
+            if max(miss @ miss, abs(eigenvalue)) <= allowed:
+                kept, indices = np.concatenate([kept, new[None]]), [*indices, index]
+    return indices
 
 
 _waves = lru_cache(maxsize=8)(Waves)

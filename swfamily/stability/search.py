@@ -69,7 +69,7 @@ def search(soliton: Soliton, every: bool = False) -> Findings:
 def _by_theorem(soliton: Soliton) -> Findings | None:
     """Stability, where the equation knows its Morse index: 0, or 1 with a rising norm."""
     morse = getattr(soliton.jacobian, "morse_index", None)
-    if morse == 1:
+    if morse == 1 and len(Perturbations(soliton).kernel) == 2:  # the theorem needs the shift
         N = soliton.space.inner(soliton.state.U, soliton.state.U)
         rise = soliton.factors[0] * slope_of(soliton) * soliton.scale / N
         return Findings(1, 0) if rise > CLEAR + resolution(soliton.margin) else None

@@ -51,6 +51,8 @@ class Soliton:
         self.space, self.grid = system.equation.space, system.equation.space.grid
         self.jacobian = self.equation.linearise(*state)
         self._like = like
+        self.whole: Soliton = self
+        """The soliton that a compact one was cut from."""
         factors = like.factors if like else _factors(self)
         self.factors: Array = np.ones(len(self.space.fields)) if factors is None else factors
         """The flow is −i c_j (J V)_j in the field j. These are the c_j, or ones if it is not of that form."""
