@@ -195,6 +195,24 @@ def test_a_tied_phase_takes_no_kappa_of_its_own():
         solved(COUPLER, kappa={"u": 2, "v": 2})
 
 
+def test_a_repulsive_mixture_has_no_bright_soliton():
+    repulsive = [equation.replace("+ (", "- (") for equation in VECTOR]
+    with pytest.raises(sw.SolveError, match="background=") as caught:
+        solved(repulsive, params={"b": 0.5}, N0={"u": 1, "v": 2})
+    assert caught.value.status == "no_solution"
+    # An attraction between the fields that outweighs it gives u = v = sech x.
+    close(solved(repulsive, params={"b": -3}, kappa={"u": 1, "v": 1}), N_u=2, N_v=2)
+
+
+def test_a_defocusing_grating_has_a_gap_soliton():
+    close(solved([each.replace("+ (", "- (") for each in BRAGG], params={"rho": 0}, kappa=0), N=2 * np.pi)
+
+
+def test_a_conservation_law_is_refused_with_its_remedy():
+    with pytest.raises(sw.InputError, match="Integrate it once"):
+        solved(["i*u_t + u_xx = n*u", "n_t + n_x = -(|u|^2)_x"], kappa=1, velocity=0.3)
+
+
 def test_kappa_in_the_continuum_is_no_solution():
     with pytest.raises(sw.SolveError, match="radiate") as caught:
         solved(BRAGG, params={"rho": 0.5}, kappa=1.5)

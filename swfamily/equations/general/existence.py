@@ -4,14 +4,16 @@ from typing import cast
 
 import numpy as np
 
-from ...model.equations.terms import Rates
+from ...errors import InputError
+from ...model.equations.structure import FAINT
 from ...solvers.newton import Root
 from ...solvers.system import System
-from ...space.grid import intensity
+from ...space.grid import Array
 from .equation import GeneralEquation
-from .flat import wave_matrices
+from .flat import AMPLITUDES, wave_matrices
 
 WAVENUMBERS = np.exp(np.arange(-20, 40, 0.05))
+MIXTURES = 32  # of the fields, at which the sign of the nonlinearity is tested
 
 
 def in_continuum(system: System) -> str:
@@ -45,30 +47,57 @@ def is_embedded(system: System, root: Root) -> bool:
     return bool(in_continuum(System(system.equation, root.state.p)))
 
 
+def defocusing(system: System) -> str:
+    """Outside the continuum the linear part of ⟨U, R⟩ is positive. If the rest is too, R cannot vanish."""
+    equation = cast(GeneralEquation, system.equation)
+    medium = equation.medium(system.values({}))
+    uniform_vacuum = medium.structure.homogeneous and equation.far_field.kind == "vacuum"
+    if not uniform_vacuum or medium.terms.stages or medium.structure.weights is None:
+        return ""
+    mixed = np.random.default_rng(0).standard_normal((medium.count, MIXTURES, 2)).view(complex)[..., 0]
+    shares = np.c_[np.eye(medium.count), mixed, mixed**3][..., None]
+
+    def stiffness(amplitudes: Array) -> Array:
+        images = np.array(
+            [part + 0 * amplitudes for part in medium.flat_terms.rest(list(shares * amplitudes))]
+        )
+        return np.tensordot(medium.weights, (shares.conj() * images).real, 1) / amplitudes
+
+    with np.errstate(all="ignore"):
+        weak, strong = stiffness(np.array([FAINT])), stiffness(AMPLITUDES)
+    if not (strong >= weak - 1e-12 * abs(weak)).all():
+        return ""
+    bump = np.broadcast_to(equation.grid.bump(equation.grid.extent / 8), equation.space.shape)
+    if not equation.linearise(FAINT * bump, system.values({})).definite:  # a gap takes either sign
+        return ""
+    return "the nonlinearity is defocusing, so there is no bright soliton. For a dark one, give background="
+
+
+def check_levels(system: System) -> None:
+    """A field whose equation is a total derivative could take any constant value far away."""
+    equation, p = cast(GeneralEquation, system.equation), system.values({})
+    space, grid = equation.space, equation.grid
+    if grid.ring or not grid.directions:
+        return
+    rates = equation.medium(p).rates(p | dict.fromkeys(system.unknowns, 1.0))
+    if all(rates.kappas):
+        return
+    noise = np.random.default_rng(0).standard_normal((*space.shape, 2)).view(complex)[..., 0]
+    U = grid.filter(noise, grid.relative_wavenumber < 0.1) + 1
+    for field, kappa, R in zip(space.fields, rates.kappas, space.split(equation.residual(U, p)), strict=True):
+        if not kappa and abs(grid.integrate(R)) < 1e-14 * grid.integrate(abs(R)):
+            raise InputError(
+                f"The equation of {field} is a conservation law, which leaves the level of {field} open. "
+                f"Integrate it once, and put the result in place of {field}. Or use a ring."
+            )
+
+
 def explanation(system: System, outcome: str, guessed: bool) -> str:
     """What became of the search, and what to try."""
     equation = cast(GeneralEquation, system.equation)
-    medium = equation.medium(system.values({}))
     outcome = outcome or "Newton's method did not converge"
     if guessed:
         return f"from this guess, {outcome}. Give a closer one, or none"
-    if equation.roles.kappas and not medium.intensities and equation.conservative and _repels(system):
-        return (
-            "the nonlinearity is defocusing, so no bright soliton was found. For a dark one, give background="
-        )
-    if medium.structure.driven:
-        level = intensity(medium.background[0]).sum()
-        outcome = f"no bright pulse holds on the flat state of intensity {level:.4g}"
+    if equation.medium(system.values({})).structure.driven:
+        outcome = "no bright pulse holds on the flat state"
     return f"{outcome}. Trace it from where it exists, give a guess, or try explore"
-
-
-def _repels(system: System) -> bool:
-    """Whether, in a uniform medium, a flat field of any strength raises the action faster than a weak one."""
-    equation = cast(GeneralEquation, system.equation)
-    medium = equation.medium(system.values({}))
-    if not medium.structure.homogeneous or equation.grid.ring:
-        return False
-    amplitudes = 10.0 ** np.arange(-20.0, 20.0, 0.25)
-    images = medium.flat_terms([amplitudes] * medium.count, Rates([0.0] * medium.count))
-    stiffness = medium.weights @ np.real(images) / amplitudes
-    return bool((np.diff(stiffness) >= -1e-12 * abs(stiffness[1:])).all() and stiffness[-1] > stiffness[0])

@@ -15,7 +15,7 @@ from ...space.grid import Array, intensity
 from ..protocols import State
 from .descent import evolved, off_the_saddle, relaxed, renormalised
 from .equation import GeneralEquation
-from .existence import explanation, in_continuum, is_embedded
+from .existence import check_levels, defocusing, explanation, in_continuum, is_embedded
 from .fit import GOOD_FIT
 from .preference import by_height, fastest_growth, simplest
 from .seeds import contenders, fitted_trials, general, is_resolved, seed_of
@@ -48,7 +48,10 @@ class GeneralSolver(Solver):
                 f"state={state!r} counts the linear modes of one field at rest. For this model give a guess, "
                 "or let explore find the other states."
             )
+        if proof := self.obstacle(system):
+            raise SolveError.at(place(system), proof, "no_solution")
         with np.errstate(all="ignore"):
+            check_levels(system)
             radiates = in_continuum(system)
             if guess is not None:
                 found = self._from_guess(system, guess)
@@ -59,6 +62,9 @@ class GeneralSolver(Solver):
         if radiates:
             raise SolveError.at(place(system), radiates, "no_solution")
         raise SolveError.at(place(system), explanation(system, found, guess is not None))
+
+    def obstacle(self, system: System) -> str:
+        return defocusing(system)
 
     def seeds(self, system: System) -> list[State]:
         equation = general(system)
