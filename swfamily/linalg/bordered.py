@@ -17,7 +17,6 @@ from ..space.subspace import Basis, Subspace
 from .krylov import gmres, minres
 
 MOST_DENSE = 200  # unknowns; a factorisation then takes as long as twenty Krylov iterations
-DENSE_IF_SLOW = 600  # up to here it takes over from an iteration that has already cost as much
 MOST_ITERATIONS = 2000  # a gap soliton in a wide box needs several hundred
 SINGULAR = 1e-9  # a smaller pivot, relative to J's scale, would turn round-off into a step
 
@@ -84,13 +83,6 @@ class Bordered:
     ) -> LinearSolution:
         """V and y, for the part of rhs that lies in the subspace."""
         rhs, values = self.subspace(rhs), self._weights * values
-        size = max(self.subspace.dimension, self.space.size // 2)
-        if size > DENSE_IF_SLOW:
-            return self._iterate(rhs, values, rtol, maxiter)
-        if size > MOST_DENSE and "_factors" not in vars(self):
-            attempt = self._iterate(rhs, values, rtol, min(int(20 * (size / MOST_DENSE) ** 2), maxiter))
-            if attempt.residual <= rtol:
-                return attempt
         if self._factors is None:
             return self._iterate(rhs, values, rtol, maxiter)
         from scipy.linalg.lapack import dgetrs
@@ -127,7 +119,11 @@ class Bordered:
 
     @cached_property
     def _factors(self) -> tuple[Array, Array] | None:
-        """The LU factors, or None if the matrix is singular and iterating is safer."""
+        """The LU factors, or None if iterating is cheaper or safer."""
+        # A Jacobian that has its matrix ready is cheap to factorise; with no remainder, slow to iterate.
+        most = MOST_DENSE * (1.5 if hasattr(self.J, "matrix") and self._remainder is None else 1)
+        if self.subspace.dimension > most or self.space.size > 4 * MOST_DENSE:
+            return None
         from scipy.linalg.lapack import dgetrf  # slow to import, and many runs do not need it
 
         basis = self.subspace.basis
@@ -137,6 +133,10 @@ class Bordered:
         matrix[n:, :n], matrix[n:, n:] = self._rows @ basis.vectors.T, self._corner
         lu, pivots, _ = dgetrf(matrix, overwrite_a=True)
         return (lu, pivots) if abs(lu.diagonal()).min() > SINGULAR * self.scale else None
+
+    @cached_property
+    def _remainder(self) -> Callable[[Array], Array] | None:
+        return getattr(self.J, "remainder", None)
 
     @cached_property
     def _symmetriser(self) -> Array | None:
@@ -157,9 +157,7 @@ class Bordered:
         krylov = gmres
         if self._symmetriser is not None:
             krylov, rows, values = minres, columns, self._symmetriser @ values
-        remainder = getattr(J, "remainder", None)
-        split = remainder is not None
-        operator = remainder if remainder is not None else J.apply
+        split, operator = self._remainder is not None, self._remainder or J.apply
         if split:
             corner = corner - scale * np.eye(len(rows))
         # Equal weights commute with J, so vectors can be viewed as fields with no scaling and no copy.

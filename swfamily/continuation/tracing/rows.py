@@ -20,11 +20,14 @@ from ...solvers.system import System
 from ...space.grid import Array
 from ...space.space import Space
 from ..points import BATCH_NODES, measured
+from ..polynomial import NODES, lagrange
 from .branch import FAULTS, NEARLY_VERTICAL, STEEP, Branch, Mark
 from .curve import Curve, Lost
 
 NEAR = 3  # points on each side of a fold or a bifurcation at which the curve may be nearly vertical
 GENTLE = 10  # up to this steepness a point can be corrected at its value of the traced quantity
+STRIDES = (4, 2, 1)  # of the rounds in which fillers are solved
+ALIGNED = 0.6  # the least cosine between the chords of one polynomial's nodes
 CLOSE = 3e-3  # such a correction moves U by less than this, or else it may have left the branch
 
 
@@ -75,26 +78,61 @@ def _is_singular(mark: Mark) -> bool:
 
 
 def _roots(marks: list[Mark], curve: Curve, solver: Solver) -> list[Root | None]:
-    """The marks as solutions on the curve's grid. None for a filler that fails."""
+    """The marks as solutions on the curve's grid. None for a filler that fails.
+
+    The fillers are solved in rounds, and each round's solutions give better seeds to the next.
+    """
     roots = [mark.root if mark.curve is curve else None for mark in marks]
-    seeds: dict[int, Array] = {}
-    for own, group in groupby((j for j, root in enumerate(roots) if root is None), lambda j: marks[j].curve):
-        rows = list(group)
-        seeds.update(zip(rows, own.carried(np.array([marks[j].x for j in rows]), curve), strict=True))
-    tol = solver.settings.tol
-    if curve.name in curve.fixed.given:
-        gentle = [j for j in seeds if marks[j].steepness < GENTLE and not _is_singular(marks[j])]
-        size = max(BATCH_NODES // curve.space.size, 1)
-        alike = [] if curve.name in curve.equation.params else gentle  # a batch shares its parameters
-        for batch in (alike[first : first + size] for first in range(0, len(alike), size)):
-            systems = [curve.fixed.with_given(**{curve.name: marks[j].value}) for j in batch]
-            states = [curve.state(seeds[j]) for j in batch]
-            for j, seed, root in zip(batch, states, solver.correct_many(systems, states, tol), strict=True):
-                if root and _is_near(curve, root, seed.U, CLOSE):
-                    roots[j] = root
-        for j in gentle:
-            roots[j] = roots[j] or _at_value(curve, seeds[j], tol)
-    return [root or _corrected(marks[j], curve, seeds[j], tol) for j, root in enumerate(roots)]
+    xs = np.vstack(
+        [own.carried(np.array([m.x for m in run]), curve) for own, run in groupby(marks, lambda m: m.curve)]
+    )
+    waiting = [j for j, root in enumerate(roots) if root is None]
+    for stride in STRIDES:
+        rows = [j for j in waiting if j % stride == 0 or not marks[j].filler]
+        waiting = [j for j in waiting if j not in rows]
+        if stride < STRIDES[0]:
+            solved = np.flatnonzero([root is not None for root in roots])
+            for j in rows:
+                xs[j] = _between(xs, solved, j, curve.size)
+        for j, root in zip(rows, _solved([marks[j] for j in rows], xs[rows], curve, solver), strict=True):
+            if root is not None:
+                roots[j], xs[j] = root, curve.vector(root.state)
+    return roots
+
+
+def _between(xs: Array, solved: Array, j: int, size: int) -> Array:
+    """Row j again, from the polynomial through the solved rows around it, in the distance along the chord."""
+    place = int(np.searchsorted(solved, j))
+    if not 0 < place < len(solved):
+        return np.asarray(xs[j])
+    first = max(min(place - NODES // 2, len(solved) - NODES), 0)
+    near, gap = xs[solved[first : first + NODES]], place - first - 1
+    steps = np.diff(near[:, :size], axis=0)
+    lengths = np.sqrt(np.vecdot(steps, steps))
+    bent = np.flatnonzero(steps @ steps[gap] <= ALIGNED * lengths * lengths[gap])
+    near = near[max(bent[bent < gap], default=-1) + 1 : min(bent[bent >= gap], default=NODES) + 1]
+    if len(near) < 5:  # the cubic is as good
+        return np.asarray(xs[j])
+    distances = (near - xs[j])[:, :size] @ steps[gap]
+    return np.asarray(lagrange(distances[None], np.zeros(1))[0] @ near)
+
+
+def _solved(marks: list[Mark], xs: Array, curve: Curve, solver: Solver) -> list[Root | None]:
+    """Each in the cheapest way: in a batch, at its value of the traced quantity, or across the curve."""
+    roots: list[Root | None] = [None] * len(marks)
+    tol, size = solver.settings.tol, max(BATCH_NODES // curve.space.size, 1)
+    gentle = [j for j, mark in enumerate(marks) if mark.steepness < GENTLE and not _is_singular(mark)]
+    gentle = gentle if curve.name in curve.fixed.given else []
+    alike = [] if curve.name in curve.equation.params else gentle  # a batch shares its parameters
+    for batch in (alike[first : first + size] for first in range(0, len(alike), size)):
+        systems = [curve.fixed.with_given(**{curve.name: float(xs[j, -1])}) for j in batch]
+        seeds = [curve.state(xs[j]) for j in batch]
+        for j, seed, root in zip(batch, seeds, solver.correct_many(systems, seeds, tol), strict=True):
+            if root and _is_near(curve, root, seed.U, CLOSE):
+                roots[j] = root
+    for j in gentle:
+        roots[j] = roots[j] or _at_value(curve, xs[j], tol)
+    return [root or _corrected(marks[j], curve, xs[j], tol) for j, root in enumerate(roots)]
 
 
 def _at_value(curve: Curve, x: Array, tol: float) -> Root | None:
