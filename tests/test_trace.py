@@ -177,7 +177,7 @@ def test_with_no_soliton_at_the_start_it_comes_from_the_stop():
     assert close(curve.N[0], 2.9663663671) and close(curve.kappa[-1], LINEAR_LIMIT)
 
 
-@pytest.mark.parametrize("own", [0.5, 7], ids=["the model's value", "the middle"])
+@pytest.mark.parametrize("own", [0.5, pytest.param(7, marks=pytest.mark.slow)], ids=["own", "middle"])
 def test_with_no_soliton_at_either_end_it_goes_both_ways(own):
     """The well 2 sech² has its level at 1, so the norm vanishes where 1 − p² = κ."""
     model = sw.Model(L="-k^2", F="2*sech(xi)^2 - p^2 - I", params={"p": own})

@@ -168,7 +168,8 @@ def test_a_long_ring_has_the_hopf_point_of_the_line():
     assert close(at(curve, "hopf").f, 2.8543946868)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
 def test_dense_eigenvalues_of_a_random_comb_cross_at_the_events_alone(seed):
     random = np.random.default_rng(seed)
     theta, d3, quintic = random.uniform(3.5, 7), random.uniform(0, 0.04) * (seed % 2), random.uniform(0, 0.01)

@@ -28,6 +28,7 @@ NEAR = 3  # points on each side of a fold or a bifurcation at which the curve ma
 GENTLE = 10  # up to this steepness a point can be corrected at its value of the traced quantity
 STRIDES = (4, 2, 1)  # of the rounds in which fillers are solved
 ALIGNED = 0.6  # the least cosine between the chords of one polynomial's nodes
+LEBESGUE = 30  # a polynomial that amplifies errors more than this has nodes that are too uneven
 CLOSE = 3e-3  # such a correction moves U by less than this, or else it may have left the branch
 
 
@@ -111,10 +112,9 @@ def _between(xs: Array, solved: Array, j: int, size: int) -> Array:
     lengths = np.sqrt(np.vecdot(steps, steps))
     bent = np.flatnonzero(steps @ steps[gap] <= ALIGNED * lengths * lengths[gap])
     near = near[max(bent[bent < gap], default=-1) + 1 : min(bent[bent >= gap], default=NODES) + 1]
-    if len(near) < 5:  # the cubic is as good
-        return np.asarray(xs[j])
-    distances = (near - xs[j])[:, :size] @ steps[gap]
-    return np.asarray(lagrange(distances[None], np.zeros(1))[0] @ near)
+    weights = lagrange((near - xs[j])[None, :, :size] @ steps[gap], np.zeros(1))[0]
+    is_better = len(near) > 4 and abs(weights).sum() < LEBESGUE  # than the cubic
+    return np.asarray(weights @ near if is_better else xs[j])
 
 
 def _solved(marks: list[Mark], xs: Array, curve: Curve, solver: Solver) -> list[Root | None]:
