@@ -160,3 +160,9 @@ def test_the_first_box_of_a_system_holds_a_flat_top():
     chosen, given = (sw.solve(model, grid, N0=norms) for grid in (None, sw.Grid(14, 256)))
     assert chosen.status == "ok"
     assert chosen.kappa_v == pytest.approx(float(given.kappa_v), rel=1e-9)
+
+
+def test_wells_that_the_first_axis_misses_make_a_model_not_round():
+    model = sw.Model("-k^2", "6*exp(-x^2)*(exp(-(y - 30)^2) + exp(-(y + 30)^2)) + I")
+    single = sw.solve(sw.Model("-k^2", "6*exp(-r^2) + I"), sw.RadialGrid(dim=2), N0=0.5)
+    assert sw.solve(model, N0=1).kappa == pytest.approx(float(single.kappa), rel=1e-8)

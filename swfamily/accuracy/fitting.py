@@ -7,7 +7,6 @@ import numpy as np
 from ..equations.protocols import State
 from ..solvers.newton import Root
 from ..solvers.system import System
-from ..space.grid import BaseGrid
 from .judgement import BOX, CLEAR, RESOLUTION, amplification, judge, relative_change
 from .moving import Corrector, root_on
 from .sizing import TAILS, WORTHWHILE, Need, grid_for, need
@@ -16,11 +15,6 @@ REGRIDS = 24  # enough for a factor of a million in width
 GROWN = 1.5  # a smaller factor between two grids says little of the error on either
 SENSITIVE = 100  # the usual tails leave room for an error to be amplified this much
 CHEAP = 1024  # points along an axis, up to which a grid that is larger than needed costs next to nothing
-
-
-def solved_on(system: System, state: State, grid: BaseGrid) -> tuple[System, State] | None:
-    found = root_on(system, state, grid)
-    return found and (found[0], found[1].state)
 
 
 def fitted(

@@ -26,9 +26,9 @@ from ..space.radial import NotRadial, RadialGrid
 from .guesses import guess_on
 from .scouting import MARGIN, Line, Scout, spread
 
-__all__ = ["SMOOTH", "Line", "choose_grid", "fitted_solution", "misfits", "quick_solution"]
+__all__ = ["SMOOTH", "Line", "choose_grid", "fitted_solution", "least_points", "misfits", "quick_solution"]
 
-SMOOTH = 512  # the fewest points on a line: they cost little, and a plotted profile shows no corners
+SMOOTH = 512  # the fewest points on a line, where they cost little
 WELLS = 8  # a box may have this many times the nodes, to hold wells that the soliton does not reach
 MOST_ROUND = 2**20  # a radially symmetric model that needs more Cartesian nodes gets a radial grid
 
@@ -46,9 +46,8 @@ def choose_grid(
             wanted = reduce(Need.also, needs)
             if geometry is scout.like:
                 return _final_grid(scout, wanted)
-            return _cartesian_grid(lines[0], geometry, wanted) or _final_grid(
-                scout, wanted.times(MARGIN, MARGIN)
-            )
+            cartesian = _cartesian_grid(lines[0], geometry, wanted)
+            return cartesian or _final_grid(scout, wanted.times(MARGIN, MARGIN))
     scout.grid.chosen = True
     return scout.grid
 
@@ -96,6 +95,11 @@ def misfits(result: xr.Dataset, families: int) -> list[int]:
     return list(map(int, found))
 
 
+def least_points(grid: BaseGrid) -> int:
+    """Of a result's grid, so that a plotted profile shows no corners."""
+    return {1: SMOOTH if grid.directions else SMOOTH // 4}.get(len(grid.shape), 0)
+
+
 def _needs(scout: Scout, lines: Sequence[Line]) -> list[Need]:
     """A family for which the model is meaningless has no say, unless all are like that."""
     needs, errors = [], []
@@ -111,8 +115,8 @@ def _needs(scout: Scout, lines: Sequence[Line]) -> list[Need]:
 
 def _final_grid(scout: Scout, wanted: Need) -> BaseGrid:
     like = scout.grid
-    least = {1: SMOOTH if like.directions else SMOOTH // 4}.get(len(like.shape), 0)
-    tight, wide = (grid_for(like, reduce(Need.also, wells, wanted), least) for wells in ([], scout.wells))
+    tight = grid_for(like, wanted, least_points(like))
+    wide = grid_for(like, reduce(Need.also, scout.wells, wanted), least_points(like))
     grid = wide if wanted.met_by(wide) and wide.size <= WELLS * tight.size else tight
     grid.chosen = True
     return grid
@@ -145,9 +149,8 @@ def _scouts(
         if like.dim > 1 and guess is None and not state and all(_is_round(line, like) for line in lines):
             radial = Scout(RadialGrid(dim=like.dim).resized(), tail=TAILS[like.dim])
             yield radial, like
-            if isinstance(radial.error, SolveError) and (
-                radial.error.status == "no_solution" or like.dim > 2
-            ):
+            failure = radial.error
+            if isinstance(failure, SolveError) and (failure.status == "no_solution" or like.dim > 2):
                 return
     scout = Scout(like.resized(), guess, state)
     yield scout, scout.like
@@ -168,18 +171,16 @@ def _is_round(line: Line, like: BaseGrid) -> bool:
     F = line.model.response if line.model.scalar else None
     if isinstance(F, UserFunction) and "xi" in F.names:  # on a radial grid it would get r in place of (x, y)
         return False
-    points = map(line.at, np.unique(spread(np.asarray(line.values), 3)))
     try:
-        for point in points:
+        for point in map(line.at, np.unique(spread(np.asarray(line.values), 3))):
             if not is_scalar(point.model, like, point.given):  # its symmetries are read from its terms
                 point.on(RadialGrid(dim=like.dim))
-            elif _is_anisotropic(point, like.dim, like.extent):  # this tells most, and spares the survey
+                continue
+            if _is_anisotropic(point, like.dim, like.extent):  # this tells most, and spares the survey
                 return False
-            else:
-                grid, _ = point.first_grid(like, None, False, True)
-                if any(grid.centres):
-                    return False
-                point.on(RadialGrid(float(np.linalg.norm(grid.half_widths)), 16, like.dim))
+            grid, _ = point.first_grid(like, None, False, True)
+            if any(grid.centres) or _is_anisotropic(point, like.dim, float(np.linalg.norm(grid.half_widths))):
+                return False
     except InputError:
         return False
     return True
@@ -188,7 +189,8 @@ def _is_round(line: Line, like: BaseGrid) -> bool:
 def _is_anisotropic(point: Line, dim: int, radius: float) -> bool:
     """False proves nothing: in other units the model may overflow in this ball, or lie far outside it."""
     try:
-        point.on(RadialGrid(radius, 16, dim))
+        system = point.on(RadialGrid(radius, 16, dim))
+        system.equation.evolution(system.values({}))  # this samples L and F
     except InputError as error:
         return isinstance(error, NotRadial)
     return False
