@@ -112,6 +112,11 @@ class Family:
         """Whether the points are corrected in batches, so that a march need only give their seeds."""
         return self.name not in self.system.equation.params and self.solver.takes_batches(self.system)
 
+    @cached_property
+    def _may_kink(self) -> bool:
+        """Whether another family may take over as the ground state, as when a second well begins to fill."""
+        return self._ground and not getattr(self.system.equation, "homogeneous", False)
+
     def at(self, row: int) -> System:
         return self.system.with_given(**{self.name: float(self.values[row])})
 
@@ -121,7 +126,7 @@ class Family:
 
     def belongs(self, system: System, root: Root) -> bool:
         """Whether a solution that a march has reached is the one asked for. If not, the march ends."""
-        return not self._ground or self.solver.is_ground_state(system, root)
+        return not self._may_kink or self.solver.is_ground_state(system, root)
 
     def advance(self, cursor: Cursor | None = None) -> Block:
         """The block that follows the cursor."""

@@ -34,7 +34,8 @@ def fill(march: March, systems: list[System]) -> tuple[list[Root | None], list[f
     gaps.correct(gaps.at_anchors + gaps.split(), tol / SHARPER, as_nodes=True)
     gaps.correct(gaps.split(), tol / SHARPER, as_nodes=True)
     if march.system.equation is not equation:
-        gaps.correct(gaps.poorly_seeded(), tol / SHARPER)
+        if len(gaps.waiting) < SPLIT * len(gaps.nodes):  # the nodes lie too far apart to seed these well
+            gaps.correct(gaps.waiting.tolist(), tol / SHARPER, as_nodes=True)
         gaps.move_to(equation)
     gaps.correct(gaps.waiting.tolist(), tol)
     roots = [root or _by_own_march(march, float(values[row])) for row, root in enumerate(gaps.roots)]
@@ -49,24 +50,30 @@ def fill(march: March, systems: list[System]) -> tuple[list[Root | None], list[f
 
 def _stride(march: March, values: Array) -> int:
     """March through the values, and count those that were reached."""
-    own, share, reached = march.system.equation, 0.0, 0
+    own, reached = march.system.equation, 0
+    share = 0.0 if march.rough and is_spectral(own) else 1.0
     while reached < len(values):
-        if march.rough and is_spectral(own) and share < 1:
-            state = march.anchors[-1].root.state
-            band = (share or 1) * band_in_use(march.system.equation.space.grid, state.U)
-            if band > 0.9 * share:
-                share = share_of_points(own.space.grid, HEADROOM * band)
-                moved = (
-                    march.system.equation.moved(state, own.space.grid.resized(points=share))
-                    if share < 1
-                    else None
-                )
-                march.move_to(own if moved is None else moved[0])
-                share = 1 if moved is None else share
+        if share < 1:
+            share = _keep_coarse(march, own, share)
         if (stepped := march.step(values[reached:])) is None:
             break
         reached += stepped[1] + 1
     return reached
+
+
+def _keep_coarse(march: March, own: Equation, share: float) -> float:
+    """Move a march to the fewest nodes that hold it, and return their share of its `own` equation's nodes.
+
+    `share` is the present one, or 0 before the first choice.
+    """
+    equation, state, grid = march.system.equation, march.anchors[-1].root.state, own.space.grid
+    band = (share or 1) * band_in_use(equation.space.grid, state.U)
+    if band <= 0.9 * share:
+        return share
+    share = share_of_points(grid, HEADROOM * band)
+    moved = equation.moved(state, grid.resized(points=share)) if share < 1 else None
+    march.move_to(own if moved is None else moved[0])
+    return 1.0 if moved is None else share
 
 
 class _Gaps:
@@ -78,7 +85,6 @@ class _Gaps:
         self.ts = march.coordinate(np.array(values))
         self.nodes = {anchor.t: anchor.root.state for anchor in march.anchors}
         self.roots: list[Root | None] = [None] * len(systems)
-        self._seeds: dict[int, State] = {}
         self.at_anchors: list[int] = []
         landings = {anchor.root.state.p[march.name]: anchor for anchor in march.anchors}
         for row, value in enumerate(values):
@@ -101,19 +107,14 @@ class _Gaps:
         nearest = rows[np.minimum(np.searchsorted(self.ts[rows], ideal), rows.size - 1)]
         return np.unique(nearest[abs(self.ts[nearest] - ideal) < widths / (2 * SPLIT)]).tolist()
 
-    def poorly_seeded(self) -> list[int]:
-        """The rows that wait, if they are so few that the nodes lie far apart."""
-        rows = self.waiting.tolist()
-        return rows if len(rows) < SPLIT * len(self.nodes) else []
-
     def correct(self, rows: list[int], tol: float, as_nodes: bool = False) -> None:
         rows = sorted(row for row in rows if self.roots[row] is None)
         ts = sorted(self.nodes)
         nodes, states = np.array(ts), [self.nodes[t] for t in ts]
         size = max(BATCH_NODES // self.march.system.equation.space.size, 1)
         for batch in (rows[first : first + size] for first in range(0, len(rows), size)):
-            seeds = map(self._seeds.get, batch, interpolate(nodes, states, self.ts[batch]))
-            for row, root in zip(batch, self._corrected(batch, list(seeds), tol), strict=True):
+            seeds = interpolate(nodes, states, self.ts[batch])
+            for row, root in zip(batch, self._corrected(batch, seeds, tol), strict=True):
                 self.roots[row] = root
                 if root and as_nodes:
                     self.nodes[float(self.ts[row])] = root.state
@@ -121,11 +122,7 @@ class _Gaps:
     def move_to(self, equation: Equation) -> None:
         """Go to another grid, where the solutions so far are only seeds."""
         space, grid = self.march.system.equation.space, equation.space.grid
-        solved = {
-            row: root.state for row, root in enumerate(self.roots) if root and self.ts[row] not in self.nodes
-        }
         self.nodes = dict(zip(self.nodes, resampled(space, list(self.nodes.values()), grid), strict=True))
-        self._seeds = dict(zip(solved, resampled(space, list(solved.values()), grid), strict=True))
         self.roots = [None] * len(self.roots)
         self.march.move_to(equation)
 

@@ -5,7 +5,7 @@ that prediction can be trusted. See Allgower and Georg, Introduction to Numerica
 """
 
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ BENT = 0.3  # so may one that moves more than this share of the step itself
 BOLD = 30  # multiplies AIM and TRUSTED for a ground state that is unique, since there is no other to find
 FIRST_MOVE = 0.06  # relative change of U in the first step, which has only a tangent to go on
 BLUR = 1e-7  # the error of a solution that does not yet disturb the predictor
+ROUGH = 1e-3  # nor does an error of this times the square of the relative step
 GROWTH = 2.0  # of the step; faster, and the predictor's nodes bunch up
 COLLAPSE = 1e-5  # a step this much shorter than the longest one ends the march
 UNKNOWN = -1  # in place of a Morse index
@@ -167,7 +168,7 @@ class March:
             state, pace.drifts = linear.state, bool(linear.reduction.symmetries)
             # The predictor would amplify any trace of asymmetry, until the solver no longer saw the symmetry.
             self.anchors[-1] = _with_state(self.anchors[-1], state)
-            slope = sensitivity(system, state, self.name, rtol=1e-3)
+            slope = sensitivity(replace(system, keep=linear.subspace), state, self.name, rtol=1e-3)
             if np.isfinite(slope.U).all():
                 tangent = _moved(tangent, slope, self.direction * self._axis.slope(self.value))
         pace.speed = distances(system, state, state.U + tangent.U)[0]
@@ -228,10 +229,10 @@ class March:
         pace, settings = self.pace, self.solver.settings
         if settings.accuracy is not None or np.isnan(pace.gain):
             return settings.tol
-        enough = BLUR / max(pace.gain, 1)
         if not self.rough:
-            return min(enough, settings.tol)
-        return enough * BOLD**2 if pace.unique else enough
+            return min(BLUR / max(pace.gain, 1), settings.tol)
+        move = min(pace.speed * pace.length, 1)
+        return max(BLUR, ROUGH * move**2) * (BOLD if pace.unique else 1) / max(pace.gain, 1)
 
     def _response(self, speed: float, t: float, scale: float) -> tuple[float, float]:
         """An anchor's `response` and the pace's `gain`, from the mean speed up to t, doubled as it varies."""
@@ -250,7 +251,7 @@ class March:
         if length < 1e-3 * pace.length and pace.memory > 1:
             self.anchors.pop()  # two nodes this close would ruin the predictor
         else:
-            pace.memory = 2 if pace.unique else min(pace.memory + 1, MEMORY)
+            pace.memory = min(pace.memory + 1, MEMORY)
             factor = ((BOLD * AIM if pace.unique else AIM) / max(miss, 1e-300)) ** (1 / (order + 1))
             pace.length = min(length * max(factor, 0.5), max(GROWTH * length, pace.length))
         if length >= pace.longest / 2:

@@ -18,6 +18,10 @@ Points = dict[str, Array]
 MEASURES = ("kappa", "N", "H", "E", "peak", "rms_width", "fwhm", "k_center", "residual")
 BATCH_NODES = 2**16  # larger batches leave the processor's cache, and smaller ones are mostly overhead
 
+# glibc returns freed blocks to the system unless it has seen a larger one freed, and fetching them again
+# takes a fifth of a sweep's time. This block is never touched, so it costs nothing.
+np.empty(2**21)
+
 
 def measured(
     solver: Solver, systems: Sequence[System], roots: Sequence[Root], responses: Array | None = None

@@ -105,13 +105,20 @@ def _step(system: System, batch: State, inverse: Inverse) -> tuple[Array, dict[s
         [[_inner(space, row, response) for response in responses] for row in gradients.values()]
     )
     excess = np.array([_inner(space, row, batch.U / 2 - step) - batch.p[n] for n, row in gradients.items()])
-    try:
-        changes = np.linalg.solve(slopes.transpose(2, 0, 1), excess.T[..., None])[..., 0].T
-    except np.linalg.LinAlgError:  # a field that has a given norm is absent
-        changes = excess * np.nan
+    changes = _solved(slopes, excess)
     for change, response in zip(changes, responses, strict=True):
         step = step + change.reshape(-1, *[1] * len(space.shape)) * response
     return step, dict(zip(system.unknowns, changes, strict=True))
+
+
+def _solved(matrices: Array, values: Array) -> Array:
+    """Small linear systems, which the last axis counts."""
+    if len(values) == 1:
+        return np.asarray(values / matrices[0])
+    try:
+        return np.linalg.solve(matrices.transpose(2, 0, 1), values.T[..., None])[..., 0].T
+    except np.linalg.LinAlgError:  # a field that has a given norm is absent
+        return values * np.nan
 
 
 def _inner(space: Space, a: Array, b: Array) -> Array:

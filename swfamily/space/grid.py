@@ -159,7 +159,10 @@ class BaseGrid(ABC):
     def filter(self, U: Array, multiplier: Array) -> Array:
         """Multiply U's transform. The multiplier must be even if U is real."""
         real = U.dtype.kind == "f"
-        return self.backward(self.forward(U) * self.layout(multiplier, real), real)
+        u, multiplier = self.forward(U), self.layout(multiplier, real)
+        if multiplier.ndim < u.ndim and u.dtype.kind == "c":  # numpy would convert it again for each field
+            multiplier = multiplier.astype(complex, copy=False)
+        return self.backward(u * multiplier, real)
 
     @property
     def size(self) -> int:

@@ -93,7 +93,7 @@ def _is_laplacian(problem: Problem) -> bool:
     return bool((weights[1:] > 0).all() and abs(weights @ terms - kinetic).max() < 1e-12)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _kinetic_matrix(problem: Problem, basis: Basis) -> Array:
     return basis.coordinates(problem.grid.filter(basis.fields, problem.kinetic)).T
 

@@ -70,9 +70,8 @@ class Problem:
 
     def _is_staggered(self) -> bool:
         """A lattice's band has two edges. If F defocuses at k = 0, its solitons grow from the other one."""
-        if not (self.lattice and self.F.uniform):
-            return False
-        return all(probe(lambda I: bool((self.sign * self.F.growth(np.full(self.grid.shape, I)) <= 0).all())))
+        repels = probe(lambda I: bool((self.sign * self.F.growth(np.full(self.grid.shape, I)) <= 0).all()))
+        return self.F.uniform and all(repels) and bool(self.lattice)
 
     def cast(self, U: Array) -> Array:
         """U in the narrowest type that the problem allows."""
@@ -111,6 +110,8 @@ class Problem:
             return self
         try:
             other = type(self)(self.model, grid)
+            if "ceiling" in vars(self) and abs(other.top - self.top) <= self.ceiling - self.top:
+                other.ceiling = self.ceiling  # both grids show the same maximum of L
             return other if other.sign == self.sign and self._agrees_with(other) else None
         except InputError:
             return None
