@@ -89,6 +89,13 @@ def test_the_comb_soliton_needs_no_guess_and_no_grid():
     assert np.isnan(soliton.E) and abs(soliton.velocity) < 1e-9
 
 
+def test_at_a_large_detuning_the_phase_tells_the_two_comb_solitons_apart():
+    """cos φ = √(8θ)/(πf), and the stable one has the larger peak² = 2θ + O(f √θ sin φ)."""
+    soliton = solved(COMB, params=PUMP | {"theta": 100, "f": 10})
+    centre = soliton.U[abs(soliton.U).argmax("xi")].item()
+    assert np.angle(centre) == pytest.approx(np.arccos(np.sqrt(800) / (10 * np.pi)), abs=0.02)
+
+
 def test_third_order_dispersion_makes_the_comb_soliton_drift():
     close(solved(COMB, RING, PUMP), N=13.26207724)
     close(solved(COMB, RING, PUMP | {"d3": 0.04}), N=13.21967866, velocity=0.224024099)

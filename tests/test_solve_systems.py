@@ -150,6 +150,13 @@ def test_a_quadratic_soliton_obeys_its_virial_identity(grid):
     close(found, E=2 * C - d * C / 2 - found.N_w.item() / 2)
 
 
+def test_two_gap_solitons_share_one_site():
+    """With u = v, each is the gap soliton of one field whose nonlinearity is 1.5 times as strong."""
+    lattice = [f"i*{a}_t + {a}_xx = (6*sin(x)^2 + |{a}|^2 + |{b}|^2/2)*{a}" for a, b in ("uv", "vu")]
+    one = sw.solve(sw.Model(L="-k^2", F="-6*sin(x)^2 - 1.5*I"), sw.Grid(30, 512), kappa=-3, guess="sech(x)")
+    close(solved(lattice, kappa={"u": -3, "v": -3}), N_u=one.N.item(), N_v=one.N.item())
+
+
 def test_a_birefringent_fibre_in_si_units():
     fibre = [
         "i*A_z - beta2/2*A_tt + gamma*(|A|^2 + 2/3*|B|^2)*A = 0",

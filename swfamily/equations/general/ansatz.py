@@ -90,6 +90,13 @@ class Ansatz:
         )
         return np.where(np.isin(grid.directions, structure.free_axes), grid.centres, summit)
 
+    @property
+    def widest(self) -> float:
+        """The nodes of a wider trial would miss the wells of a lattice."""
+        if self.structure.landscape is None or not self.medium.is_lattice:
+            return np.inf
+        return float(self.unit.shape[0] / 4 * self.structure.landscape.detail.min())
+
     def _flat_state_at_site(self) -> Array:
         if not self.structure.driven or self.structure.homogeneous:
             return self.medium.background[0]

@@ -12,7 +12,7 @@ import numpy as np
 from ...model.equations.frames import Frame
 from ...model.equations.terms import Terms
 from ...space.grid import Array
-from .ansatz import AMPLITUDE, NODE, SHAPES, UNDEFINED, Ansatz, Trials
+from .ansatz import AMPLITUDE, NODE, PHASE, SHAPES, UNDEFINED, Ansatz, Trials
 
 LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
 MOST_PATTERNS = 16
@@ -35,7 +35,8 @@ def best_trials(ansatz: Ansatz) -> list[tuple[float, Trials]]:
     order = np.lexsort((misfits, ranks))[: REFINED[ansatz.axes]]
     misfits, trials = _refined(ansatz, Trials.joined([trials for _, trials in starts]).take(order))
     trials = ansatz.normalised(trials._replace(shapes=_rounded(trials.shapes, ansatz.dark)))
-    signatures = np.concatenate([trials.lengths, trials.shapes[:, AMPLITUDE], [misfits]])
+    phases = np.exp(1j * np.pi * trials.shapes[:, PHASE])
+    signatures = np.concatenate([trials.lengths, trials.shapes[:, AMPLITUDE], phases, [misfits]])
     ran_away = (trials.lengths.max(axis=0) < lengths[0]) | (trials.lengths.min(axis=0) > lengths[-1])
     kept: list[int] = []
     for j in np.lexsort((misfits.round(DIGITS), ran_away)):
@@ -55,6 +56,7 @@ def _rounded(shapes: Array, dark: Array) -> Array:
 def _telling_lengths(ansatz: Ansatz, pattern: Array, carriers: Array) -> Array:
     """The ln ℓ at which the misfit depends on ℓ. Far from the soliton's width, the equation has no scale."""
     lengths = LENGTHS[:: ansatz.axes]
+    lengths = lengths[lengths < np.log(ansatz.widest)]
     lopsided = pattern + 0.1 * ansatz.varying * np.cos(np.arange(pattern.size)).reshape(pattern.shape)
     misfits = _sizes(ansatz, _trials(ansatz, lengths, lopsided, carriers))  # a symmetric one may miss a term
     defined = misfits < UNDEFINED

@@ -13,6 +13,8 @@ from .medium import Medium
 from .preconditioner import Preconditioner, Sound
 
 ASYMMETRY = 1e-9  # above the noise of a differenced F, and far below any term that matters
+FLOOR = 0.25  # of the scale: the least singular value of the preconditioner's symbol
+FLOOR_IN_VACUUM = 0.002  # there a small one is real: that of a band's edge
 FAR_WAVES = np.array([1, 30, 1000])  # multiples of the grid's highest wavenumber
 
 
@@ -59,7 +61,12 @@ class GeneralJacobian:
             kappa + own for kappa, own in zip(self.rates.kappas, self.linearised.diagonal, strict=True)
         ]
         linear = self.linearised.linear if terms is self.medium.terms else terms.moving(self.rates.velocities)
-        return Preconditioner(terms, linear, barriers, self.medium.weights, self._size, self._hamiltonian)
+        medium, size = self.medium, self._size
+        is_exact_far_away = (
+            medium.structure.homogeneous and medium.frame.free_space and not self.space.grid.ring
+        )
+        floor = size * (FLOOR_IN_VACUUM if is_exact_far_away else FLOOR)
+        return Preconditioner(terms, linear, barriers, medium.weights, size, floor, self._hamiltonian)
 
     @property
     def scale(self) -> float:

@@ -82,6 +82,11 @@ class Medium:
         unlike_first = (abs(near - near[:, :1]) > tolerance).any(axis=0)
         return [directions[0], *directions[unlike_first]]
 
+    @property
+    def is_lattice(self) -> bool:
+        """Whether the potential neither levels off nor rises without bound."""
+        return not (self.far_places or self.structure.trapped or self.grid.ring)
+
     @np.errstate(all="ignore")
     def _coefficients(self, terms: Terms) -> Array:
         U = [np.full(np.broadcast(*terms.frame.positions).shape, FAINT)] * self.count

@@ -3,7 +3,7 @@
     P⁻¹ = d A(k)⁻¹ d,        A = w (S(k) + v·k + b)
 
 S is the n × n symbol of the linear part, and b the potential on the level ground around the soliton. The
-singular values of A are kept above a share of the equation's scale. For a symmetric Jacobian |A| stands in
+singular values of A are kept above a floor. For a symmetric Jacobian |A| stands in
 for A. In a trap, d² ≈ scale / potential (Antoine, Levitt and Tang, J. Comput. Phys. 343, 92, 2017).
 """
 
@@ -16,7 +16,6 @@ from ...model.equations.operators import Multiplier
 from ...model.equations.terms import Fields, Linear, Terms
 from ...space.grid import Array, BaseGrid
 
-FLOOR = 0.25  # of the scale: the least singular value
 STIFF = 10  # a potential that rises by this many scales is a trap
 
 
@@ -28,9 +27,10 @@ class Preconditioner:
         barriers: Sequence[Any],
         weights: Array,
         size: float,
+        floor: float,
         symmetric: bool,
     ) -> None:
-        """`barriers` are κ_j + ∂f_j/∂u_j, and `size` is the scale before weighting."""
+        """`barriers` are κ_j + ∂f_j/∂u_j, and `size` is the scale before weighting. So is `floor`."""
         count = len(weights)
         self.bases = [terms.frame.basis(unit) for unit in terms.units]
         shape = self.bases[0].shape
@@ -44,9 +44,9 @@ class Preconditioner:
         }
         entries = {(j, j): own[j] + level for j, (level, _) in enumerate(levels)}
         if not couplings or any(damping is not None for damping in self.dampings):
-            inverses = {(j, j): _inverse(entries[j, j], FLOOR * size, symmetric) for j in range(count)}
+            inverses = {(j, j): _inverse(entries[j, j], floor, symmetric) for j in range(count)}
         else:
-            inverses = _matrix_inverse(entries | couplings, weights, FLOOR * size, symmetric)
+            inverses = _matrix_inverse(entries | couplings, weights, floor, symmetric)
         # With |w| split between the two sides, the map stays symmetric.
         roots = np.sqrt(abs(weights))
         signs = np.ones(count) if symmetric else np.sign(weights)

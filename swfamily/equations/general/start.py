@@ -101,14 +101,16 @@ class GeneralSolver(Solver):
         """The best of the solitons that the trials lead to, or what became of the first trial."""
         equation, roots, reason = general(system), list[Root](), ""
         ansatz, fits = fitted_trials(equation, system.given)
+        lattice = ansatz.medium.is_lattice  # a gap soliton is no minimum: each further site lowers the action
         for number, (misfit, trial) in enumerate(fits[: 2 if quick else None]):
             contends = number < len(contenders(ansatz, fits))
-            if roots and not _may_be_bettered(system, roots, contends):
+            if roots and (lattice or not _may_be_bettered(system, roots, contends)):
                 break
             if number and not is_resolved(equation, trial):
                 continue
             seed = seed_of(system, ansatz, trial)
-            found = self._first_of(system, self._ways(system, seed, misfit < GOOD_FIT), seed)
+            ways = self._ways(system, seed, good=lattice or misfit < GOOD_FIT, lowest=not lattice)
+            found = self._first_of(system, ways, seed)
             if isinstance(found, Root):
                 roots.append(self._centred(system, found))
             else:

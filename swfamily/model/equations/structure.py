@@ -13,6 +13,7 @@ import numpy as np
 from ...space.grid import Array
 from ...space.survey import STEPS, Survey, survey
 from ..expressions import tree
+from ..expressions.landmarks import landmarks
 from . import algebra
 from .charges import phase_symmetries
 from .energy import AMPLITUDES, LENGTHS, energy_weights
@@ -120,7 +121,8 @@ class Structure:
 
         with np.errstate(all="ignore"):
             steps, functions = STEPS[self.dimension], (self._potential, strength, response)
-            found = (survey(f, self.dimension, step) for step in steps for f in functions)
+            places = landmarks(self.program.coefficients.values(), self.params)
+            found = (survey(f, self.dimension, step, places) for step in steps for f in functions)
             return next((features for features in found if features is not None), None)
 
     @cached_property
