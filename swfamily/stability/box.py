@@ -1,7 +1,7 @@
 """All the perturbations of a soliton on one grid, in parts, each with the algebra that suits its size."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,6 +22,7 @@ QUICK = 520  # for an index: Lanczos' method is faster above this
 SEARCH = 1100  # for eigenvalues: about a second a sector
 LAST_RESORT = 2600  # when nothing else settles the matter: 50 MB a matrix
 MOST_ORDERS = 100  # azimuthal orders: a ring that needs more is not searched completely
+RING = 0.6  # of the radius
 ACTIVE = 1e-2  # of the soliton's peak: where it is weaker, its gain or loss binds no mode
 
 
@@ -114,6 +115,7 @@ def _parts(of: Perturbations, reach: float, largest: int) -> list[Part]:
     return [Iterative(of)]
 
 
+@lru_cache(maxsize=2)
 def highest_order(soliton: Soliton) -> int | None:
     """The azimuthal order above which no mode can grow. None if the equation defines no order but 0.
 
@@ -134,9 +136,27 @@ def highest_order(soliton: Soliton) -> int | None:
         # A kernel may attract short waves more than long ones.
         repaid = repaid + soliton.scale * soliton.densities[0] / soliton.densities[0].max()
     k, reach = np.r_[0, grid.wavenumbers["k"][1:], np.inf], 1.0
+    rotation, spin_orbit = _first_order_terms(soliton)
     for kinetic, attraction in zip(soliton.kinetic, repaid, strict=True):
-        cheapest_beyond = np.minimum.accumulate(kinetic[::-1])[::-1]
-        reach = max(reach, (k[np.searchsorted(cheapest_beyond, attraction)] * r).max())
+        cost = kinetic[:, None] - np.outer(k[:-1], rotation * r + spin_orbit)
+        cheapest_beyond = np.minimum.accumulate(cost[::-1])[::-1]
+        reach = max(reach, (k[(cheapest_beyond < attraction).sum(axis=0)] * r).max())
     # A harmonic of the first field has a multiple of its charge.
     charge = abs(getattr(grid, "charge", 0)) * (1 if len(repaid) == 1 else 3)
     return charge + int(min(reach, grid.size))
+
+
+def _first_order_terms(soliton: Soliton) -> tuple[float, float]:
+    """Ω and α, if the order j lowers the energy by Ω j in a rotating frame and α j/r by spin–orbit coupling.
+
+    They show in the difference between the orders 1 and −1, for a ring far from the centre.
+    """
+    of, grid, count = Perturbations(soliton, 1), soliton.grid, len(soliton.space.fields)
+    if of.jacobian.waves == 1:
+        return 0.0, 0.0
+    ring = np.exp(-(((grid.depth - RING) / (RING / 4)) ** 2))
+    rings = np.eye(2 * count).reshape(-1, *of.shape[:-1], 1) * ring + 0j
+    energy = (grid.integrate(of.energy(rings) * ring) / grid.inner(ring, ring)).reshape(2, count, 2, count)
+    slopes = abs(energy[0, :, 0] - energy[1, :, 1]) * soliton.scale / 2
+    between_fields = slopes.sum(axis=0) - slopes.diagonal()
+    return float(slopes.diagonal().max()), float(between_fields.max()) * RING * grid.extent

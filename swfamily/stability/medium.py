@@ -63,8 +63,18 @@ class Medium:
         return not (self.uniform or self.closed)
 
     @property
-    def grows(self) -> bool:
-        return self.fastest.real > SLOWEST * self._soliton.scale
+    def growing_wave(self) -> complex | None:
+        """The eigenvalue of the fastest plane wave or Bloch wave, if that grows."""
+        soliton = self._soliton
+        if self.uniform:
+            return self.fastest if self.fastest.real > SLOWEST * soliton.scale else None
+        if soliton.hamiltonian or soliton.far_field != "vacuum" or self.closed:
+            return None
+        box = _empty_box(soliton)
+        # Local gain feeds every level of a box, but more slowly than this.
+        growing = np.flatnonzero(box.values.real > self.hidden) if box.dense else []
+        extended = (mode for mode in map(box.mode, growing) if LOCALISED < mode.outer < 1 / 2)
+        return next((mode.value for mode in extended if box.resolves(mode)), None)
 
     @cached_property
     def lossless(self) -> bool:
@@ -119,7 +129,7 @@ class Medium:
         level = all(np.ptp(V[depth > OUTER]) <= LEVEL * np.ptp(V) for V in soliton.potential.low)
         if level and (edge := self._far_level) > 0:
             return Continuum(edge, [Band(edge, np.inf, 1)])
-        return _of_a_lattice(compact(soliton, COARSE))
+        return _of_a_lattice(soliton)
 
     def _confines(self, potential: Array) -> bool:
         soliton, depth = self._soliton, self._soliton.grid.depth
@@ -178,10 +188,16 @@ class Medium:
         return ramp * max(height - damping / RAMP, 0)
 
 
+def _empty_box(soliton: Soliton) -> Box:
+    """The medium without the soliton."""
+    coarse = compact(soliton, COARSE)
+    empty = Soliton(coarse.system, State(1e-30 * coarse.state.U, coarse.state.p), coarse)
+    return Box(empty, ROUGH, SEARCH, orders=[0])
+
+
 def _of_a_lattice(soliton: Soliton) -> Continuum:
     """From the eigenvalues of S in the empty lattice whose states fill the box."""
-    empty = Soliton(soliton.system, State(1e-30 * soliton.state.U, soliton.state.p), soliton)
-    box = Box(empty, ROUGH, SEARCH, orders=[0])
+    box = _empty_box(soliton)
     if box.dense:
         found = [_extended(part.of, *part.levels()) for part in box.parts if isinstance(part, Dense)]
         levels = np.concatenate(found)

@@ -20,7 +20,7 @@ from .dense import Dense
 from .medium import Medium
 from .perturbations import Perturbations
 from .records import LOCALISED, Findings, Mode
-from .soliton import ROUND_OFF, SKETCH, SLOWEST, Soliton
+from .soliton import HEADROOM, ROUND_OFF, SKETCH, SLOWEST, Soliton
 
 # Shares of a mode's norm in the outer part of the box, which moves its eigenvalue by about as much.
 BOUND, CONTAINED = 1e-4, 1e-8
@@ -62,7 +62,10 @@ def in_open_space(findings: Findings, box: Box, medium: Medium, every: bool) -> 
             return replace(findings, modes=sure + kept)
     orders = {part.of.order for part in box.parts} if blind else {mode.of.order for mode in doubtful}
     suspects = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real]
-    growing = _radiating(soliton, medium, orders, suspects, every)
+    for width in _widths(soliton, medium):
+        growing = _radiating(soliton, medium, width, orders, suspects, every)
+        if growing:
+            break
     if growing is None:
         return replace(findings, modes=sure + localised, complete=False)
     # A negative energy in a continuum of positive energy almost always leaks, however slowly.
@@ -160,7 +163,7 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> M
         least = scale / 100 if medium.positive else scale
         energy = max(mode.value.imag - np.nan_to_num(medium.edge), abs(lead), least)
     start = max(_occupied(soliton, medium) * extent, room)
-    thickness = max(WAVELENGTHS * 2 * np.pi / medium.wavenumber(energy), start / 4)
+    thickness = max(WAVELENGTHS * 2 * np.pi / medium.wavenumber(energy), start / (1 if medium.lattice else 4))
     if not mode.value.imag:  # it falls as exp(−λ ξ / speed)
         start = max(start, 3 * medium.speed(energy) / energy)
     # A mode that was found among all the eigenvalues of a wide box is known no better than the least of them.
@@ -206,7 +209,8 @@ def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | flo
         guess = guess * np.exp(-((grid.depth / _occupied(soliton, medium)) ** 4))
     guess = waves.coordinates(guess)
     sector = max(of.sectors.each, key=lambda sector: sector.share(guess))
-    slow = (abs(soliton.kinetic) <= 1.5 * max(soliton.depth, abs(mode.value))).any(axis=0)
+    energy = max(min(soliton.depth, HEADROOM * soliton.scale), abs(mode.value))
+    slow = (abs(soliton.kinetic) <= 1.5 * energy).any(axis=0)
     reach = float(radius_of(grid)[slow].max())
     if not medium.uniform:  # the bands of a lattice must be in their places
         reach = max(reach, reach_of(soliton, SKETCH))
@@ -226,7 +230,8 @@ def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | flo
     matrix = np.vstack([Sectors([sector], False).matrices(flow, reach, phase)[0] for phase in (1, 1j)]).T
     value = mode.value / soliton.scale
     shift = value + min(abs(value), 1) * (0.01 if mode.outer > BOUND and medium.positive else 1e-4)
-    factors = linalg.lu_factor(matrix - shift * np.eye(2 * size), overwrite_a=True, check_finite=False)
+    matrix = matrix - (shift if shift.imag else shift.real) * np.eye(2 * size)
+    factors = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
     kept = np.r_[:size, whole : whole + size]
     detuning = (soliton.symbol - soliton.carrier).reshape(soliton.space.shape) / soliton.scale
     free = 1 / np.where(abs(detuning) > 1, detuning, 1)
@@ -251,19 +256,26 @@ def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | flo
     return Mode(complex(value.real, frequency) * soliton.scale, 0, of, lambda: W)
 
 
+def _widths(soliton: Soliton, medium: Medium) -> list[float]:
+    """Those of the absorbing boxes to try, in units of the soliton's.
+
+    Where bands of opposite energy overlap, a mode that has just left one of them grows, but is so wide that
+    a near layer damps it. So without loss only the widest box shows that nothing grows.
+    """
+    if not (soliton.hamiltonian or (medium.lossless and soliton.grid.dim == 1)):
+        return [1 / CLEARING]
+    return [WIDEST] if medium.lattice else [1 / CLEARING, WIDEST]
+
+
 def _radiating(
-    soliton: Soliton, medium: Medium, orders: Collection[int], suspects: list[Mode], every: bool
+    soliton: Soliton, medium: Medium, width: float, orders: Collection[int], suspects: list[Mode], every: bool
 ) -> list[Mode] | None:
     """The growing modes, from every eigenvalue of a wide absorbing box. None if that does not settle it.
 
-    Where bands of opposite energy overlap, a mode that has just left one of them grows, but is so wide that
-    a near layer damps it. So with an energy only the widest box shows that nothing grows. For the same
-    reason the `suspects`, localised modes of the soliton's box, are followed even if the layer damps them.
+    The `suspects` are localised modes of the soliton's own box, which the layer may damp.
     """
     coarse = compact(soliton, COARSE)
-    grid, occupied = coarse.grid, _occupied(coarse, medium, COARSE)
-    wary = soliton.hamiltonian or (medium.lossless and grid.dim == 1)
-    needed = (WIDEST if wary else 1 / CLEARING) * occupied
+    grid, needed = coarse.grid, width * _occupied(coarse, medium, COARSE)
     waves = np.count_nonzero(radius_of(grid) <= reach_of(coarse, SKETCH)) * len(coarse.space.fields)
     rows = 2 * waves / len(Perturbations(coarse).sectors.each)
     cheap, most = ((limit / rows) ** (1 / len(grid.shape)) for limit in (SEARCH, 0.85 * LAST_RESORT))

@@ -120,7 +120,7 @@ class Perturbations(Canonical):
     def waves(self) -> Waves:
         if self.grid.directions:
             return _waves(self.grid, self.shape)
-        own: Any = self.soliton.evolution.bases or [self.grid] * len(self.soliton.space.fields)
+        own = self.soliton.bases
         orders = [self.order, -self.order][: self.jacobian.waves if self.order else 1]
         bases = tuple(basis.harmonic(abs(basis.charge + order)) for order in orders for basis in own)
         return _waves(self.grid, self.shape, bases)

@@ -50,6 +50,13 @@ class Mode:
         grid = self.of.grid
         return 0.0 if grid.ring else float(grid.integrate(self.density * (grid.depth > OUTER)))
 
+    @property
+    def cut_off(self) -> float:
+        """Its squared amplitude at the edge of the box or at the highest wavenumbers."""
+        grid = self.of.grid
+        power = intensity(grid.forward(self.fields)).reshape(-1, *grid.shape).sum(axis=0)
+        return float(max(grid.edge(self.density)[0], grid.tail(power, False)[0] if grid.directions else 0))
+
     def overlap(self, other: "Mode") -> float:
         """The cosine between the eigenvectors W₁ + i W₂ of two modes of one azimuthal order."""
         rows = self.of.pack(np.concatenate([self.fields, other.of.grid.resample(other.fields, self.of.grid)]))

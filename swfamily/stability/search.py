@@ -30,6 +30,7 @@ FIRST_ORDER = 3e-4  # a growth rate that changes by more on the whole grid had t
 TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
 IMPROVEMENTS = 2  # of the grid, for a sign that is in doubt: an algebraic tail would ask for them without end
 ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
+WALLED_IN = 1e-3  # of a mode's peak intensity, at the edge of the box
 SCOUTED = 4  # low modes that an iterative search follows where no index guides it: a growing one joins them
 
 
@@ -54,8 +55,8 @@ def search(soliton: Soliton, every: bool = False) -> Findings:
         box, findings = _look(soliton, medium, SHARP)
     # In a vacuum no continuum can touch a real pair that the index has counted.
     if findings.krein < 0 or soliton.far_field != "vacuum" or any(m.value.imag for m in findings.modes):
-        if medium.grows:
-            findings.background = medium.fastest
+        findings.background = medium.growing_wave
+        if findings.background is not None:
             findings.modes = [mode for mode in findings.growing if mode.outer < BOUND]
         elif findings.krein and not medium.closed:
             findings = in_open_space(findings, box, medium, every)
@@ -186,7 +187,10 @@ def _without_an_index(findings: Findings, box: Box, part: Part, medium: Medium, 
     if medium.lossless:
         doubtful = [mode for mode in modes if abs(mode.value) < resolution(margin) * scale]
         off_axis = [mode for mode in modes if abs(mode.value.real) > SLOWEST * scale and mode not in doubtful]
-        findings.modes += [mode for mode in off_axis if box.resolves(mode)]
+        off_axis = [mode for mode in off_axis if box.resolves(mode)]
+        if off_axis and medium.closed:  # a trap's highest levels feel the end of the box instead
+            off_axis = [mode for mode in off_axis if mode.of.grid.edge(mode.density)[0] < WALLED_IN]
+        findings.modes += off_axis
     else:
         error = max(margin, SLOWEST) * scale
         doubtful = [mode for mode in modes if abs(mode.value.real) <= error]

@@ -1,8 +1,9 @@
 """A solution that is ready to be linearised, and copies of it on larger grids."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,7 @@ WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the s
 ENLARGED = 1.5  # twice, it takes an exponential tail from the most that ok allows to below round-off
 MOST_NODES = 2**17  # a larger grid is used as it is: enlarging it would cost more than the whole screening
 MOST_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
+WALL = 3  # nodes
 HEADROOM = 4  # a wave that is left out is detuned by this many times what the potential can repay
 SLOWEST = 1e-6  # of the scale: the least rate of growth that is told from none
 SHORTEST = 0.85  # of the highest wavenumber that is kept: a mode beyond it exists because the next are not
@@ -110,6 +112,11 @@ class Soliton:
     def evolution(self) -> Evolution:
         return self.equation.evolution(self.state.p)
 
+    @property
+    def bases(self) -> Sequence[Any]:
+        """The grid whose transform each field takes."""
+        return self.evolution.bases or [self.grid] * len(self.space.fields)
+
     @cached_property
     def symbol(self) -> Array:
         """The linear part of the flow for each field by itself, of the shape (fields, *grid)."""
@@ -153,9 +160,13 @@ class Soliton:
         a, b = (1j * of_one + of_i) / 2, (1j * of_one - of_i) / 2
         own = np.einsum("jj...->j...", a)
         coupling = (abs(a) + abs(b)).sum(axis=0) - abs(own)
-        own = own - 1j * grid.filter(np.ones(own.shape, complex), self.symbol - self.carrier)
+        linear = zip(self.bases, self.symbol - self.carrier, strict=True)
+        own = own - 1j * np.array([basis.filter(np.ones(grid.shape, complex), L) for basis, L in linear])
         middle = own.real * grid.spread(np.sign(self.factors))
-        return Potential(middle - coupling, middle + coupling, own.imag)
+        bounds = np.array([middle - coupling, middle + coupling, own.imag])
+        if not grid.directions:  # a constant field has a step at the wall, which a gradient would feel
+            bounds[..., -WALL:] = bounds[..., -WALL - 1, None]
+        return Potential(*bounds)
 
     @cached_property
     def depth(self) -> float:

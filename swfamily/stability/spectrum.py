@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..space.grid import Array, intensity
+from ..space.grid import Array
 from ..space.sectors import radius_of
 from .box import MOST_ORDERS, SEARCH, SHARP, Box, highest_order, reach_of
 from .compact import COARSE, FINE, compact
@@ -100,7 +100,7 @@ def _in_a_trap(soliton: Soliton, medium: Medium, count: int) -> tuple[list[Mode]
         grids.insert(0, (coarse, CUT_OFF**1.5))
     for current, allowed in dict.fromkeys(grids):
         modes = _slowest(current, medium, count, np.inf, tail=0)[:count]
-        held = next((j for j, mode in enumerate(modes) if _cut_off(mode) > allowed), len(modes))
+        held = next((j for j, mode in enumerate(modes) if mode.cut_off > allowed), len(modes))
         if held == len(modes):
             break
     return modes[:held], held == count
@@ -189,13 +189,6 @@ def _slowest(
         if all(mode.of.order < last for mode in modes[:count]):
             break
     return modes
-
-
-def _cut_off(mode: Mode) -> float:
-    """A mode's squared amplitude at the edge of the box or at the highest wavenumbers."""
-    grid = mode.of.grid
-    power = intensity(grid.forward(mode.fields)).reshape(-1, *grid.shape).sum(axis=0)
-    return float(max(grid.edge(mode.density)[0], grid.tail(power, False)[0] if grid.directions else 0))
 
 
 def _symmetry_modes(soliton: Soliton) -> list[Mode]:
