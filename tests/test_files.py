@@ -169,6 +169,21 @@ def test_a_file_of_format_1_still_loads_and_can_be_worked_on():
         np.testing.assert_allclose([result.N, result.dN_dkappa], [4, 2], rtol=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["trace", "spectrum", "run"])
+def test_format_1_opens_whole_for_every_verb(kind, tmp_path):
+    """L = −k², F = 2I has U = sech ξ at κ = 1."""
+    file = Path(__file__).with_name("data") / f"format_1_{kind}.nc"
+    result, stored = sw.load(file), xr.load_dataset(file)
+    for name, variable in stored.variables.items():
+        stem, _, part = name.rpartition("_")
+        whole = result[name] if name in result else {"re": result[stem].real, "im": result[stem].imag}[part]
+        np.testing.assert_array_equal(whole, variable)
+    start = result.isel(point=0, missing_dims="ignore")
+    assert sw.propagate(start, 1, snapshots=2).peak[-1] == pytest.approx(1, abs=1e-4)
+    sw.to_csv(result, tmp_path / "f.csv")
+    assert sw.plot.overview(result).axes
+
+
 def test_a_file_of_format_2_loads_and_can_be_worked_on():
     """A dark–bright pair is u = tanh Dx and v = √(1 − D²) sech Dx, at κ_v = D²/2 − 1."""
     point = sw.load(Path(__file__).with_name("data") / "format_2.nc").sel(kappa_v=-0.68)

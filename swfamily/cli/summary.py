@@ -177,7 +177,7 @@ def _stability(table: Table, curves: list[Curve]) -> list[str]:
     if "stability" not in table or not table.solved.any():
         return []
     many = len(table.families) > 1 or (table.along is None and table.count > 1)
-    lines = [_tally(table.column("stability")[table.present])] if many else []
+    lines = [_tally(table.column("stability")[table.solved])] if many else []
     for curve in curves:
         for verdict, run in curve.runs("stability", "instability"):
             if np.isin(curve.columns["status"][run], SOLVED).any():

@@ -40,6 +40,8 @@ REGIONS = {
 
 
 def content(result: xr.Dataset, x: str | None, y: str | None, borders: Borders) -> dict[str, Any]:
+    if "eigenvalue" in table_of(result).result:
+        raise InputError("A page shows a family, a diagram or a map. Draw a spectrum with plot.spectrum.")
     curves = border_members(borders)
     if (chart := chart_of(result)) and (is_map(chart) or curves):
         found = _map(chart, x, y) | {"borders": _borders(chart, curves)}
