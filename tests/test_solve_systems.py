@@ -197,6 +197,11 @@ def test_a_wrong_prescription_is_named(arguments, message):
         solved(VECTOR, sw.Grid(20, 128), {"b": 2}, **arguments)
 
 
+def test_a_box_that_is_too_small_is_named():
+    with pytest.raises(sw.SolveError, match="grid seems too small"):
+        solved(VECTOR, sw.Grid(1.5, 64), {"b": 2 / 3}, kappa={"u": 1, "v": 0.8})
+
+
 def test_a_tied_phase_takes_no_kappa_of_its_own():
     with pytest.raises(sw.InputError, match="follow that of u"):
         solved(COUPLER, kappa={"u": 2, "v": 2})

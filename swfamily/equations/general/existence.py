@@ -1,7 +1,5 @@
 """Why a system has no soliton where one was sought."""
 
-from typing import cast
-
 import numpy as np
 
 from ...errors import InputError
@@ -9,8 +7,8 @@ from ...model.equations.structure import FAINT
 from ...solvers.newton import Root
 from ...solvers.system import System
 from ...space.grid import Array
-from .equation import GeneralEquation
 from .flat import AMPLITUDES, wave_matrices
+from .seeds import general, is_held
 
 WAVENUMBERS = np.exp(np.arange(-20, 40, 0.05))
 MIXTURES = 32  # of the fields, at which the sign of the nonlinearity is tested
@@ -18,7 +16,7 @@ MIXTURES = 32  # of the fields, at which the sign of the nonlinearity is tested
 
 def in_continuum(system: System) -> str:
     """If a linear wave far away stands still in the soliton's frame, a soliton would radiate it."""
-    equation = cast(GeneralEquation, system.equation)
+    equation = general(system)
     p = system.values({})
     medium = equation.medium(p)
     unknown = set(system.unknowns) - set(equation.roles.jumps.values())
@@ -49,7 +47,7 @@ def is_embedded(system: System, root: Root) -> bool:
 
 def defocusing(system: System) -> str:
     """Outside the continuum the linear part of ⟨U, R⟩ is positive. If the rest is too, R cannot vanish."""
-    equation = cast(GeneralEquation, system.equation)
+    equation = general(system)
     medium = equation.medium(system.values({}))
     uniform_vacuum = medium.structure.homogeneous and equation.far_field.kind == "vacuum"
     if not uniform_vacuum or medium.terms.stages or medium.structure.weights is None:
@@ -75,7 +73,7 @@ def defocusing(system: System) -> str:
 
 def check_levels(system: System) -> None:
     """A field whose equation is a total derivative could take any constant value far away."""
-    equation, p = cast(GeneralEquation, system.equation), system.values({})
+    equation, p = general(system), system.values({})
     space, grid = equation.space, equation.grid
     if grid.ring or not grid.directions:
         return
@@ -94,10 +92,12 @@ def check_levels(system: System) -> None:
 
 def explanation(system: System, outcome: str, guessed: bool) -> str:
     """What became of the search, and what to try."""
-    equation = cast(GeneralEquation, system.equation)
+    equation = general(system)
     outcome = outcome or "Newton's method did not converge"
+    if equation.medium(system.values({})).structure.driven and not guessed:
+        outcome = "no bright pulse holds on the flat state"
+    if not (guessed or equation.grid.chosen or equation.grid.ring or is_held(system)):
+        return f"{outcome}. The grid seems too small or too coarse for it. Leave it out to have one chosen"
     if guessed:
         return f"from this guess, {outcome}. Give a closer one, or none"
-    if equation.medium(system.values({})).structure.driven:
-        outcome = "no bright pulse holds on the flat state"
     return f"{outcome}. Trace it from where it exists, give a guess, or try explore"

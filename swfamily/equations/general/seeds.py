@@ -4,6 +4,7 @@ from typing import cast
 
 import numpy as np
 
+from ...accuracy.truncation import FITS, misfit
 from ...solvers.solver import Solver
 from ...solvers.system import System
 from ..protocols import State, Values
@@ -32,14 +33,21 @@ def fitted_trials(equation: GeneralEquation, given: Values) -> tuple[Ansatz, lis
 
 def contenders(ansatz: Ansatz, fits: list[tuple[float, Trials]]) -> list[Trials]:
     """The trials that may lead to the state that is wanted. With gain and loss, solitons come in pairs."""
-    margin = RIVALS if ansatz.roles.conservative else 2 * RIVALS
-    return [trial for misfit, trial in fits if misfit <= fits[0][0] + margin]
+    margin = RIVALS if ansatz.roles.conservative else 4 * RIVALS
+    return [trial for miss, trial in fits if miss <= fits[0][0] + margin]
 
 
 def is_resolved(equation: GeneralEquation, trial: Trials) -> bool:
     """Whether the grid can hold a trial. One that is too narrow would lead to a spike on a single node."""
     grid, lengths = equation.grid, np.exp(trial.lengths[:, 0])
     return bool((lengths * grid.largest_wavenumbers > 3).all() and (lengths < grid.half_widths).all())
+
+
+def is_held(system: System) -> bool:
+    """Whether the grid resolves the best trial, and the box holds it."""
+    ansatz, fits = fitted_trials(general(system), system.given)
+    seeds = (system.seeded(seed_of(system, ansatz, trial)) for _, trial in fits[:1])
+    return all(max(misfit(system.equation, seed)) < FITS for seed in seeds)
 
 
 def seed_of(system: System, ansatz: Ansatz, trial: Trials) -> State:
