@@ -88,3 +88,9 @@ def test_a_symmetry_of_one_parameter_value_is_not_kept_for_another():
         equation = GeneralEquation(sw.Model(equations=mixing, params={"g": 1}), LINE, ["kappa"])
         counts = {g: len(equation.symmetries({"kappa": 1, "g": g})) for g in values}
         assert counts == {2 / 3: 3, 0.7: 2}
+
+
+def test_a_lattice_is_no_uniform_medium_in_a_box_of_whole_periods():
+    lattice = sw.Model(equations="i*u_z + u_xx + (cos(x)^2 + 0.3*i*sin(2*x) + |u|^2)*u = 0")
+    grid = sw.Grid(8 * np.pi, 64)
+    assert GeneralEquation(lattice, grid, ["kappa"]).far_field.essential(grid.bump(1), {}, np.ones(1)) is None

@@ -21,6 +21,7 @@ from .flat import flat_root, given_background, weakest_flat_state
 from .roles import Roles
 
 FAR = 1e7  # box lengths: there even a potential that falls as 1/r has its limit
+UNRELATED = np.sqrt([2, 3, 5])  # multiples of it, which cannot all be whole periods of a lattice
 
 
 class Medium:
@@ -73,11 +74,13 @@ class Medium:
         if self.structure.homogeneous:
             return [np.zeros(dimension)]
         directions = np.concatenate([np.eye(dimension), -np.eye(dimension)]) * FAR * max(grid.half_widths)
-        near, far = (self._coefficients(self.structure.medium(list(s * directions.T))) for s in (1, 1.37))
+        near, *farther = (
+            self._coefficients(self.structure.medium(list(s * directions.T))) for s in UNRELATED
+        )
         inside = self._coefficients(self.terms).reshape(len(near), -1)
         with np.errstate(all="ignore"):
             tolerance = 1e-6 * abs(inside - inside[:, :1]).max(axis=1, keepdims=True)
-            if not (abs(near - far) <= tolerance).all():
+            if not (abs(near - np.array(farther)) <= tolerance).all():
                 return []
         unlike_first = (abs(near - near[:, :1]) > tolerance).any(axis=0)
         return [directions[0], *directions[unlike_first]]
