@@ -111,7 +111,7 @@ class Ansatz:
         varying[0, WIDTH] = False
         varying[list(self.roles.kappas), PHASE] = False
         varying[:, CARRIER] = np.isin(range(self.count), list(self.roles.kappas))
-        varying[self.dark, PLATEAU:] = False
+        varying[self.dark, CHIRP:] = False
         varying[:, PLATEAU] &= self.axes == 1
         if self.windings is not None:
             varying[:, TILT:] = False
