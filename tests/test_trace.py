@@ -89,6 +89,11 @@ def test_a_gap_soliton_from_a_rough_guess():
     assert (curve.kappa > -3 - mathieu_a(1, 1.5)).all() and curve.kappa[-1] < -4.8
 
 
+def test_every_mode_of_the_band_above_a_gap_is_counted_from_the_start():
+    curve = sw.trace(LATTICE, sw.Grid(40, 480), along={"kappa": (-3.5, -3.2)}, guess="exp(-xi^2)")
+    assert events(curve) == ["bound"] and close(curve.N[0], 2.7226573238)  # and there is no warning
+
+
 def test_a_lattice_cut_off_by_the_box_has_a_mode_there_that_is_no_bifurcation():
     grid = sw.Grid(25.6, 256)
     levels = np.linalg.eigvalsh(second_derivative(grid) - np.diag(6 * np.sin(grid.xi) ** 2))

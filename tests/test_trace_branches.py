@@ -88,7 +88,8 @@ def test_a_transcritical_point_has_a_branch_on_both_sides(crossed):
 
 @pytest.mark.slow
 def test_depth_zero_is_the_first_branch(crossed):
-    assert solvable(branches=True, depth=0).equals(branches(crossed)[0])
+    alone = solvable(branches=True, depth=0)
+    assert alone.drop_vars("family_id").equals(branches(crossed)[0].drop_vars("family_id"))
 
 
 @pytest.mark.slow

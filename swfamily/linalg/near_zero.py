@@ -15,6 +15,7 @@ SPARE = 4  # eigenvalues that are found besides the negative ones and those near
 FRESH = 2  # of those, the ones sought anew from random vectors, so that no symmetry hides a falling one
 NEAR_ZERO = 0.01  # every eigenvalue below this is found, up to the size of the largest multiplet
 MULTIPLET = 9
+MOST_COUNTED = 80  # with more negative eigenvalues than this, some of them may be left out
 CLOSE, ROUGH = 0.05, 0.25  # residual over |μ|, for the nearest to zero and for the others
 ABSOLUTE = 1e-8  # the residual that is enough for μ = 0, if the error of μ is its square
 SWEEPS, MOST_SWEEPS = 3, 200  # the least is for a warm start; a cold one takes three times as many
@@ -42,6 +43,10 @@ class Eigenpairs(NamedTuple):
     duals: Array
     """Rows w with w · v = 1: P v if the operator is symmetric and bounded below, or else v itself."""
 
+    @property
+    def negative(self) -> int:
+        return int((self.values.real < 0).sum())
+
     def overlaps(self, other: "Eigenpairs") -> Array:
         """The cosine between each of these vectors and each of the other's."""
         return np.asarray(np.sqrt(abs((self.vectors @ other.duals.T) * (self.duals @ other.vectors.T))))
@@ -49,14 +54,25 @@ class Eigenpairs(NamedTuple):
 
 def near_zero(A: Operator, lowest: bool, near: Eigenpairs | None = None, seed: int = 0) -> Eigenpairs:
     """A few eigenpairs around zero, and with `lowest` all that are negative. `near` are a neighbour's."""
+    random = np.random.default_rng(seed)
+    known, fresh = (near.duals[:-FRESH], FRESH) if near else (np.empty((0, A.size)), 2 * SPARE)
+    negative, sweeps = (near.negative, SWEEPS) if near else (0, 2 * SWEEPS)
+    pairs = _davidson(A, lowest, known, random.random((fresh, A.size)) - 0.5, FRESH, sweeps)
+    # Each random vector is sure to find only one mode of a cluster, such as a lattice's band.
+    while lowest and negative + fresh <= pairs.negative < MOST_COUNTED:
+        negative, fresh = pairs.negative, 2 * SPARE
+        pairs = _davidson(A, lowest, pairs.duals, random.random((fresh, A.size)) - 0.5, fresh, 2 * SWEEPS)
+    return pairs
+
+
+def _davidson(A: Operator, lowest: bool, known: Array, noise: Array, fresh: int, sweeps: int) -> Eigenpairs:
+    """From known duals and random ones. The last `fresh` pairs are improved for at least so many sweeps."""
     symmetric = A.symmetric and lowest
 
     def with_vectors(duals: Array) -> Array:
         return np.stack([duals, A.precondition(duals) if symmetric else duals])
 
-    noise = np.random.default_rng(seed).random((FRESH if near else 2 * SPARE, A.size)) - 0.5
-    noise = noise if symmetric else A.precondition(noise)
-    new = with_vectors(np.vstack([near.duals[:-FRESH], noise]) if near else noise)
+    new = with_vectors(np.vstack([known, noise if symmetric else A.precondition(noise)]))
     basis = np.empty((3, 0, A.size))  # the duals, the vectors V, and their images
     for sweep in range(1, MOST_SWEEPS + 1):
         new = _orthonormal(new, basis[:2])
@@ -67,7 +83,8 @@ def near_zero(A: Operator, lowest: bool, near: Eigenpairs | None = None, seed: i
         values, Y = np.linalg.eigh(V @ AV.T) if symmetric else np.linalg.eig(V @ AV.T)
         if lowest:
             order = np.argsort(values.real)
-            count = min((values.real < NEAR_ZERO).sum(), (values.real < 0).sum() + MULTIPLET) + SPARE
+            count = min((values.real < NEAR_ZERO).sum(), (values.real < 0).sum() + MULTIPLET)
+            count += SPARE - FRESH + fresh
         else:  # a mixture of modes on both sides of zero has a small Ritz value, but no small image
             order = np.argsort(np.vecdot(Y.T, Y.T @ (AV @ AV.T)).real)
             count = min((abs(values) < NEAR_ZERO).sum(), MULTIPLET) + SPARE + FRESH
@@ -75,8 +92,8 @@ def near_zero(A: Operator, lowest: bool, near: Eigenpairs | None = None, seed: i
         mu, (duals, vectors, images) = values[:count], Y[:count] @ basis
         new = with_vectors(_real_rows(images - mu[:, None] * duals, mu))
         active = np.sqrt(abs(np.vecdot(*new))) > _allowed(abs(mu), symmetric)
-        if sweep < (SWEEPS if near else 2 * SWEEPS) or count > len(values):
-            active[-FRESH:] = True
+        if sweep < sweeps or count > len(values):
+            active[-fresh:] = True
         if not active.any():
             break
         new = new[:, active]

@@ -40,6 +40,7 @@ STEEP = 150  # a curve that amplifies errors more than this is nearly vertical, 
 SPREAD = {1: 30, 2: 4, 3: 2}  # by the number of axes: a soliton this much wider has all but reached its limit
 FAINT_SPREAD = 4  # enough where the nonlinear term has faded too, as at the edge of a band
 SWOLLEN_SPREAD = 10  # and where its peak grows as well, as in a saturable medium
+CLOSING = 0.05  # of the way so far: if only the tails spread, a limit must be this near
 BELOW = 1e-8  # a branch ends this far short of N_max, so that it stays below it on any grid
 BEYOND = 1.2  # a bound this many times as far as the extrapolated limit is out of reach
 AT_LIMIT = 0.97  # and so is one this far, once the soliton has spread in full
@@ -282,6 +283,7 @@ class _Widths:
 
     def __init__(self, start: Node) -> None:
         self._narrowest, self._smallest_box = self._shape(start)[0], start.curve.space.grid.extent
+        self._first = start.value
 
     @staticmethod
     def _shape(node: Node) -> tuple[float, float]:
@@ -309,6 +311,8 @@ class _Widths:
             return ""
         # The distance to the limit falls as a power of the width, and so exponentially with the arclength.
         to_limit = abs(b.rate) * arc.length / max(np.log(a.rate / b.rate), 1e-300)
+        if width < FAINT_SPREAD / 2 * self._narrowest and to_limit > CLOSING * abs(b.value - self._first):
+            return ""  # a faint tail, such as a dispersive wave's, is no sign of a limit
         bound = curve.bounds[int(b.rate > 0)]
         if (
             abs(bound - b.value) > (BEYOND if widening < SPREAD[1] else AT_LIMIT) * to_limit

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...linalg.near_zero import Operator, near_zero
+from ...linalg.near_zero import MOST_COUNTED, Operator, near_zero
 from ...space.grid import Array, BaseGrid, intensity
 from ...stability.box import SEARCH, Box
 from ...stability.records import Mode
@@ -68,7 +68,8 @@ class StaticModes:
         self.pairs = near_zero(operator, jacobian.definite, start, seed)
         mu = self.pairs.values
         self.values = np.where(abs(mu.imag) <= REAL * abs(mu.real) + 1e-9, mu.real, np.nan)
-        self.negative = int((mu.real < 0).sum()) if jacobian.definite and operator.symmetric else None
+        counted = jacobian.definite and operator.symmetric and self.pairs.negative < MOST_COUNTED
+        self.negative = self.pairs.negative if counted else None
 
     def partners(self, other: "StaticModes") -> Array:
         """The most alike are paired first: without a symmetric Jacobian, two can resemble the same one."""
