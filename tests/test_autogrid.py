@@ -166,3 +166,17 @@ def test_wells_that_the_first_axis_misses_make_a_model_not_round():
     model = sw.Model("-k^2", "6*exp(-x^2)*(exp(-(y - 30)^2) + exp(-(y + 30)^2)) + I")
     single = sw.solve(sw.Model("-k^2", "6*exp(-r^2) + I"), sw.RadialGrid(dim=2), N0=0.5)
     assert sw.solve(model, N0=1).kappa == pytest.approx(float(single.kappa), rel=1e-8)
+
+
+def test_the_first_grid_holds_both_of_a_pair_of_dissipative_solitons():
+    """The stable one is eleven times as narrow as the threshold, whose peak is 0.2247."""
+    laser = sw.Model(equations="u_z = -0.01*u + (0.5 + i/2)*u_tt + (0.5 + i)*|u|^2*u - 0.05*|u|^4*u")
+    assert sw.solve(laser).peak == pytest.approx(2.787, abs=1e-3)
+
+
+def test_a_box_stops_growing_for_a_wave_that_never_decays():
+    fibre = sw.Model(equations="i*u_z + u_tt/2 - 0.05*i*u_ttt + |u|^2*u = 0")
+    with pytest.warns(sw.SolitonWarning, match="not decay"):
+        pulse = sw.solve(fibre, N0=2, velocity=0.1)
+    assert pulse.status == "box_too_small"
+    assert pulse.U.size < 10_000

@@ -10,9 +10,11 @@ from ..solvers.system import System
 from .judgement import BOX, CLEAR, RESOLUTION, amplification, judge, relative_change
 from .moving import Corrector, root_on
 from .sizing import TAILS, WORTHWHILE, Need, grid_for, need
+from .truncation import misfit
 
 REGRIDS = 24  # enough for a factor of a million in width
 GROWN = 1.5  # a smaller factor between two grids says little of the error on either
+ENDLESS = 16  # a tail that has not halved in a box this many times as wide is a standing wave
 SENSITIVE = 100  # the usual tails leave room for an error to be amplified this much
 CHEAP = 1024  # points along an axis, up to which a grid that is larger than needed costs next to nothing
 
@@ -34,11 +36,12 @@ def fitted(
 
 
 def _fitted(system: System, root: Root, tail: Any, correct: Corrector | None) -> tuple[System, Root]:
-    """A tail that falls as a power, or a faint radiation, would ask for more without end.
+    """A tail that falls as a power, or a radiation that does not fall at all, would ask for more without end.
 
-    So once a much larger or finer grid has changed none of the results, that size is a ceiling.
+    So a size becomes a ceiling once a much larger one has changed no result, or has not lowered the tail.
     """
     shrunk, ceiling = False, Need.of(system.equation.space.grid).times(np.inf, np.inf)
+    fallen_at, fallen_to = np.inf, np.inf
     for _ in range(REGRIDS):
         grid, wanted = system.equation.space.grid, need(system.equation, root.state, tail).within(ceiling)
         other, enough = grid_for(grid, wanted), wanted.met_by(grid)
@@ -46,12 +49,17 @@ def _fitted(system: System, root: Root, tail: Any, correct: Corrector | None) ->
             break
         if (found := root_on(system, root.state, other, correct)) is None:
             break
-        wider = Need.of(grid).times(GROWN, 0).met_by(other) and not grid.ring
-        finer = Need.of(grid).times(0, GROWN).met_by(other)
-        if not enough and (wider or finer) and relative_change(system, root, *found, energy=True) < CLEAR:
+        wider = Need.of(grid).times(GROWN, 0).met_by(other) and not (enough or grid.ring)
+        finer = Need.of(grid).times(0, GROWN).met_by(other) and not enough
+        edge = misfit(found[0].equation, found[1].state).box
+        if not wider or edge < fallen_to / 2:
+            fallen_at, fallen_to = other.extent, edge
+        if (wider or finer) and relative_change(system, root, *found, energy=True) < CLEAR:
             found = found if max(grid.shape) <= CHEAP else (system, root)
             settled = Need.of(found[0].equation.space.grid)
             ceiling = ceiling.within(settled.times(1 if wider else np.inf, 1 if finer else np.inf))
+        elif other.extent > ENDLESS * fallen_at:
+            ceiling = ceiling.within(Need.of(other).times(1, np.inf))
         elif not wanted.met_by(other):  # no larger grid is allowed
             return found
         (system, root), shrunk = found, shrunk or enough

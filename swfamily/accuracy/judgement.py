@@ -160,8 +160,9 @@ def _settled(system: System, root: Root, response: float) -> tuple[Root, float]:
     if at_linear_limit(system, root.state):
         return root, np.inf
     better = newton(system, root.state, tol=1e-15)
-    work = {"iterations": root.iterations + better.iterations, "history": root.history + better.history}
-    return better._replace(converged=True, **work), amplification(system, better)
+    iterations, history = root.iterations + better.iterations, root.history + better.history
+    better = better._replace(converged=True, iterations=iterations, history=history)
+    return better, amplification(system, better)
 
 
 def _batch_key(system: System, root: Root) -> object:
@@ -285,7 +286,7 @@ def relative_change(system: System, root: Root, other: System, moved: Root, ener
     least = 1e-8 * max((abs(before[name]) for name in norms), default=0)
     sizes = {name: max(abs(before[name]), least) for name in norms}
     if "velocity" in system.unknowns and system.equation.space.grid.directions:
-        sizes["velocity"] = _rate_size(before["velocity"], root.scale * before["fwhm"])
+        sizes["velocity"] = _rate_size(float(before["velocity"]), root.scale * float(before["fwhm"]))
     if energy and np.isfinite(before.get("E", np.nan)):
         sizes["E"] = root.scale * max(sizes.values())
     if not norms:  # a dark vortex has no finite norm, and its width must hold to 1e-5

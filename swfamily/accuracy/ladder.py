@@ -137,8 +137,8 @@ class Ladder:
 
     def _first_length(self, binding: float | None) -> tuple[float, int]:
         """Along the first axis, and how many rungs may lie between that and the truth."""
-        held = np.flatnonzero(np.isfinite(self.confined))
-        if held.size:
+        held = np.flatnonzero(np.isfinite(self.confined)).tolist()
+        if held:
             energy = min(float(self.waves.energy(axis, self.confined[axis])) for axis in held)
             return self.confined[0] if held[0] == 0 else self.waves.length(0, energy), NEAR
         if binding is not None and binding > 0:

@@ -61,6 +61,12 @@ def localised(equation: Equation, state: State) -> Array:
     return state.U
 
 
+def excess_intensity(grid: BaseGrid, U: Array) -> Array:
+    """Over that at the last node: what stands out from a background that is not known otherwise."""
+    I = intensity(U)
+    return I - grid.spread(grid.flat(I)[..., -1])
+
+
 def densities(equation: Equation, U: Array) -> tuple[Array, Array, bool]:
     """|U|² and its power spectrum, and whether that has a real field's layout.
 

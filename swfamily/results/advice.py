@@ -5,7 +5,8 @@ import xarray as xr
 
 from ..accuracy.judgement import BOX, RESOLUTION
 from ..accuracy.sizing import Need, need_of_field, rounded_up
-from ..space.grid import Array, BaseGrid, intensity
+from ..accuracy.truncation import excess_intensity
+from ..space.grid import Array, BaseGrid
 from .context import grid_of, recorded
 
 ENOUGH = {1: 1e-6, 2: 1e-5, 3: 1e-5}  # the amplitude that the advised grid cuts off, by the number of axes
@@ -91,9 +92,7 @@ def _factors(result: xr.Dataset, grid: BaseGrid, flagged: Array, box: bool) -> A
     for row in np.argsort(-widths if box else widths)[:SAMPLED]:
         point = result["U"].isel(dict(zip(result["status"].dims, places[row], strict=True)))
         U = point.transpose(..., *grid.dims).values
-        if on_background:
-            I = intensity(U)
-            U = I - I[(..., *[slice(-1, None)] * axes)]
+        U = excess_intensity(grid, U) if on_background else U
         wanted = wanted.also(need_of_field(grid, U, tail, most=4 if axes == 1 else 2))
     reach = np.maximum(wanted.high - grid.centres, grid.centres - wanted.low)
     factors = np.round(reach / grid.half_widths if box else wanted.wavenumber / offer.wavenumber, 6)

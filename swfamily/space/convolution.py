@@ -155,7 +155,7 @@ class _Radial(_FreeSpace):
             k = (edges[:-1, None] + half * (1 + nodes)).ravel()
             measure = (half * weights).ravel() * k * grid.on_ray(self.symbol, k) / area
             j = bessel(nu, np.outer(k, grid.r)) * grid.r ** (1 - grid.dim / 2)
-            constant = 0 if grid.charge else measure @ ((k / 2) ** nu / gamma(nu + 1)) ** 2
+            constant = 0 if grid.charge else (measure @ ((k / 2) ** nu / gamma(nu + 1)) ** 2).item()
             return _Shell((j.T * measure) @ j, constant, edges[0])
 
         edges = np.linspace(0, grid.largest_wavenumbers[0], grid.points // 5 + 2)[1:]
@@ -210,7 +210,8 @@ class _Shell(NamedTuple):
 
 def _summed(outer: Array, shells: Iterator[_Shell], dim: int) -> Array:
     """The sum of all shells. Their constants, and what is left without those, are two geometric series."""
-    varying, constant, before, estimate = outer, 0.0, None, outer
+    varying, before, estimate = outer, None, outer
+    constant: complex = 0.0
     for shell in islice(shells, SHELLS):
         rest = shell.kernel - shell.constant
         varying, constant = varying + rest, constant + shell.constant

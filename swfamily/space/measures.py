@@ -33,7 +33,7 @@ def measures(space: Space, U: Array, background: Any = 0.0, power: Array | None 
             (spacing, density if line is U else intensity(line)) for spacing, line in grid.cuts(U, density)
         ]
     else:
-        density = sum(part * grid.spread(np.sign(grid.integrate(part**3))) for part in excess)
+        density = np.sum([part * grid.spread(np.sign(grid.integrate(part**3))) for part in excess], axis=0)
         cuts = grid.scalar.cuts(density, density)
     spacing, line = cuts[0]
     if grid.ring:

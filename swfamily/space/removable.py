@@ -40,7 +40,7 @@ def _limits(symbol: Symbol, points: Sequence[Array]) -> Array:
             [x[:, None] + side * d * DISTANCES for x, d in zip(points, direction, strict=False)]
             for side in (1, -1)
         ]
-        found.append(_extrapolated(sum(symbol(name_wavenumbers(ks)) for ks in sides) / 2))
+        found.append(_extrapolated(np.mean([symbol(name_wavenumbers(ks)) for ks in sides], axis=0)))
     (first, size), (last, _) = found[0], found[-1]
     return np.where(abs(first - last) <= 1e-8 * (size + abs(first)), first, np.nan)
 

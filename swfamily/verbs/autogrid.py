@@ -102,7 +102,7 @@ def least_points(grid: BaseGrid) -> int:
 
 def _needs(scout: Scout, lines: Sequence[Line]) -> list[Need]:
     """A family for which the model is meaningless has no say, unless all are like that."""
-    needs, errors = [], []
+    needs, errors = list[Need](), list[InputError]()
     for line in lines:
         try:
             needs += scout.family(line)
@@ -124,7 +124,8 @@ def _final_grid(scout: Scout, wanted: Need) -> BaseGrid:
 
 def _cartesian_grid(line: Line, like: BaseGrid, radial: Need) -> BaseGrid | None:
     """For a need that was measured along the radius. None if a radial grid must be kept."""
-    grid = grid_for(like, Need(*(np.repeat(side, like.dim) for side in radial[:3])))
+    low, high, wavenumber = (np.repeat(side, like.dim) for side in radial[:3])
+    grid = grid_for(like, Need(low, high, wavenumber))
     grid.chosen = True
     on_background = any(name.split("_")[0] == "background" for name in (*line.given, line.name or ""))
     return None if on_background or grid.size > MOST_ROUND else grid

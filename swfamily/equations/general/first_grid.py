@@ -1,15 +1,15 @@
 """A rough grid on which a system's soliton can be found: one that holds its best trial profile."""
 
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 
 from ...accuracy.ladder import FACTOR, FAR, holding
 from ...accuracy.sizing import Need, grid_for
+from ...accuracy.truncation import excess_intensity
 from ...model.equations.structure import Structure
 from ...model.model import Model
-from ...space.grid import Array, BaseGrid, intensity
+from ...space.grid import Array, BaseGrid
 from ..protocols import Values
 from .ansatz import PLATEAU, PLATEAUS, WIDTH, Ansatz, Trials
 from .equation import GeneralEquation
@@ -20,7 +20,7 @@ from .seeds import contenders, fitted_trials
 REACH = {1: 18.0, 2: 8.0, 3: 5.5}
 REACH_IN_A_TRAP = {1: 6.0, 2: 4.5, 3: 4.0}
 DETAIL = {1: 10.0, 2: 8.0, 3: 6.0}
-ALIKE = 8  # a rival trial is held too, unless its width differs by more than this factor
+RIVALS, FEW = 4, 4096  # rival trials are held too, for up to this many times the nodes, or this many nodes
 
 
 def first_grid(
@@ -30,10 +30,12 @@ def first_grid(
     equation = GeneralEquation(model, _about_the_centre(model, given, like), given)
     ansatz, fits = fitted_trials(equation, given)
     needs = [_need(ansatz, trial) for trial in contenders(ansatz, fits)]
-    alike = [
-        need for need in needs if abs(np.log(need.wavenumber / needs[0].wavenumber)).max() < np.log(ALIKE)
-    ]
-    wanted = reduce(Need.also, alike) if needs else Need.of(equation.grid)
+    wanted, *rivals = needs or [Need.of(equation.grid)]
+    most = max(RIVALS * grid_for(equation.grid, wanted).size, FEW if like.directions else 0)
+    for rival in rivals:
+        both = wanted.also(rival)
+        if both.met_by(grid := grid_for(equation.grid, both)) and grid.size <= most:
+            wanted = both
     if guess is not None and not like.ring:
         wanted = _holding(equation, grid_for(equation.grid, wanted), guess) or wanted
     wells = None
@@ -68,9 +70,6 @@ def _holding(equation: GeneralEquation, grid: BaseGrid, guess: Callable[[BaseGri
     """A guess may have several humps, or lie elsewhere. On a background, its intensity shows where it is."""
 
     def disturbance(grid: BaseGrid) -> Array:
-        U = guess(grid)
-        if equation.far_field.kind == "vacuum":
-            return U
-        return np.asarray(intensity(U) - intensity(U)[(..., *[slice(-1, None)] * len(grid.shape))])
+        return guess(grid) if equation.far_field.kind == "vacuum" else excess_intensity(grid, guess(grid))
 
     return holding((grid.resized(FACTOR**rung) for rung in sorted(range(-FAR, FAR), key=abs)), disturbance)

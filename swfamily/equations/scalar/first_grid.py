@@ -12,8 +12,7 @@ from ...model.expressions import Expression
 from ...model.expressions.landmarks import landmarks
 from ...model.model import POSITIONS, Model
 from ...solvers.record import Target
-from ...space.cartesian import name_coordinates, name_wavenumbers
-from ...space.grid import Array, BaseGrid, intensity
+from ...space.grid import Array, BaseGrid, intensity, name_coordinates, name_wavenumbers
 from ...space.survey import Function, where_defined
 from .existence import obstacle
 from .guess import first_guess, middle_kappa
