@@ -112,3 +112,9 @@ def test_screen_follows_internal_modes_along_a_family():
     assert frequencies[1, 1] == approx(1.9224441, abs=1e-7)
     with pytest.raises(sw.InputError, match="one soliton"):
         sw.spectrum(family)
+
+
+def test_a_leaking_mode_is_listed_with_its_partners():
+    modes = spectrum("-k^2", "3.05*exp(-(x + 0.6)^2/2.56) - I", None, N0=2.96, state=1)
+    values = modes.eigenvalue.values[modes.kind.values == "unstable"]
+    assert len(values) == 4 and np.sort(-values.conj()) == approx(np.sort(values), abs=1e-6)

@@ -208,6 +208,7 @@ def test_16384_points():
     assert float(one.growth_rate) == approx(2.9050884, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_map_has_one_answer_for_any_workers_and_from_a_file(tmp_path):
     model = sw.Model("-k^2", "I^sigma", params={"sigma": 1})
     along, across = {"kappa": np.linspace(0.8, 1.2, 24)}, {"sigma": [1, 2, 3]}

@@ -56,7 +56,7 @@ def test_the_vortex_is_stable_above_its_threshold():
     ("model", "charge", "target"),
     [
         pytest.param(sw.Model("-k^2/2", "-r^2/2 - I"), 0, {"N0": 10}, marks=slow),
-        (sw.Model("-k^2/2", "-r^2/2 - I"), 1, {"N0": 10}),
+        pytest.param(sw.Model("-k^2/2", "-r^2/2 - I"), 1, {"N0": 10}, marks=slow),
         pytest.param(sw.Model("-k^2/2", "-r^2/2 + Ic", kernel="exp(-k^2/4)"), 0, {"N0": 5}, marks=slow),
     ],
     ids=["ground", "vortex", "nonlocal"],
@@ -181,3 +181,34 @@ def test_a_droplet_has_a_breathing_mode_just_below_the_continuum(N, frequency):
     modes = sw.spectrum(droplet)
     breathing = modes.eigenvalue.values.imag[(modes.azimuthal_order == 0) & (modes.kind == "internal")]
     assert modes.complete and breathing == approx([frequency, -frequency], abs=2e-8)
+
+
+def test_a_rotating_frame_gives_surface_modes_of_high_orders_a_negative_energy():
+    """It shifts each frequency ω of the order j to ω − Ω j."""
+    trap = "i*u_t = -lap(u)/2 + (r^2/2 + 100*|u|^2)*u"
+    resting, turning = (
+        sw.solve(sw.Model(equations=equation), sw.RadialGrid(8, 56, 2), N0=1)
+        for equation in (trap, f"{trap} + 0.6*i*(x*u_y - y*u_x)")
+    )
+    modes = sw.spectrum(resting, modes=40)
+    frequency = modes.eigenvalue.values.imag
+    negative = ((frequency > 0) & (frequency < 0.6 * modes.azimuthal_order.values)).sum()
+    one = sw.screen(turning)
+    assert negative > 3 and (one.stability, one.krein_index) == ("stable", 2 * negative)
+
+
+@slow
+def test_a_second_harmonic_vortex_splits_alike_on_both_grids():
+    model = sw.Model(equations=["i*u_z + lap(u) + conj(u)*w = 0", "2*i*w_z + lap(w) - w/2 + u^2/2 = 0"])
+    guess = {"u": "3*r*exp(-r^2/6)", "w": "r^2*exp(-r^2/4)"}
+    one = sw.screen(sw.solve(model, sw.RadialGrid(16, 96, 2, charge=1), kappa=1, guess=guess))
+    other = sw.screen(sw.solve(model, sw.Grid((16, 16), 96), kappa=1, guess=one))
+    assert (one.instability, one.krein_index) == (other.instability, other.krein_index) == ("oscillatory", 8)
+    assert float(one.growth_rate) == approx(float(other.growth_rate), abs=1e-6)
+
+
+@slow
+def test_the_twisted_pair_of_a_square_lattice_oscillates_below_the_first_band():
+    guess = "1.8*exp(-x^2 - y^2) - 1.8*exp(-(x - pi)^2 - y^2)"
+    one = sw.screen(sw.solve(LATTICE, sw.Grid((4 * np.pi, 4 * np.pi), 160), kappa=4.8, guess=guess))
+    assert (one.stability, one.krein_index) == ("stable", 2)

@@ -196,7 +196,7 @@ def parametric(rng):
     return f"u_t = (i + {diffusion})*u_xx + 2*i*|u|^2*u - (i + {gamma})*u - {h}*i*conj(u)"
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=slow) for seed in range(2, 10))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=slow) for seed in range(1, 10))])
 @pytest.mark.parametrize("draw", [comb, raman_comb, parametric])
 def test_random_driven_models_agree_with_dense_matrices(draw, seed):
     equation = draw(np.random.default_rng(seed))
@@ -210,3 +210,20 @@ def test_random_driven_models_agree_with_dense_matrices(draw, seed):
     assert float(sw.spectrum(one, modes=1).eigenvalue.real.where(lambda rate: rate != 0).max()) == approx(
         truth.real, abs=1e-5
     )
+
+
+def test_the_end_of_a_box_does_not_make_a_pt_trap_unstable():
+    equation = "u_t = i*u_xx - i*(x^2 + 0.5*i*x + |u|^2)*u"
+    one = screened(equation, sw.Grid(9, 96), {"kappa": -2})
+    values = dense_flow.eigenvalues(one, [equation])
+    assert values[(abs(values) > 0.01) & (abs(values) < 50)].real.max() < 1e-6
+    assert one.stability == "stable"
+
+
+def test_a_pt_lattice_beyond_its_threshold_has_growing_bloch_waves():
+    """Makris, El-Ganainy, Christodoulides and Musslimani, Phys. Rev. Lett. 100, 103904 (2008)."""
+    equation = "u_t = i*u_xx + 4*i*(cos(x)^2 + 0.6*i*sin(2*x))*u + i*|u|^2*u"
+    one = screened(equation, sw.Grid(8 * np.pi, 256), {"kappa": 2.9, "guess": "sech(x)"})
+    zone_edge = np.diag(np.arange(-15.0, 16, 2) ** 2) - 2.2 * np.eye(16, k=1) + 0.2 * np.eye(16, k=-1)
+    assert one.instability == "background"
+    assert float(one.growth_rate) == approx(np.linalg.eigvals(zone_edge).imag.max(), abs=1e-5)

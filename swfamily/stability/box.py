@@ -12,7 +12,7 @@ from ..space.sectors import radius_of
 from .dense import Dense, dense_parts
 from .iterative import Iterative
 from .perturbations import Perturbations
-from .records import Mode, Part
+from .records import OUTER, Mode, Part
 from .soliton import PER_TAIL, SHORTEST, Soliton
 
 # The amplitudes of the waves that are left out. An eigenvalue's error goes as their square.
@@ -137,6 +137,8 @@ def highest_order(soliton: Soliton) -> int | None:
         repaid = repaid + soliton.scale * soliton.densities[0] / soliton.densities[0].max()
     k, reach = np.r_[0, grid.wavenumbers["k"][1:], np.inf], 1.0
     rotation, spin_orbit = _first_order_terms(soliton)
+    if spin_orbit:  # the constant fields that measure the potential have a gradient at the wall
+        repaid = np.where(grid.depth < OUTER, repaid, -np.inf)
     for kinetic, attraction in zip(soliton.kinetic, repaid, strict=True):
         cost = kinetic[:, None] - np.outer(k[:-1], rotation * r + spin_orbit)
         cheapest_beyond = np.minimum.accumulate(cost[::-1])[::-1]

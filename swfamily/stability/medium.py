@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..accuracy.truncation import is_spectral
-from ..equations.protocols import State
-from ..linalg.near_zero import near_zero
+from ..equations.protocols import FieldMap, State
+from ..linalg.lowest import lowest
 from ..space.grid import Array, BaseGrid, intensity
 from .box import ROUGH, SEARCH, Box
 from .compact import COARSE, compact
@@ -21,6 +21,7 @@ LEVEL = 1e-3  # a potential that varies by less of its range in the outer part h
 RISING = 0.7  # of its rise over the shell before: a logarithm keeps 0.75, and −1/r, no trap, only 0.56
 CONFINING = 0.05  # of its range: a lattice's minima differ by less, however the nodes fall on them
 WALLED = 10  # a potential that stays this many times higher than it is deep holds every mode that matters
+LEVELS = 6  # of a lattice that is too large for dense matrices
 BAND_GAP = 4  # levels are in different bands if they are this many times farther apart than their neighbours
 ABSORPTION = 20  # rate × thickness / speed of a layer: a wave that crosses it and returns keeps exp(−12)
 RAMP = 0.31  # a layer's mean loss, as a share of its highest
@@ -205,7 +206,7 @@ def _of_a_lattice(soliton: Soliton) -> Continuum:
     else:
         levels = _extended(box.parts[0].of, *_lowest_levels(box.parts[0].of))
         levels = levels if (levels > 0).all() else levels[:0]
-        bands = [Band(0.9 * levels.min(), np.inf, 1)] if levels.size else []
+        bands = [Band(levels.min(), np.inf, 1)] if levels.size else []
     if not levels.size:
         return Continuum(np.nan, [Band(0, np.inf, 0)])
     return Continuum(float(abs(levels).min()), bands)
@@ -217,27 +218,17 @@ def _extended(of: Perturbations, levels: Array, states: Array) -> Array:
     return np.asarray(levels[outer > LOCALISED] * of.soliton.scale)
 
 
-class _Energy:
-    """S on rows."""
-
-    scale, symmetric = 1.0, True
-
-    def __init__(self, of: Perturbations) -> None:
-        self._of, self.size = of, of.waves.size
-
-    def apply(self, vectors: Array) -> Array:
-        return self._of.pack(self._of.energy(self._of.unpack(vectors)))
-
-    def precondition(self, vectors: Array) -> Array:
-        return self._of.pack(self._of.precondition(self._of.unpack(vectors)))
-
-
 def _lowest_levels(of: Perturbations) -> tuple[Array, Array]:
-    """Those that have converged."""
-    S = _Energy(of)
-    levels, states = near_zero(S, lowest=True)
-    converged = np.linalg.norm(S.apply(states) - levels[:, None] * states, axis=1) < 0.3 * abs(levels)
-    return levels[converged], of.unpack(states[converged])
+    """A lower bound on each level whose sign is certain, and its state."""
+
+    def on_rows(operator: FieldMap) -> FieldMap:
+        return lambda rows: of.pack(operator(of.unpack(rows)))
+
+    S, P = on_rows(of.energy), on_rows(of.precondition)
+    start = P(P(np.random.default_rng(0).standard_normal((LEVELS, of.waves.size))))
+    levels, states, errors = lowest(S, P, start, tolerance=1e-3, steps=100)
+    certain = errors < abs(levels) / 3
+    return (levels - errors)[certain], of.unpack(states[certain])
 
 
 def _bands(frequencies: Array, sign: int) -> list[Band]:

@@ -59,7 +59,8 @@ def in_open_space(findings: Findings, box: Box, medium: Medium, every: bool) -> 
         kept = _distinct([mode for mode in true if mode is not None and mode.value.real >= 0])
         accounted = None not in true if medium.loss else len(kept) == len(doubtful)
         if accounted or any(mode.value.real for mode in kept):
-            return replace(findings, modes=sure + kept)
+            at_a_hopf_point = sum(not mode.value.real for mode in kept) if medium.loss else 0
+            return replace(findings, modes=sure + kept, zeros=findings.zeros + at_a_hopf_point)
     orders = {part.of.order for part in box.parts} if blind else {mode.of.order for mode in doubtful}
     suspects = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real]
     for width in _widths(soliton, medium):
@@ -178,7 +179,7 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> M
         if better is None:
             break
         rate, mode = better.value.real, better
-        if abs(rate) < SEALED * scale:
+        if abs(rate) < max(SEALED * scale, floor):
             return replace(mode, value=1j * mode.value.imag, krein_sign=-1)
         change, before = max(abs(rate - before) - floor, 0) / abs(rate), rate
         if change <= SETTLED:

@@ -29,7 +29,6 @@ WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the s
 ENLARGED = 1.5  # twice, it takes an exponential tail from the most that ok allows to below round-off
 MOST_NODES = 2**17  # a larger grid is used as it is: enlarging it would cost more than the whole screening
 MOST_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
-WALL = 3  # nodes
 HEADROOM = 4  # a wave that is left out is detuned by this many times what the potential can repay
 SLOWEST = 1e-6  # of the scale: the least rate of growth that is told from none
 SHORTEST = 0.85  # of the highest wavenumber that is kept: a mode beyond it exists because the next are not
@@ -163,10 +162,7 @@ class Soliton:
         linear = zip(self.bases, self.symbol - self.carrier, strict=True)
         own = own - 1j * np.array([basis.filter(np.ones(grid.shape, complex), L) for basis, L in linear])
         middle = own.real * grid.spread(np.sign(self.factors))
-        bounds = np.array([middle - coupling, middle + coupling, own.imag])
-        if not grid.directions:  # a constant field has a step at the wall, which a gradient would feel
-            bounds[..., -WALL:] = bounds[..., -WALL - 1, None]
-        return Potential(*bounds)
+        return Potential(middle - coupling, middle + coupling, own.imag)
 
     @cached_property
     def depth(self) -> float:

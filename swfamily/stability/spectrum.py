@@ -123,7 +123,8 @@ def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[
         if doubling and soliton.grid.size > SEARCH // 2:
             soliton = compact(soliton, COARSE, shrink=False)
         waves = np.count_nonzero(radius_of(soliton.grid) <= reach_of(soliton, COARSE))
-        wider = soliton.widened(2) if loose and 2 * waves <= SEARCH else None
+        components = max((mode.fields[0].size // mode.of.grid.size for mode in modes), default=1)
+        wider = soliton.widened(2) if loose and 2 * waves * components <= SEARCH else None
         if wider is None:
             break
         soliton, modes = wider, [mode for mode in modes if mode.value.imag < loose.get(mode.of.order, np.inf)]

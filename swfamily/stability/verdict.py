@@ -6,7 +6,7 @@ import numpy as np
 
 from ..space.grid import Array, intensity
 from ..space.subspace import Subspace
-from .records import Mode
+from .records import Findings, Mode
 from .search import search
 from .slope import slope_of
 from .soliton import Soliton
@@ -35,7 +35,7 @@ def verdict(soliton: Soliton) -> Verdict:
         return Verdict(slope, -1, -1, value.real, "unstable", "background", value.imag)
     if growing:
         mode = growing[0]
-        kind = _kind(mode, slope, findings.morse)
+        kind = _kind(mode, slope, findings)
         return Verdict(*known, mode.value.real, "unstable", kind, mode.value.imag, mode.of.order)
     if findings.krein > 0 and findings.krein % 2 and not findings.zeros:
         return Verdict(*known, stability="unstable")
@@ -44,23 +44,31 @@ def verdict(soliton: Soliton) -> Verdict:
     return Verdict(*known)
 
 
-def _kind(mode: Mode, slope: float, morse: int) -> str:
+def _kind(mode: Mode, slope: float, findings: Findings) -> str:
     if mode.value.imag:
         return "oscillatory"
     soliton, V = mode.of.soliton, mode.of.physical(mode.fields[0])
     # A real mode that keeps the soliton's symmetry takes it along its own family, or towards another one.
-    along = not mode.of.order and _keeps_the_symmetry(soliton, V)
-    if along and morse == 1 and soliton.homogeneous:
+    along = (
+        not mode.of.order and _keeps_the_symmetry(soliton, V) and _slope_is_wrong(soliton, slope, findings)
+    )
+    if along and findings.morse == 1:
         return "slope"
-    if along and np.isfinite(slope) and len(soliton.space.fields) == 1:
-        U = soliton.state.U
-        focusing = soliton.space.inner(U, soliton.jacobian.apply(U)) < 0
-        along = soliton.factors[0] * slope < 0 and (morse == 1 or focusing)
-        if along and morse == 1:
-            return "slope"
     if mode.of.order <= 1 and _translation(soliton, V, mode.of.order) > DRIFT:
         return "drift"
     return "slope" if along else "symmetry_breaking"
+
+
+def _slope_is_wrong(soliton: Soliton, slope: float, findings: Findings) -> bool:
+    """Whether the Vakhitov–Kolokolov criterion fails. True where it cannot be asked."""
+    if (findings.morse == 1 and soliton.homogeneous) or not np.isfinite(slope):
+        return True
+    if len(soliton.space.fields) > 1:  # each norm should forbid one direction of negative energy
+        norms = sum(name.startswith("kappa") for name in soliton.by_rates.given)
+        return findings.morse - findings.krein < norms
+    U = soliton.state.U
+    focusing = soliton.space.inner(U, soliton.jacobian.apply(U)) < 0
+    return bool(soliton.factors[0] * slope < 0 and (findings.morse == 1 or focusing))
 
 
 def _keeps_the_symmetry(soliton: Soliton, V: Array) -> bool:
