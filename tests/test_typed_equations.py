@@ -1,10 +1,13 @@
 """Reading equations as a paper prints them: what is understood, and what a mistake is told."""
 
 import pickle
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import swfamily as sw
 from swfamily.equations.choice import equation_for
@@ -115,3 +118,48 @@ def test_a_typed_model_survives_a_file_and_a_worker():
     model = sw.Model(equations="i ψ_t + ψ_xx + i γ |ψ|² ψ_x = 0", params={"γ": 1})
     for copy in (sw.Model.from_dict(model.to_dict()), pickle.loads(pickle.dumps(model))):
         assert sw.solve(copy, sw.Grid(20, 256), kappa=1).N.item() == pytest.approx(2 * np.pi)
+
+
+def test_every_kind_of_term_is_what_numpy_makes_of_it():
+    model = sw.Model(
+        equations=[
+            "2*i*u_z + g*u_xy + (|v|^2*u)_x = x*u_y*conj(v_x) - op(k1^3 + k2, u*v) + im(u*v^*)",
+            "v_z - lap(u*v) + sech(y)*|u_x + v|*v/(1 + |u|^2) = re(u)^2",
+        ],
+        params={"g": 0.3},
+    )
+    grid = sw.Grid((7, 8), (80, 96))
+    x, y = np.broadcast_arrays(grid.coordinates["x"], grid.coordinates["y"])
+    u, v = np.exp(-(x**2) - y**2 + 1j * x), (1 + 1j * y) * np.exp(-((x - 1) ** 2) - y**2 / 2)
+    kx, ky = np.meshgrid(
+        *(2 * np.pi * np.fft.fftfreq(n, w / n) for n, w in [(80, 14), (96, 16)]), indexing="ij"
+    )
+
+    def d(f, along_x, along_y):
+        return np.fft.ifft2((1j * kx) ** along_x * (1j * ky) ** along_y * np.fft.fft2(f))
+
+    right = (
+        x * d(u, 0, 1) * d(v, 1, 0).conj() + 1j * d(u * v, 3, 0) - 1j * d(u * v, 0, 1) + (u * v.conj()).imag
+    )
+    u_z = (right - 0.3 * d(u, 1, 1) - d(abs(v) ** 2 * u, 1, 0)) / 2j
+    v_z = (
+        u.real**2 + d(u * v, 2, 0) + d(u * v, 0, 2) - abs(d(u, 1, 0) + v) * v / (1 + abs(u) ** 2) / np.cosh(y)
+    )
+    flow = equation_for(model, grid, []).evolution(model.params)
+    linear = grid.backward(np.einsum("jl...,l...->j...", flow.symbol, grid.forward(np.array([u, v]))), False)
+    np.testing.assert_allclose(linear + flow.rest(np.array([u, v])), [u_z, v_z], atol=1e-6)
+
+
+PRINTED = [
+    "i ∂_t ψ = −½∇²ψ + g|ψ|²ψ + x² ψ",
+    "i*u_z + u_{xx} + v u^* = 0; 2i v_z + op(-k^2, v) - g*v + u^2/2",
+]
+SLIPS = [*"()|*^/+-=_,;{}∂∇²Δ0.ikruxtg \n", "op(", "conj(", "_x", "_z", "1e308", "1/0", "^-1", ""]
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(PRINTED), st.integers(0, 60), st.integers(0, 3), st.sampled_from(SLIPS))
+def test_a_slip_of_the_hand_is_read_or_refused(text, place, length, slip):
+    with suppress(sw.InputError):
+        model = sw.Model(equations=text[:place] + slip + text[place + length :], params={"g": 1.5})
+        assert all(field in str(model) for field in model.fields)

@@ -1,8 +1,6 @@
 """Checks of the arguments that the verbs share, and their translation into the solvers' terms."""
 
-import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -129,17 +127,6 @@ def stepped_values(model: Model, given: Any, what: str) -> dict[str, Array]:
             raise InputError(f"{what} names {name} twice.")
         stepped[name] = array.astype(float)
     return stepped
-
-
-@contextmanager
-def fft_threads(grid: BaseGrid) -> Iterator[None]:
-    """Let the FFTs of a 2D or 3D job use the machine, unless OMP_NUM_THREADS says that it is shared."""
-    from scipy import fft
-
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with fft.set_workers(max(int(limit), 1) if limit.isdigit() else cores if grid.size >= 2**15 else 1):
-        yield
 
 
 def _kind(value: Any) -> str:
