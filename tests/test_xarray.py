@@ -170,9 +170,12 @@ def check_propagate(result, folder):
 
 
 def check_boundary(result, folder):
-    """A border passes through the point that it starts from."""
+    """A border passes through the located point that it starts from. A power law collapses from s = 2."""
     edge = sw.boundary(result, {"a": (1.999, 2)} if "given_a" in result else {"g": (0.7, 1.5)})
-    assert abs(edge.N - truth(result, "N")).min() < 1e-6
+    if "given_s" in edge:
+        np.testing.assert_allclose(edge.given_s, 2, rtol=1e-5)
+    else:
+        assert abs(edge.N - truth(result, "N")).min() < 1e-6
 
 
 def check_guess(result, folder):
