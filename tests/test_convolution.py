@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import dawsn, erf, exp1, i0e
+from scipy.special import dawsn, erf, erfc, exp1, i0e
 
 import swfamily as sw
 from swfamily.space.convolution import convolution
@@ -20,12 +20,18 @@ def coulomb_potential(r):
     return ROOT_PI**3 * erf(r) / r
 
 
+def one_sided(x):
+    """Half of exp(−|x|/4)/8, convolved with exp(−x²)."""
+    return ROOT_PI / 16 * np.exp(1 / 64 - x / 4) * erfc(1 / 8 - x)
+
+
 # Symbol, dimension, and K ∗ exp(−r²).
 POTENTIALS = {
     "Coulomb": (coulomb, 3, coulomb_potential),
     "Coulomb in a plane": (lambda k: 2 * np.pi / k["k"], 2, lambda r: ROOT_PI**3 * i0e(r**2 / 2)),
     "logarithm": (lambda k: 4 / k["k"] ** 2, 2, lambda r: -exp1(r**2) - np.log(r**2)),
     "sheets": (lambda k: -2 / k["k"] ** 2, 1, lambda r: ROOT_PI * r * erf(r) + np.exp(-(r**2))),
+    "diffusion": (lambda k: 1 / (1 + 16 * k["k"] ** 2), 1, lambda r: one_sided(r) + one_sided(-r)),
     "kink": (lambda k: abs(k["k"]), 1, lambda r: 2 / ROOT_PI * (1 - 2 * r * dawsn(r))),
 }
 

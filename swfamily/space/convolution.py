@@ -96,7 +96,7 @@ class _Padded(_FreeSpace):
 
     @cached_property
     def _transform(self) -> Array:
-        return _padded_transform(self.grid, self.symbol)
+        return _padded_transform(self.grid, self.symbol, self.samples)
 
     def _filter(self, f: Array, multiplier: Array) -> Array:
         grid, real, workers = self.grid, self.real and f.dtype.kind == "f", fft_workers(4 * f.size)
@@ -131,7 +131,8 @@ class _Folded(_FreeSpace):
     def _factors(self) -> tuple[list[Array], Array, list[Array]]:
         there, back = self.grid.cosines(periods=2)
         modes = tuple(slice(len(matrix)) for matrix in there)
-        return there, _padded_transform(self.grid.whole, self.symbol)[modes].copy(), back
+        samples = self.grid.whole.sample(_except_at_zero(self.symbol))
+        return there, _padded_transform(self.grid.whole, self.symbol, samples)[modes].copy(), back
 
 
 class _Radial(_FreeSpace):
@@ -231,11 +232,27 @@ def _summed(outer: Array, shells: Iterator[_Shell], dim: int) -> Array:
     raise InputError("The kernel is too singular at k = 0: its convolution is infinite. It may grow as 1/k².")
 
 
-def _padded_transform(grid: Grid, symbol: Symbol) -> Array:
-    """The transform of G on a box of twice the size. Along an axis where K is even, half of G is computed."""
+def _padded_transform(grid: Grid, symbol: Symbol, samples: Array) -> Array:
+    """The transform of G on a box of twice the size."""
+    G = _by_wider_box(grid, symbol)
+    transform = fft.fftn(_by_shells(grid, symbol, samples) if G is None else G) * grid.weights
+    return np.asarray(transform if np.iscomplexobj(samples) else transform.real)
+
+
+def _by_wider_box(grid: Grid, symbol: Symbol) -> Array | None:
+    """G from one FFT, if it decays within a wider box. Only on a line is that cheaper than the shells."""
+    for factor in (4, 16, 64) if grid.dim == 1 else ():
+        wide = grid.spanning([factor * grid.extent], [factor * grid.size])
+        if not _probed(wide, symbol).long_ranged:
+            G: Array = fft.ifft(wide.sample(symbol)) / wide.weights
+            return G[np.r_[: grid.size, -grid.size : 0]]
+    return None
+
+
+def _by_shells(grid: Grid, symbol: Symbol, samples: Array) -> Array:
+    """G at all distances between two nodes. Along an axis where K is even, half of it is computed."""
     widths, spacings, counts = np.array(grid.half_widths), np.array(grid.spacings), np.array(grid.shape)
     punctured = _except_at_zero(symbol)
-    samples = grid.sample(punctured)
     evens = [grid.is_even(samples, [axis]) for axis in grid.directions]
     offsets = [np.arange(n + 1) if even else np.r_[:n, -n:0] for n, even in zip(counts, evens, strict=True)]
     sigma = RANGE / (2 * widths.max())
@@ -252,8 +269,7 @@ def _padded_transform(grid: Grid, symbol: Symbol) -> Array:
     G = _summed(outer, _shells(symbol, sigma, widths, distances, evens), grid.dim)
     for axis in np.flatnonzero(evens):
         G = G.take(abs(np.r_[: counts[axis], -counts[axis] : 0]), axis)
-    transform = fft.fftn(G) * grid.weights
-    return np.asarray(transform if np.iscomplexobj(samples) else transform.real)
+    return G
 
 
 def _shells(
