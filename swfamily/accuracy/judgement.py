@@ -5,7 +5,7 @@ those that plainly do not fit. Any in between is solved again in a larger box or
 change decides.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -90,21 +90,23 @@ def judged(
         The solver for other grids.
     """
     responses = [np.nan] * len(roots) if responses is None else responses
-    verdicts = []
+    cases = zip(systems, roots, responses, strict=True)
     with np.errstate(all="ignore"):
-        cases = [(s, *_settled(s, root, r)) for s, root, r in zip(systems, roots, responses, strict=True)]
-        for _, group in groupby(cases, key=lambda case: _batch_key(*case[:2])):
-            batch = list(group)
-            box, resolution = _estimates(batch[0][0].equation, [root for _, root, _ in batch])
-            for j, (system, root, gain) in enumerate(batch):
-                if gain * (box.error[j] + resolution.error[j] + root.residual) <= CLEAR:
-                    status = "ok"
-                else:
-                    faults = {BOX: box, RESOLUTION: resolution}
-                    own = {name: _Estimate(f.amplitude[j], gain * f.error[j]) for name, f in faults.items()}
-                    status = _status(system, root, gain, own, correct)
-                verdicts.append(Judged(root, status, REASONS[status]))
-    return verdicts
+        batches = groupby(cases, key=lambda case: _batch_key(*case[:2]))
+        return [one for _, batch in batches for one in _judged_batch(batch, correct)]
+
+
+def _judged_batch(batch: Iterable[tuple[System, Root, float]], correct: Corrector | None) -> Iterator[Judged]:
+    cases = [(system, *_settled(system, root, response)) for system, root, response in batch]
+    box, resolution = _estimates(cases[0][0].equation, [root for _, root, _ in cases])
+    for j, (system, root, gain) in enumerate(cases):
+        if gain * (box.error[j] + resolution.error[j] + root.residual) <= CLEAR:
+            status = "ok"
+        else:
+            faults = {BOX: box, RESOLUTION: resolution}
+            own = {name: _Estimate(f.amplitude[j], gain * f.error[j]) for name, f in faults.items()}
+            status = _status(system, root, gain, own, correct)
+        yield Judged(root, status, REASONS[status])
 
 
 def amplification(system: System, root: Root, response: float = np.nan) -> float:
