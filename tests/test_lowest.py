@@ -31,6 +31,14 @@ def test_the_lowest_state_of_a_coupler_sits_in_one_core():
     assert sorted([float(one.N_u), float(one.N_v)]) == pytest.approx([0.62731667, 4.20474244], rel=1e-6)
 
 
+def test_an_immiscible_mixture_lies_side_by_side():
+    first = "i*u_t = -u_xx/2 + (x^2/2 + 10*|u|^2 + 15*|v|^2)*u"
+    model = sw.Model(equations=[first, first.translate(str.maketrans("uv", "vu"))])
+    one = sw.solve(model, N0={"u": 1, "v": 1}, state="lowest")
+    left, right = np.sort((one.xi * abs(one.U) ** 2).integrate("xi"))
+    assert left == pytest.approx(-right, rel=1e-6) and right > 1
+
+
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=slow) for seed in range(3, 20))])
 def test_the_lowest_state_is_never_above_a_gradient_flow(seed):
     wells, N = Wells.drawn(seed), 0.5 + seed % 4

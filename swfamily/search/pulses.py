@@ -109,7 +109,8 @@ def balanced(system: System, shape: Array, amplitude: float) -> list[State]:
     shape = shape * (amplitude / abs(shape).max())
     if system.charges:
         seed = system.seeded(State(shape, {}))
-        return [seed] if np.isfinite(seed.U).all() else []
+        shares = [charge.value(*seed) / system.given[name] for name, charge in system.charges.items()]
+        return [seed] if np.allclose(shares, 1, rtol=0.5) else []  # an empty field cannot be scaled
     p = system.values({})
     ts = amplitudes(system.equation, State(0 * shape, p), shape, LADDER)
     return [system.seeded(State(t * shape, {})) for t in ts[:2]]
