@@ -28,11 +28,24 @@ def test_the_folds_of_a_comb_are_one_curve():
     assert edge.f.values[[0, -1]] == pytest.approx([1.56013344, 2.84712827], abs=1e-8)
 
 
+@slow
 def test_the_hopf_points_of_a_comb_are_one_curve():
     edge = border(COMB, "hopf", {"f": (2.8, 2.9)}, {"theta": (5, 10)})
     assert float(edge.f[0]) == pytest.approx(2.8543946868, abs=1e-8)
     assert float(edge.frequency[0]) == pytest.approx(5.0762647, abs=1e-7)
     assert (float(edge.f[-1]), float(edge.frequency[-1])) == pytest.approx((4.82812, 9.14274), abs=5e-6)
+
+
+@slow
+def test_a_border_ends_before_its_background_turns_unstable():
+    """The flat state turns unstable at I = 1, and the soliton's tails outgrow several boxes on the way."""
+    edge = sw.boundary(special(sw.trace(COMB, along={"f": (2.4, 2)}), "fold"), along={"theta": (1, 5)})
+    end = edge.isel(point=0)
+    assert end.event == "background" and 0.9 < end.background < 1 and (edge.status == "ok").all()
+    assert (np.diff(edge.theta) > 0).all() and float(edge.f[-1]) == pytest.approx(2.0134214083, abs=1e-9)
+    k, u = 2 * np.pi * np.fft.fftfreq(edge.xi.size, float(edge.xi[1] - edge.xi[0])), edge.U
+    curvature = np.fft.ifft(-(k**2) * np.fft.fft(u))
+    assert abs(-u * (1 + 1j * edge.theta) + 1j * (abs(u) ** 2 * u + curvature) + edge.f).max() < 1e-3
 
 
 def test_a_parametric_drive_must_exceed_the_loss():

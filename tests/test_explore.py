@@ -109,6 +109,13 @@ def test_a_count_is_not_used_up_by_one_soliton_on_two_grids():
     assert [np.count_nonzero(np.diff(U[abs(U) > 1e-3] > 0)) for U in every.U.values] == [0, 1, 2, 3, 4]
 
 
+def test_quartic_pulses_bind_at_a_row_of_distances():
+    """Tails exp(−q|x|) cos qx give bonds of either sign, each exp(−π) times as strong as the last."""
+    single, *pairs = explore(sw.Model("-k^4/24", "I"), kappa=1, N_max=4.5).N.values
+    bonds = np.sort(abs(np.array(pairs) - 2 * single))[::-1]
+    assert len(bonds) >= 8 and bonds[6:8] / bonds[4:6] == pytest.approx(np.exp(-np.pi), rel=5e-3)
+
+
 def test_a_grey_soliton_is_alone():
     every = explore(sw.Model("-k^2/2", "1 - I"), background=1, velocity=0.6)
     assert every.N.values == pytest.approx([-1.6], rel=1e-6)

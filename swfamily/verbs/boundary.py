@@ -174,8 +174,8 @@ def _dataset(point: Point, border: Border, first: str, plan: Plan) -> xr.Dataset
     equation, marks = border.system.equation, border.marks
     stepped = [first] if plan.second is None else [first, plan.second]
     rows = [
-        equation.observables(*mark.state)
-        | {name: mark.state.p[name] for name in stepped}
+        equation.observables(*mark.point.state)
+        | {name: mark.point.state.p[name] for name in stepped}
         | {name: getattr(mark, name) for name in ("residual", "iterations", "status", "reason", "event")}
         | {"border": border.kind, "branch": 0}
         | ({"frequency": mark.frequency} if np.isfinite(mark.frequency) else {})

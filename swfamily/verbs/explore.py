@@ -32,10 +32,10 @@ from ..solvers.record import Settings
 from ..solvers.solver import place
 from ..space.grid import BaseGrid, positive, whole
 from ..space.space import Space
-from .autogrid import Line
+from .autogrid import Line, least_points
 from .inputs import check_model_and_grid, record_of, settings_from
 from .prescription import prescription
-from .searching import least_points, starting_point
+from .searching import starting_point
 from .trace import as_dataset, as_tasks, interval_from, remarks_on, rows_of
 
 SWITCHES = 4  # from a family that was found, through bifurcations

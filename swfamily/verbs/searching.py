@@ -17,7 +17,7 @@ from ..search.lowest import lowest, lowest_on_grid
 from ..solvers.newton import Root, newton
 from ..solvers.system import System
 from ..space.grid import BaseGrid
-from .autogrid import SMOOTH, Line, choose_grid, fitted_solution, quick_solution
+from .autogrid import Line, choose_grid, fitted_solution, least_points, quick_solution
 
 ROOM = 1.6  # a chosen box is this much wider than one pulse needs, so that a second can bind far from it
 
@@ -47,11 +47,6 @@ def starting_point(line: Line, grid: BaseGrid | None, quick: bool) -> tuple[Syst
     if wanted.met_by(wide := grid_for(grid, wanted)) and (moved := root_on(system, state, wide)):
         return moved[0], [moved[1].state]
     return system, [state]
-
-
-def least_points(grid: BaseGrid) -> int:
-    """Of a result's grid, so that a plotted profile shows no corners."""
-    return {1: SMOOTH if grid.directions else SMOOTH // 4}.get(len(grid.shape), 0)
 
 
 def lowest_solution(line: Line, grid: BaseGrid | None) -> tuple[System, Root]:

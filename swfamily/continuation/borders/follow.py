@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...errors import InputError
 from ...solvers.linearisation import Linearisation
 from ...solvers.newton import newton
 from ...solvers.system import System
+from ...space.grid import BaseGrid
 from ...stability.essential import fastest_wave
 from ..tracing.curve import Curve, Lost, Node
 from ..tracing.walk import Arc, Walk, bracketed_zero
@@ -25,10 +27,10 @@ POINTS = 24  # the fewest across the interval
 STILL = 1e-3  # of its speed at the ends of an arc: at a cusp the border stands still in both quantities
 TURNING = 1e-6  # of an arc. The quantity that turns is then exact, since its error is the square of this
 FADED = 1e-6  # the nonlinear term's share of the equation, at which a border has reached its linear limit
-UNDAMPED = 0.01  # of its first decay rate: a wave of the background that is damped less ends a border
+UNDAMPED = 0.1  # of its first decay rate: a wave of the background that is damped less ends a border
 CLOSED = 0.02  # of a step: how near a border must come to its start to be a loop
 CONTAINED, EXPOSED = 1e-9, 1e-6  # the critical mode's intensity at the edge: to aim for, and to allow
-ENLARGEMENTS, ROOM = 4, 1.25  # of the grid: how often, and by how much more than a point needs
+ENLARGEMENTS, ROOM = 5, 1.4  # of the grid: how often, and by how much more than a point needs
 
 ENDS = {
     "step_limit": "max_points is used up",
@@ -41,13 +43,15 @@ ENDS = {
 class Mark(NamedTuple):
     """One point of a border."""
 
-    state: State
+    point: Special
     residual: float
     iterations: int
     frequency: float
     status: str
     reason: str
     event: str = ""
+    heading: int = 0
+    """The sign of the second quantity's rate."""
 
 
 class Border(NamedTuple):
@@ -64,6 +68,8 @@ class Plan(NamedTuple):
     within: tuple[float, float] = (-np.inf, np.inf)
     """Limits on the first quantity."""
     most_points: int = 2000
+    decay: float = np.nan
+    """The decay rate of the medium's least damped wave at the start, if that is watched."""
 
 
 class Outgrown(Exception):
@@ -75,28 +81,62 @@ class Outgrown(Exception):
 
 def follow(point: Special, plan: Plan, may_enlarge: bool) -> Border:
     """The border through a point, both ways. Raises Lost if it cannot be started."""
-    for _ in range(ENLARGEMENTS * may_enlarge):
+    if point.kind != "background" and not point.system.equation.conservative:
+        plan = plan._replace(decay=-fastest_wave(point.system.equation, point.state).real)
+    enlargements = ENLARGEMENTS * may_enlarge
+    kind, marks = _one_way(point, plan, +1, enlargements)
+    if plan.second is not None and marks[-1].event != "closed_loop":
+        rest = plan._replace(most_points=plan.most_points - len(marks) + 1)
+        _, behind = _one_way(marks[0].point, rest, -1, enlargements)
+        marks = [*behind[:0:-1], marks[0] if len(marks) == 1 else behind[0], *marks[1:]]
+    marks = _on_one_grid(marks, plan)
+    return Border(marks[0].point.system, kind, marks)
+
+
+def _one_way(point: Special, plan: Plan, direction: int, enlargements: int) -> tuple[str, list[Mark]]:
+    """The border's kind, and its marks up to one end. The walk goes on from the last that its grid held."""
+    earlier: list[Mark] = []
+    while True:
+        left = plan._replace(most_points=plan.most_points - len(earlier))
+        follower, marks = Follower(point, left, exacting=enlargements > 0), []
         try:
-            return _border(point, plan, exacting=True)
+            follower.walk(marks, direction)
+            return follower.criterion.kind, marks if marks[-1].event == "closed_loop" else earlier + marks
         except Outgrown as error:
-            grid = point.system.equation.space.grid
-            moved = point.system.equation.moved(point.state, grid_for(grid, error.wanted))
-            if moved is None or moved[0].space.grid == grid:
-                break
-            point = point._replace(system=point.system.on(moved[0]), state=moved[1])
-    return _border(point, plan, exacting=False)
+            grid = grid_for(point.system.equation.space.grid, error.wanted)
+        if marks:
+            *passed, last = marks
+            earlier, point, direction = earlier + passed, last.point, last.heading or direction
+        moved = _moved(point, grid)
+        point, enlargements = moved or point, enlargements - 1 if moved else 0
 
 
-def _border(point: Special, plan: Plan, exacting: bool) -> Border:
-    follower = Follower(point, plan, exacting)
+def _moved(point: Special, grid: BaseGrid) -> Special | None:
+    equation = point.system.equation
+    moved = None if grid == equation.space.grid else equation.moved(point.state, grid)
+    return moved and point._replace(system=point.system.on(moved[0]), state=moved[1])
+
+
+def _on_one_grid(marks: list[Mark], plan: Plan) -> list[Mark]:
+    """Each mark keeps its numbers. A profile that moves to a larger grid gets its tails there."""
+    equations = {id(mark.point.system.equation): mark.point.system.equation for mark in marks}
+    if len(equations) == 1:
+        return marks
+    grid = grid_for(
+        marks[0].point.system.equation.space.grid, reduce(Need.also, map(provided, equations.values()))
+    )
+    for j, mark in enumerate(marks):
+        if point := _moved(mark.point, grid):
+            U = Surface(point.system, point.state, _sizes(point, plan)).projected(point.state).U
+            marks[j] = mark._replace(point=point._replace(state=State(U, point.state.p)))
+    return marks
+
+
+def _sizes(point: Special, plan: Plan) -> dict[str, float]:
+    """The quantities that vary, with a bound on the unit of each."""
     if plan.second is None:
-        return Border(point.system, follower.criterion.kind, [follower.located()])
-    ahead = follower.marks(+1)
-    if ahead[-1].event == "closed_loop":
-        return Border(point.system, follower.criterion.kind, ahead)
-    behind = Follower(point, plan._replace(most_points=plan.most_points - len(ahead) + 1), exacting).marks(-1)
-    middle = ahead[0] if len(ahead) == 1 else behind[0]
-    return Border(point.system, follower.criterion.kind, [*behind[:0:-1], middle, *ahead[1:]])
+        return {point.first: np.inf}
+    return {point.first: np.inf, plan.second: max(plan.bounds[1] - plan.bounds[0], *np.abs(plan.bounds))}
 
 
 class Follower:
@@ -105,19 +145,15 @@ class Follower:
     def __init__(self, point: Special, plan: Plan, exacting: bool) -> None:
         self.point, self.plan, self.exacting = point, plan, exacting
         system, state, first = point.system, point.state, point.first
-        sizes = {first: np.inf}
-        if plan.second is not None:
-            sizes[plan.second] = max(plan.bounds[1] - plan.bounds[0], *np.abs(plan.bounds))
-        self.surface = Surface(system, state, sizes)
+        self.surface = Surface(system, state, _sizes(point, plan))
         self.criterion = criterion_of(point, self.surface)
         if self._is_unfolded():
             raise InputError(
                 f"This bifurcation does not survive a change of {plan.second}, which breaks the symmetry "
                 f"behind it. Trace the family at another {plan.second}, and follow the fold that it leaves."
             )
-        self._first_decay = np.nan if point.kind == "background" else _static_decay(system.equation, state)
         self.vanishing = Vanishing(self.surface, self.criterion, self._check_background)
-        self.system = replace(system, keep=self.surface.subspace).freeing(first)
+        self.system = replace(system, keep=self.surface.subspace).freeing(first, self.surface.sizes[first])
         self.system = self.system.requiring(self.vanishing.condition)
 
     def _is_unfolded(self) -> bool:
@@ -130,25 +166,25 @@ class Follower:
         return norm(family(mode)) < VANISHES < norm(self.surface.subspace(mode))
 
     def _check_background(self, state: State) -> None:
-        if self._first_decay > 0 and _static_decay(self.system.equation, state) <= 0:
+        if self.plan.decay > 0 and _static_decay(self.system.equation, state) <= 0:
             raise Lost(ENDS["background"])
 
-    def located(self) -> Mark:
+    def _located(self) -> Mark:
         root = newton(self.system, self.point.state, TOLERANCE / 100, floor=10 * TOLERANCE)
         if not root.converged:
             raise Lost("Newton's method found no such point nearby.")
         return self._mark(root.state, root.residual, root.iterations)
 
-    def marks(self, direction: int) -> list[Mark]:
-        """From the point to an end, which the last mark's event names."""
-        assert self.plan.second is not None
-        state = self.located().state
-        start = Curve(self.system, self.plan.second, self.plan.bounds, state, TOLERANCE).start(
-            state, direction
-        )
-        marks = [self._mark_of(start)]
+    def walk(self, marks: list[Mark], direction: int) -> None:
+        """Append the marks from the point to an end, which the last one's event names."""
+        located = self._located()
+        if self.plan.second is None:
+            return marks.append(located)
+        curve = Curve(self.system, self.plan.second, self.plan.bounds, located.point.state, TOLERANCE)
+        start = curve.start(located.point.state, direction)
+        marks.append(self._mark_of(start))
         if start.value == self.plan.bounds[direction > 0]:
-            return _ended(marks, "bound")
+            return _end(marks, "bound")
         for arc in (walk := Walk(start, points=POINTS)):
             try:
                 last, end = self._end_on(arc, start if len(marks) > 2 else None)
@@ -162,13 +198,13 @@ class Follower:
                 end = marks[-1].status
             elif not end and nonlinearity(self.system.equation, last.state) < FADED:
                 end = "linear_limit"
-            elif not end and _static_decay(self.system.equation, last.state) < UNDAMPED * self._first_decay:
+            elif not end and _static_decay(self.system.equation, last.state) < UNDAMPED * self.plan.decay:
                 end = "background"
             elif not end and len(marks) >= self.plan.most_points:
                 end = "step_limit"
             if end:
-                return _ended(marks, end)
-        return _ended(marks, "step_collapsed", walk.collapsed)
+                return _end(marks, end)
+        return _end(marks, "step_collapsed", walk.collapsed)
 
     def _end_on(self, arc: Arc, start: Node | None) -> tuple[Node, str]:
         """The last point of an arc that belongs to the border, and why the border ends there if it does."""
@@ -205,7 +241,8 @@ class Follower:
         yield node, event
 
     def _mark_of(self, node: Node, event: str = "") -> Mark:
-        return self._mark(node.state, node.linear.residual, node.iterations)._replace(event=event)
+        mark = self._mark(node.state, node.linear.residual, node.iterations)
+        return mark._replace(event=event, heading=int(np.sign(node.rate)))
 
     def _mark(self, state: State, residual: float, iterations: int) -> Mark:
         """This settles the test function on the state."""
@@ -216,18 +253,20 @@ class Follower:
             float(np.maximum(criterion.squared_frequency(state), 0) ** 0.5),
             criterion.exposure(),
         )
-        if self.exacting and not wanted.met_by(equation.space.grid):
-            raise Outgrown(offer.also(wanted.times(ROOM, ROOM)))
-        if self.exacting and exposure > CONTAINED:
-            detail = np.minimum(offer.wavenumber, wanted.wavenumber * ROOM)
-            raise Outgrown(offer.times(box=2)._replace(wavenumber=detail))
+        if self.exacting and (exposure > CONTAINED or not wanted.met_by(equation.space.grid)):
+            roomy = wanted.times(ROOM, ROOM)
+            box = offer.times(box=2 if exposure > CONTAINED else 1).also(roomy)
+            raise Outgrown(box._replace(wavenumber=roomy.wavenumber))
+        point = self.point._replace(
+            system=held_at(self.point.system, state), state=state, frequency=np.nan_to_num(frequency)
+        )
         status, reason = "ok", ""
         if exposure > EXPOSED:
             status, reason = BOX, "the critical mode reaches the edge of the box"
         elif not wanted.met_by(equation.space.grid):
             # Along the border the soliton is well posed, however singular it is in either quantity alone.
-            status, reason = judge(held_at(self.point.system, state), state, response=0)
-        return Mark(state, residual, iterations, frequency, status, reason)
+            status, reason = judge(point.system, state, response=0)
+        return Mark(point, residual, iterations, frequency, status, reason)
 
 
 def _static_decay(equation: Equation, state: State) -> float:
@@ -242,6 +281,5 @@ def _at_value(arc: Arc, name: str, value: float) -> Node:
     return node
 
 
-def _ended(marks: list[Mark], event: str, why: str = "") -> list[Mark]:
-    last = marks[-1]
-    return [*marks[:-1], last._replace(event=event, reason=last.reason or why or ENDS.get(event, ""))]
+def _end(marks: list[Mark], event: str, why: str = "") -> None:
+    marks[-1] = marks[-1]._replace(event=event, reason=marks[-1].reason or why or ENDS.get(event, ""))

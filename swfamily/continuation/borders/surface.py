@@ -19,6 +19,7 @@ from ...space.grid import Array
 
 ACCURACY = 1e-11  # of a linear solve within a test function
 DIFFERENCE = 3e-6  # the relative step at which that error and the truncation of a difference balance
+GROWTH = 5  # how much the unit of a parameter may grow along a border
 ON_SURFACE = 1e-13  # a smaller residual is round-off
 
 
@@ -67,7 +68,11 @@ class Surface:
             system = system.freeing(name, size)
         linear = Linearisation(system, state)
         self.subspace = linear.subspace
-        self._system = replace(system, keep=self.subspace)
+        # A parameter that enters as its square has no effect at zero, and so no natural unit there.
+        self.sizes = dict(sizes)
+        for name in sizes.keys() & system.equation.params.keys():
+            self.sizes[name] = min(sizes[name], GROWTH * linear.size(name))
+        self._system = replace(system, keep=self.subspace, freed=self.sizes)
         state = linear.state
         # At a fold the two quantities are no coordinates, but almost any two directions are.
         rng = np.random.default_rng(0)
