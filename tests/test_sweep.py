@@ -5,6 +5,7 @@ import pytest
 from closed_forms import TRAVELLING, cubic_N, cubic_quintic_N, logarithmic_N, power_law_N
 
 import swfamily as sw
+from swfamily.equations.solving import ScalarSolver
 
 CUBIC, CUBIC_QUINTIC = sw.Model("-k^2/2", "I"), sw.Model("-k^2", "I - g*I^2", {"g": 1.0})
 TRAP = sw.Model("-k^2/2", "-x^2/2 - I")
@@ -159,6 +160,15 @@ def test_a_condensate_spills_into_the_second_well(height):
     for point in [*(family.isel(N0=j) for j in range(6)), sw.solve(model, grid, N0=1)]:
         potential = height * (x**2 - 4) ** 2 - 0.3 * x + 5 * point.U.values**2
         assert -point.kappa == pytest.approx(np.linalg.eigvalsh(kinetic + np.diag(potential))[0], rel=1e-8)
+
+
+def test_a_travelling_condensate_in_two_wells_is_searched_for_once(monkeypatch):
+    searches, first = [], ScalarSolver.first
+    monkeypatch.setattr(ScalarSolver, "first", lambda *arguments: searches.append(1) or first(*arguments))
+    model = sw.Model("-k^2 + 0.29*k^3 - k^4/8", "3.48*sech(x - 3.55)^2 + 2.05*sech(x + 2)^2 - I")
+    family = sw.sweep(model, sw.Grid(30, 256), along={"N0": np.linspace(0.5, 3, 6)})
+    assert (family.status == "ok").all()
+    assert len(searches) == 1
 
 
 def test_the_linear_limit_is_no_soliton():

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import swfamily as sw
+from swfamily.continuation.march import March
 from swfamily.parallel.maps import limits, plan
 
 VECTOR = sw.Model(
@@ -106,6 +107,18 @@ def test_a_soliton_without_a_mirror_does_not_wander():
     assert (family.status == "ok").all()
     assert family.velocity[1] > family.velocity[0] > 0
     assert abs(family.xi[abs(family.U).argmax("xi")]).max() < 0.1
+
+
+@pytest.mark.filterwarnings("ignore::swfamily.SolitonWarning")
+def test_a_faint_dispersive_wave_does_not_slow_the_march(monkeypatch):
+    """Far out, its phase turns by a radian for every 4e-5 in d."""
+    steps, step = [], March.step
+    monkeypatch.setattr(March, "step", lambda *arguments: steps.append(1) or step(*arguments))
+    model = sw.Model(equations=COMB.equations[0] + " + d*u_xxx", params={"theta": 5, "f": 2.4, "d": 0})
+    family = sw.sweep(model, sw.Grid(100, 2048), along={"d": [0.04, 0.043]})
+    assert family.velocity[0] == pytest.approx(0.224024, rel=1e-4)
+    assert family.velocity[1] > family.velocity[0]
+    assert len(steps) < 8
 
 
 def test_a_periodic_wave_ends_where_it_joins_the_flat_state():

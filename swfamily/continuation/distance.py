@@ -30,6 +30,14 @@ def distances(system: System, state: State, *others: Array) -> list[float]:
     return [float(([*map(space.grid.norm, space.split(U - state.U))] / units).max()) for U in others]
 
 
+def core_distances(system: System, state: State, *others: Array) -> list[float]:
+    """`distances`, weighted by each field's amplitude. They ignore a faint tail whose phase turns quickly."""
+    space, U = system.equation.space, state.U
+    amplitudes = abs(space.split(system.equation.far_field.localised(*state)))
+    weight = space.join([field / (field.max() or 1) for field in amplitudes])
+    return distances(system, state, *(U + weight * (other - U) for other in others))
+
+
 def fits(system: System, state: State) -> bool:
     """Whether a state is the equation's own rather than the grid's, and so a safe seed."""
     return bool(max(misfit(system.equation, state)) < FITS)

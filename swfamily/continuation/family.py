@@ -165,7 +165,9 @@ class Family:
         """Start a segment, or give up on the values that are left."""
         ledger = progress.ledger
         if self.seed is None:
-            found = self._probe(ledger, UNTRIED) or self._probe(ledger, HARD) or self._probe(ledger, MISFIT)
+            # The slow ways mostly follow an easier soliton to the value, which a march has then done already.
+            stages = (UNTRIED, HARD, MISFIT) if progress.segment < 0 else (UNTRIED, MISFIT)
+            found = next(filter(None, (self._probe(ledger, stage) for stage in stages)), None)
         else:
             found = self._planted(ledger, self.seed)
         if found is None:
@@ -225,9 +227,8 @@ class Family:
                 if ledger.beyond_an_end(row):
                     ledger.stage[row] = FAILED
                 else:
-                    ledger.note(
-                        row, HARD if stage == UNTRIED else FAILED, Failure(error.status, error.reason)
-                    )
+                    settled = stage != UNTRIED or error.status == "no_solution"
+                    ledger.note(row, FAILED if settled else HARD, Failure(error.status, error.reason))
             else:
                 if stage == MISFIT or fits(system, root.state):
                     return row, root

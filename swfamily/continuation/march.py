@@ -19,14 +19,14 @@ from ..solvers.solver import Solver
 from ..solvers.system import System
 from ..space.grid import Array
 from .axis import Axis
-from .distance import LOST, distances, edge_amplitude, field_norms, fits
+from .distance import LOST, core_distances, distances, edge_amplitude, field_norms, fits
 from .ending import End, collapsed, outgrown
 from .polynomial import extrapolate, resampled
 
 MEMORY = 7  # solutions that the predictor uses, so its order is up to 6
 AIM = 3e-3  # the predictor's relative error that the step length aims at
 TRUSTED = 1e-2  # a corrector that moves further than this may have found another family
-BENT = 0.3  # so may one that moves more than this share of the step itself
+BENT = 0.3  # so may one that moves the soliton's core by more than this share of the step itself
 BOLD = 30  # multiplies AIM and TRUSTED for a ground state that is unique, since there is no other to find
 FIRST_MOVE = 0.06  # relative change of U in the first step, which has only a tangent to go on
 BLUR = 1e-7  # the error of a solution that does not yet disturb the predictor
@@ -206,8 +206,11 @@ class March:
         root = self.solver.correct(system, seed, self._tolerance())
         if not root.converged:
             return None
-        miss, move = distances(system, root.state, seed.U, self.anchors[-1].root.state.U)
-        if not miss <= (BOLD * TRUSTED if pace.unique else min(TRUSTED, BENT * move + BLUR)):
+        (miss,) = distances(system, root.state, seed.U)
+        if not miss <= (BOLD * TRUSTED if pace.unique else TRUSTED):
+            return None
+        bend, move = core_distances(system, root.state, seed.U, self.anchors[-1].root.state.U)
+        if bend > BENT * move + BLUR and not pace.unique:
             return None
         # Where two families nearly cross, only the Morse index shows a jump between them. If it changes
         # within the shortest step, the crossing is a true one and the family passes through.

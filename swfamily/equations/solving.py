@@ -1,7 +1,6 @@
 """The solver that suits an equation."""
 
 from ..accuracy.truncation import PROMISE
-from ..continuation.distance import distances
 from ..errors import InputError
 from ..solvers.newton import Root
 from ..solvers.record import Settings
@@ -35,4 +34,7 @@ class ScalarSolver(ScalarCorrector):
     def is_ground_state(self, system: System, root: Root) -> bool:
         problem, target = posed(system)
         filled = with_wells_filled(problem, root, target, self.settings)
-        return filled is root or distances(system, root.state, filled.state.U)[0] < PROMISE
+        if filled is root:
+            return True
+        U, norm = root.state.U, problem.grid.norm
+        return norm(abs(filled.state.U) - abs(U)) < PROMISE * norm(U)

@@ -132,6 +132,7 @@ def _unchanged(problem: Problem, here: Sequence[Array], there: Sequence[Array], 
     return all(probe(lambda I: same(_sample(problem, I, here), _sample(problem, I, there), tolerance)))
 
 
+@lru_cache(maxsize=4)
 def centre_of(problem: Problem) -> tuple[float | None, ...]:
     """For each axis of a Cartesian grid, the point about which F is even, to round-off.
 
