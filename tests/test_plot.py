@@ -240,6 +240,13 @@ def test_a_map_puts_each_region_in_its_place_whatever_the_order():
         assert np.array_equal(regions[name].get_path().contains_points(cells), where.values.ravel())
 
 
+def test_a_map_shows_where_a_row_passes_to_another_family():
+    rows = [sech_family([1, 2, 3], segment=each) for each in ([0, 0, 1], [-1, 0, 0])]
+    figure = plot.stability_map(xr.concat(rows, xr.Variable("g", [1, 2])))
+    (bar,) = figure.axes[0].collections[-1].get_segments()
+    assert legend(figure) == ["new family"] and bar.tolist() == [[2.5, 0.5], [2.5, 1.5]]
+
+
 def test_given_axes_get_the_first_panels():
     figure = Figure()
     axes = figure.subplots(1, 3)

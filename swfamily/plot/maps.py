@@ -21,7 +21,7 @@ from .charts import LEFT_OUT, Chart, chart_of
 from .legends import Key
 from .quantities import quantity
 from .reading import Member, members
-from .style import GREY, GROWTH, ORDERED, PALE, TINTS, is_logarithmic
+from .style import GREEN, GREY, GROWTH, ORDERED, PALE, TINTS, is_logarithmic
 
 HEIGHT = 0.76
 
@@ -127,6 +127,8 @@ def _cells(ax: Axes, key: Key, chart: Chart, color: str, curves: list[Member]) -
             line.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
     else:
         ax.add_collection(LineCollection(_border(x, y, kinds == "stable"), colors="black", linewidths=0.7))
+    if "segment" in chart.table:
+        _part_families(ax, key, x, y, chart.numbers("segment"))
     ax.set(xscale="log" if along.log else "linear", yscale="log" if across.log else "linear")
     ax.set(
         xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), xlabel=along.shown.label, ylabel=across.shown.label
@@ -135,6 +137,13 @@ def _cells(ax: Axes, key: Key, chart: Chart, color: str, curves: list[Member]) -
     fixed = [name for name in table.settings.get("across", ()) if name not in (across.name, along.name)]
     values_of = {name: table.column(name)[row].item() for name in fixed if name in table}
     ax.set_title(", ".join(quantity(table.result, name).equals(value) for name, value in values_of.items()))
+
+
+def _part_families(ax: Axes, key: Key, x: Array, y: Array, segments: Array) -> None:
+    """Where a row passes to another family, a change of verdict is no border of stability."""
+    rows, columns = np.nonzero(abs(np.diff(np.where(segments < 0, np.nan, segments))) > 0)
+    if rows.size:
+        key["new family"] = ax.vlines(x[columns + 1], y[rows], y[rows + 1], color=GREEN, linewidth=2.5)
 
 
 def _region(x: Array, y: Array, inside: Array) -> Path:
