@@ -180,3 +180,9 @@ def test_a_box_stops_growing_for_a_wave_that_never_decays():
         pulse = sw.solve(fibre, N0=2, velocity=0.1)
     assert pulse.status == "box_too_small"
     assert pulse.U.size < 10_000
+
+
+def test_a_table_says_where_its_well_is():
+    x = np.linspace(-10, 10, 201)
+    model = sw.Model("-k^2", "V + I", tables={"V": (x + 123456, 3 * np.exp(-(x**2)))})
+    assert sw.solve(model, N0=1).kappa == pytest.approx(2.0757871918, rel=1e-7)

@@ -60,6 +60,7 @@ def _ladders(model: Model, target: Target, like: BaseGrid) -> Iterator[Ladder]:
     origin, F = [np.zeros(1)] * len(like.shape), model.response
     levels = INTENSITIES if _names_position(model) else ()
     places = landmarks([F.root] if isinstance(F, Expression) else [], model.respelt(model.params))
+    places += [(0, float(x[at])) for x, V in model.tables.values() for at in (V.argmax(), V.argmin())]
     for waves in carrier_waves(_dispersion(model, like), len(like.shape)):
         potentials, binding = [_potential(model, like, waves.sign, I) for I in levels], None
         if target.kappa is not None:
