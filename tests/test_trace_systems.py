@@ -199,6 +199,21 @@ def test_a_pump_below_the_fold_starts_from_the_models_own():
     assert close([at(curve, "fold").f, hopf.f, hopf.frequency], [2.0134214083, 2.8543946868, 5.0762647])
 
 
+@pytest.mark.slow
+def test_both_ends_of_a_comb_lie_at_the_fold_of_its_background():
+    curve = sw.trace(COMB.with_params({"theta": 3, "f": 1.8}), along={"f": (1, 2.6)})
+    assert events(curve) == ["linear_limit", "fold", "asymptote"] and (curve.status == "ok").all()
+    I = 2 - np.sqrt(2 / 3)
+    assert close(curve.f[[0, -1]] ** 2, I * (1 + (3 - I) ** 2), 5e-3)
+
+
+@pytest.mark.slow
+def test_a_dispersive_wave_does_not_end_the_branch():
+    with pytest.warns(sw.SolitonWarning, match="Hopf points were not sought"):
+        curve = sw.trace(COMB, along={"d3": (0, 0.07)}, max_steps=28)
+    assert events(curve) == ["step_limit"] and curve.d3[-1] > 0.0445
+
+
 def test_the_flat_state_is_no_soliton():
     with pytest.warns(sw.SolitonWarning, match="no bright pulse"):
         curve = sw.trace(COMB, sw.Grid(10, 128, ring=True), along={"f": (1.2, 1.8)})

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...accuracy.judgement import BOX, LINEAR, RESOLUTION
-from ...accuracy.truncation import HOPELESS
+from ...accuracy.truncation import HOPELESS, is_first_order
 from ...errors import InputError
 from ...solvers.newton import Root
 from ...solvers.solver import Solver
@@ -40,7 +40,9 @@ STEEP = 150  # a curve that amplifies errors more than this is nearly vertical, 
 SPREAD = {1: 30, 2: 4, 3: 2}  # by the number of axes: a soliton this much wider has all but reached its limit
 FAINT_SPREAD = 4  # enough where the nonlinear term has faded too, as at the edge of a band
 SWOLLEN_SPREAD = 10  # and where its peak grows as well, as in a saturable medium
-CLOSING = 0.05  # of the way so far: if only the tails spread, a limit must be this near
+WIDER = 2  # less is no spreading
+LONGER = 0.9  # a tail lengthens by a tenth if its amplitude at the edge is raised to this power
+UNSEEN = 1e-12  # a smaller amplitude is round-off
 BELOW = 1e-8  # a branch ends this far short of N_max, so that it stays below it on any grid
 BEYOND = 1.2  # a bound this many times as far as the extrapolated limit is out of reach
 AT_LIMIT = 0.97  # and so is one this far, once the soliton has spread in full
@@ -262,8 +264,9 @@ def _reason_to_end(arc: Arc, detector: Detector) -> str:
     a, b, curve = arc.a, arc.b, arc.curve
     if b.value in curve.bounds:
         return "bound"
-    for fault, before, after in zip(FAULTS, a.misfit, b.misfit, strict=True):
-        if after > max(before, HOPELESS):
+    limits = HOPELESS ** (2 if is_first_order(curve.equation) else 1), HOPELESS
+    for fault, before, after, limit in zip(FAULTS, a.misfit, b.misfit, limits, strict=True):
+        if after > max(before, limit):
             return fault
     reachable = curve.along_charge and curve.bounds[0] > 0
     if arc.growth < -STRAIGHT and b.nonlinearity < LINEAR and not reachable:
@@ -296,25 +299,24 @@ class _Widths:
         """The end of the branch, if it has spread far and cannot reach the bound ahead of it. Or ""."""
         a, b, curve, grid = arc.a, arc.b, arc.curve, arc.curve.space.grid
         width, peak = self._shape(b)
-        self._narrowest, self._smallest_box = (
-            min(self._narrowest, width),
-            min(self._smallest_box, grid.extent),
-        )
+        self._narrowest = min(self._narrowest, width)
+        self._smallest_box = min(self._smallest_box, grid.extent)
         widening = max(width / self._narrowest, grid.extent / self._smallest_box / 2)  # tails may outrun it
-        spread = SPREAD[len(grid.shape)]
-        if widening < min(spread, FAINT_SPREAD) or a.rate * b.rate <= 0:
-            return ""
-        fading = peak < self._shape(a)[1]
-        faint = fading and b.nonlinearity < WEAK
-        enough = FAINT_SPREAD if faint else spread if fading else SWOLLEN_SPREAD
-        if widening < min(spread, enough):
+        if widening < WIDER or a.rate * b.rate <= 0:
             return ""
         # The distance to the limit falls as a power of the width, and so exponentially with the arclength.
         to_limit = abs(b.rate) * arc.length / max(np.log(a.rate / b.rate), 1e-300)
-        if width < FAINT_SPREAD / 2 * self._narrowest and to_limit > CLOSING * abs(b.value - self._first):
-            return ""  # a faint tail, such as a dispersive wave's, is no sign of a limit
+        spread, fading = SPREAD[len(grid.shape)], peak < self._shape(a)[1]
+        if width < WIDER * self._narrowest:
+            # Only the tails spread. That may be a dispersive wave's doing, unless the limit is very near.
+            lengthens = b.misfit.box > max(a.misfit.box, UNSEEN) ** LONGER
+            has_spread = lengthens and to_limit < abs(b.value - self._first) / spread**2
+        elif fading:
+            has_spread = widening >= min(spread, FAINT_SPREAD if b.nonlinearity < WEAK else spread)
+        else:
+            has_spread = widening >= min(spread, SWOLLEN_SPREAD)
         bound = curve.bounds[int(b.rate > 0)]
-        if (
+        if has_spread and (
             abs(bound - b.value) > (BEYOND if widening < SPREAD[1] else AT_LIMIT) * to_limit
             or (curve.along_charge and not bound)
             or solver.obstacle(curve.fixed.with_given(**{curve.name: bound}))

@@ -287,7 +287,7 @@ def _bifurcation(arc: Arc, a: Signals, crossings: list[Test]) -> tuple[float, Ev
     if abs(followed(first, signals)) > zero:
         return theta, None, rest  # two modes have exchanged their shapes in passing each other
     kinds = {test.kind for test in crossings}
-    modes = [m.field(j) for m in map(signals.modes, kinds) for j in np.flatnonzero(abs(m.values) <= zero)]
+    modes = [m.field(j) for m in map(signals.modes, kinds) for j, v in enumerate(m.values) if abs(v) <= zero]
     return theta, Event(node, "bifurcation", _checked(node, modes)), rest
 
 

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...linalg.near_zero import MOST_COUNTED, Operator, near_zero
+from ...linalg.near_zero import MOST_COUNTED, Eigenpairs, Operator, near_zero
 from ...space.grid import Array, BaseGrid, intensity
 from ...stability.box import SEARCH, Box
 from ...stability.records import Mode
@@ -65,7 +65,7 @@ class StaticModes:
         alike = near is not None and (near.size, near.symmetric) == (self.size, self.symmetric)
         start = near.pairs if near is not None and alike else None
         seed = int(np.frexp(node.norm + abs(node.value))[0] * 1e6)  # differs along a branch, not between runs
-        self.pairs = near_zero(operator, jacobian.definite, start, seed)
+        self.pairs: Eigenpairs = near_zero(operator, jacobian.definite, start, seed)
         mu = self.pairs.values
         self.values = np.where(abs(mu.imag) <= REAL * abs(mu.real) + 1e-9, mu.real, np.nan)
         counted = jacobian.definite and operator.symmetric and self.pairs.negative < MOST_COUNTED
@@ -116,7 +116,7 @@ class _Harmonic:
 class Oscillations:
     """The growth rates of the flow's complex eigenvalues. There are none if dense matrices cannot hold it."""
 
-    negative = None
+    negative: int | None = None
 
     def __init__(self, soliton: Soliton) -> None:
         self._box = box = _surveyed(soliton)

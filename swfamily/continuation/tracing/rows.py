@@ -54,12 +54,12 @@ def _measure(branch: Branch, solver: Solver) -> None:
         branch.marks[-2] if last.sideways else last
     )  # a pitchfork has more symmetry than its side branch
     curve = typical.curve.on(branch.grids.result, typical.x) or typical.curve
-    roots = _roots(branch.marks, curve, solver)
-    branch.marks = marks = [mark for mark, root in zip(branch.marks, roots, strict=True) if root]
+    found = _roots(branch.marks, curve, solver)
+    branch.marks = marks = [mark for mark, root in zip(branch.marks, found, strict=True) if root]
     singular = [j for j, mark in enumerate(marks) if _is_singular(mark) or (not j and branch.parent >= 0)]
     near = {j + step for j in singular for step in range(-NEAR, NEAR + 1)}
     exempt = [j in singular or (j in near and mark.steepness > STEEP) for j, mark in enumerate(marks)]
-    cases = [_case(curve, *each) for each in zip(marks, filter(None, roots), exempt, strict=True)]
+    cases = [_case(curve, *each) for each in zip(marks, filter(None, found), exempt, strict=True)]
     systems, roots, responses = zip(*cases, strict=True)
     points = measured(solver, systems, roots, _shared(marks, systems, roots, np.array(responses)))
     judged = np.flatnonzero(np.logical_not(exempt))
