@@ -280,3 +280,11 @@ def test_a_generator_that_the_jacobian_does_not_annihilate_is_kept(monkeypatch):
 def test_a_trap_far_from_the_origin():
     far, near = (screened("-k^2", f"-0.76*(x - {x})^2 + I", None, N0=2.86, state=1) for x in (100, 0))
     assert (far.stability, far.krein_index) == (near.stability, near.krein_index) == ("stable", 2)
+
+
+@pytest.mark.parametrize("N", [23.294, 23.296, 23.31])
+def test_two_modes_that_have_almost_collided(N):
+    one = screened(*TRAP, sw.Grid(10, 256), N0=N, state=2)
+    truth = dense(one, lambda k: -(k**2) / 2, lambda I, x: -(x**2) / 2 - I, symmetries=1).fastest
+    assert one.stability == ("unstable" if N < 23.295 else "stable")
+    assert float(one.growth_rate) == approx(truth.real, abs=1e-6)

@@ -94,7 +94,8 @@ def test_a_bragg_soliton_in_the_lower_half_of_the_gap_oscillates():
     one = sw.screen(sw.solve(bragg(0.5), sw.Grid(45, 640), kappa=-np.cos(1.9)))
     equations = ["u_t = -u_x + i*v + i*(|v|^2 + |u|^2/2)*u", "v_t = v_x + i*u + i*(|u|^2 + |v|^2/2)*v"]
     assert one.instability == "oscillatory"
-    truth = dense_flow.fastest(one, equations, sponge=1)
+    values = dense_flow.eigenvalues(one, equations, sponge=1)
+    truth = values[(values.imag > 0.1) & (values.imag < 5)][0]  # the grid's shortest waves have fake ones
     assert complex(one.growth_rate + 1j * one.frequency) == approx(truth, abs=2e-4)
 
 

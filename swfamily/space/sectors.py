@@ -177,7 +177,7 @@ def permutations(waves: Waves, reflections: Sequence[FieldMap]) -> tuple[Permuta
     """Conjugation, and the products with a square of 1 of those reflections that permute the waves."""
     # A signed permutation shows itself in what it makes of the vector (1, 2, 3, ...).
     numbered = waves.fields(np.arange(1.0, waves.size + 1)[None])
-    images = waves.coordinates(np.concatenate([T(numbered) for T in (np.conj, *reflections)]))
+    images = waves.coordinates(np.concatenate([numbered.conj(), *(T(numbered) for T in reflections)]))
     rows = np.rint(images[abs(images - np.rint(images)).max(axis=1) < 1e-3]).astype(np.int32)
     identity, *generators = (
         Permutation(abs(row) - 1, np.sign(row))

@@ -74,6 +74,16 @@ class Box:
         value, part = self._ranked[index]
         return part.mode(value, 0, lambda: eigenvector(part.flow, value, index))
 
+    def has_a_doubtful_sign(self) -> bool:
+        """Whether the `error` could take one of the `values` across the imaginary axis.
+
+        It moves an eigenvalue by error / distance, if another is near, and at most by its square root.
+        """
+        values, most = self.values / self.soliton.scale, np.sqrt(self.error)
+        near = values[abs(values.real) < most]
+        distances = np.sort(abs(near[:, None] - values), axis=1)[:, 1:2]
+        return bool((abs(near.real[:, None]) * np.clip(distances, most, 1) < self.error).any())
+
     def resolves(self, mode: Mode) -> bool:
         """False for a mode of the shortest waves that are kept, which exists because the next are not."""
         if not (self.dense and is_spectral(self.soliton.equation)):

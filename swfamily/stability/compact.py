@@ -4,6 +4,7 @@ The smaller grid keeps the middle nodes of the box, and the low wavenumbers, so 
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,8 @@ def _cut(soliton: Soliton, cells: tuple[int, ...], counts: tuple[int, ...]) -> S
         (equation,) = known
         if grid.directions:
             sizes = zip(grid.shape, cells, strict=True)
-            U = U[(..., *(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in sizes))]
+            centre: Any = (..., *(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in sizes))
+            U = U[centre]
         return Soliton(soliton.system.on(equation), State(middle.resample(U, coarse), p), soliton)
     moved = soliton.equation.moved(soliton.state, coarse)
     if moved is None:
@@ -81,7 +83,7 @@ def _cut(soliton: Soliton, cells: tuple[int, ...], counts: tuple[int, ...]) -> S
 
 @lru_cache(maxsize=16)
 def _smaller(
-    equation: Equation, cells: tuple[int, ...], counts: tuple[int, ...]
+    equation: Any, cells: tuple[int, ...], counts: tuple[int, ...]
 ) -> tuple[BaseGrid, BaseGrid, list[Equation]]:
     """The grid of the middle cells, the coarser one, and a place to keep the equation on that."""
     grid = equation.space.grid

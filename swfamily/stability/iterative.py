@@ -43,10 +43,11 @@ class Iterative:
             found = count_operator(pencil, margin, removed, images)
             if found is None:
                 return None
-            counts.append(found[0])
-            if not any(found[0]):
+            count, directions = found
+            counts.append(count)
+            if not any(count):
                 break
-        self._negative = found[1].view(complex)
+        self._negative = directions.view(complex)
         return Index(counts[0], counts[-1])
 
     def modes(self, positive: int = 0, below: float = np.inf) -> list[Mode]:

@@ -73,7 +73,7 @@ class Medium:
             return None
         box = _empty_box(soliton)
         # Local gain feeds every level of a box, but more slowly than this.
-        growing = np.flatnonzero(box.values.real > self.hidden) if box.dense else []
+        growing = range(np.count_nonzero(box.values.real > self.hidden))
         extended = (mode for mode in map(box.mode, growing) if LOCALISED < mode.outer < 1 / 2)
         return next((mode.value for mode in extended if box.resolves(mode)), None)
 

@@ -48,11 +48,8 @@ def in_open_space(findings: Findings, box: Box, medium: Medium, every: bool) -> 
     if not (doubtful or blind):
         return findings
     localised = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real >= 0]
-    fastest = max(sure + doubtful, key=lambda mode: mode.value.real, default=None)
-    unrivalled = fastest in sure + localised and fastest.value.real > min(
-        STRONG * soliton.scale, medium.hidden
-    )
-    if unrivalled and fastest.value.real > 0 and (fastest in sure or not medium.loss):
+    rival = max([min(STRONG * soliton.scale, medium.hidden), 0, *(mode.value.real for mode in doubtful)])
+    if any(mode.value.real >= rival > 0 for mode in (sure if medium.loss else sure + localised)):
         return replace(findings, modes=sure + localised)
     if not blind and (medium.positive or medium.loss) and len(doubtful) <= MOST_FOLLOWED:
         true = [followed(soliton, medium, mode) for mode in doubtful]
@@ -91,7 +88,7 @@ def _barely_damped(box: Box, medium: Medium) -> list[Mode]:
         return []
     rates = box.values.real
     slow = np.flatnonzero((rates > -medium.loss / 2) & (rates < 0) & (box.values.imag >= 0))
-    return [mode for mode in map(box.mode, slow) if not _is_bound(mode, medium)]
+    return [mode for mode in map(box.mode, slow.tolist()) if not _is_bound(mode, medium)]
 
 
 def _can_hide_a_mode(box: Box, medium: Medium, counted: bool) -> bool:
@@ -128,7 +125,10 @@ def sharpened(mode: Mode, box: Box, soliton: Soliton, medium: Medium) -> Mode:
     better = settled(mode, fine, medium)
     if better is None and (box.error > ROUND_OFF or fine.grid.size > box.soliton.grid.size):
         better = _refined(Perturbations(fine, mode.of.order), medium, mode)
-    return better if better is not None and better.value.real * mode.value.real > 0 else mode
+    if better is None:
+        return mode
+    collision_undone = better.value.imag and not better.value.real
+    return better if collision_undone or better.value.real * mode.value.real > 0 else mode
 
 
 def settled(mode: Mode, soliton: Soliton, medium: Medium) -> Mode | None:

@@ -155,7 +155,8 @@ def _annihilated(soliton: Soliton, order: int) -> list[int]:
     of = Perturbations(soliton, order)
     images = of.energy(of._generators)
     rows = np.stack([of.pack(W) for W in (of._generators, images, of.precondition(images))], axis=1)
-    allowed, kept, indices = 10 * soliton.margin, rows[:0], []
+    allowed, kept = 10 * soliton.margin, rows[:0]
+    indices: list[int] = []
     for index, row in enumerate(rows):
         new = row - np.tensordot(kept[:, 0] @ row[0], kept, 1)
         length = np.linalg.norm(new[0])

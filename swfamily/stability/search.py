@@ -41,11 +41,13 @@ def search(soliton: Soliton, every: bool = False) -> Findings:
     """
     if (proof := _by_theorem(soliton) or _by_a_first_look(soliton, every)) is not None:
         return proof
-    if every or soliton.hamiltonian or soliton.equation.conservative:
+    # Two eigenvalues that are about to collide move by the square root of an error. Loss gives some room.
+    sharp = every or soliton.hamiltonian or soliton.equation.conservative
+    if sharp:
         soliton = soliton.improved(TIGHT) or soliton
     medium = Medium(compact(soliton, FINE))
-    box, findings = _look(soliton, medium, SHARP if every else ROUGH)
-    if (findings.zeros or not findings.complete) and box.error > ROUND_OFF:
+    box, findings = _look(soliton, medium, SHARP if sharp else ROUGH)
+    if not sharp and box.error > ROUND_OFF and (findings.zeros or box.has_a_doubtful_sign()):
         box, findings = _look(soliton, medium, SHARP)
     for _ in range(IMPROVEMENTS):
         better = soliton.improved(ROUND_OFF) if findings.zeros and not findings.growing else None
@@ -61,7 +63,7 @@ def search(soliton: Soliton, every: bool = False) -> Findings:
         elif findings.krein and not medium.closed:
             findings = in_open_space(findings, box, medium, every)
     wanted = [mode for mode in findings.modes if mode.value.real] if every else findings.growing[:1]
-    if wanted and not (every or medium.lossless):
+    if wanted and not sharp:
         soliton = soliton.improved(TIGHT) or soliton
     findings.modes = [sharpened(m, box, soliton, medium) if m in wanted else m for m in findings.modes]
     return findings

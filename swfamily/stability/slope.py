@@ -18,7 +18,7 @@ def slope_of(soliton: Soliton) -> float:
     if soliton.grid.size > SMALL:
         soliton = compact(soliton, FINE)
     system, equation, state, inner = soliton.by_rates, soliton.equation, soliton.state, soliton.space.inner
-    kappa = next((name for name in equation.numbers if name.startswith("kappa")), None)
+    kappa = next((name for name in equation.numbers if name.startswith("kappa")), "")
     if kappa not in system.given or "N0" not in equation.charges or soliton.far_field == "background":
         return np.nan
     gradient = equation.charges["N0"].gradient(*state)

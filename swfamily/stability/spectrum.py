@@ -112,8 +112,8 @@ def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[
     contained = np.clip(BROADER * grid.integrate(I * (grid.depth > OUTER)) / grid.integrate(I), *CONTAINED)
     if not medium.lossless or not medium.edge > 0:
         below = soliton.scale if medium.lossless else np.inf
-        modes = (mode for mode in _slowest(soliton, medium, count, below) if mode.outer < LOCALISED / 10)
-        slowest = list(islice(modes, count))
+        bound = (mode for mode in _slowest(soliton, medium, count, below) if mode.outer < LOCALISED / 10)
+        slowest = list(islice(bound, count))
         return slowest if medium.lossless else [
             settled(mode, soliton, medium) or mode for mode in slowest
         ], True

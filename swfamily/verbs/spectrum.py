@@ -76,7 +76,8 @@ def spectrum(result: xr.Dataset, model: Model | None = None, modes: int = 10) ->
     if (doubt := _doubt(point.status, found)) is not None:
         warnings.warn(doubt, SolitonWarning, stacklevel=2)
     dims = grid.dims if len(space.fields) == 1 else ("field", *grid.dims)
-    blank = Row(0j, "", 0, *np.zeros((2, *space.shape), complex), 0, 0, 0)
+    nothing = np.zeros(space.shape, complex)
+    blank = Row(0j, "", 0, nothing, nothing, 0, 0, 0)
     count = 5 if not isinstance(grid, RadialGrid) else 8 if grid.charge else 7
     variables: dict[str, Any] = {}
     for name, column in zip(Row._fields[:count], zip(*rows, blank, strict=True), strict=False):
