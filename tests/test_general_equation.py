@@ -20,6 +20,12 @@ CONSERVATIVE = {
     ),
     "radial": (PAIR, sw.RadialGrid(12, 64, 2, charge=1), BOTH, 2),
     "harmonic": (["i*v_z + v_xx + conj(v)*w", "2*i*w_z + w_xx - g*w + v^2/2"], LINE, {"kappa": 0.8}, 2),
+    "saturable": (
+        [f"i*{u}_z + {u}_xx + (|u|^2 + |v|^2)/(1 + g*(|u|^2 + |v|^2))*{u}" for u in "uv"],
+        LINE,
+        {"kappa_u": 0.8, "kappa_v": 0.5},
+        3,
+    ),
     "steepening": ("i*u_t + u_xx + i*g*|u|^2*u_x", LINE, {"kappa": 0.8, "velocity": 0.3}, 2),
     "rotating": ("i*u_t + lap(u) - (r^2 + |u|^2)*u = i*g*(x*u_y - y*u_x)", PLANE, {"kappa": -2}, 2),
     "nonlocal": ("i*u_t + u_xx + op(exp(-g*k^2), |u|^2)*u + sech(x - g)*u", LINE, {"kappa": 0.8}, 1),

@@ -66,7 +66,9 @@ def _couplings(program: Program, params: Mapping[str, float], grid: BaseGrid) ->
         columns = [J.apply([right * (j == l) for j in range(count)]) for l in range(count)]
         images = np.array([[np.broadcast_to(entry, shape) for entry in column] for column in columns])
         images = images.swapaxes(0, 1)
-        return grid.integrate((left.conj() * images).real), grid.integrate(abs(left) * abs(images))
+        sizes = grid.integrate(abs(left) * abs(images))
+        # Where a response saturates, its slope is a small difference of terms as large as the whole row.
+        return grid.integrate((left.conj() * images).real), sizes + 1e-4 * sizes.sum(axis=1, keepdims=True)
 
     (there, size_there), (back, size_back) = products(a, b), products(b, a)
     return np.array([there, back.swapaxes(0, 1), size_there, size_back.swapaxes(0, 1)])
