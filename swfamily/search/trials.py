@@ -13,6 +13,7 @@ import numpy as np
 from ..equations.protocols import Equation, State, Values
 from ..errors import InputError
 from ..linalg.bordered import matrix_of
+from ..linalg.lowest import lowest
 from ..solvers.linearisation import Linearisation
 from ..solvers.system import System
 from ..space.grid import Array, BaseGrid
@@ -125,26 +126,14 @@ def soft_modes(equation: Equation, state: State, count: int, real: bool) -> list
         return list(subspace.basis.field(vectors.T[np.argsort(abs(values), kind="stable")[:count]]))
     if not J.definite:
         return []
-    import warnings
 
-    from scipy.sparse.linalg import lobpcg
-
-    def on_columns(f: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda X: space.pack(subspace(f(space.unpack(X.T, real)))).T
+    def on_rows(f: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda rows: space.pack(subspace(f(space.unpack(rows, real))))
 
     noise = np.random.default_rng(0).standard_normal((count, subspace.dimension))
     start = J.precondition(J.precondition(space.unpack(noise, real) * abs(state.U) ** 0.5))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        _, vectors = lobpcg(
-            on_columns(J.apply),
-            space.pack(start).T,
-            M=on_columns(J.precondition),
-            largest=False,
-            maxiter=SWEEPS,
-            tol=1e-3 * J.scale,
-        )
-    return list(space.unpack(vectors.T, real))
+    found = lowest(on_rows(J.apply), on_rows(J.precondition), space.pack(start), 1e-3 * J.scale, SWEEPS)
+    return list(space.unpack(found.vectors, real))
 
 
 def norm_of(equation: Equation, state: State) -> float:

@@ -17,6 +17,7 @@ from .surface import Criterion, Surface, held_at
 
 VANISHES = 1e-4  # a test function at its own point, even if that was found on a coarser grid
 BEYOND = 1e-3  # of a bracket: how far past an onset the soliton must have stopped growing
+SAME_MODE = 0.1  # of a mode's first growth rate: an eigenvalue this near its last is its own
 ORDERS = 40  # azimuthal orders in which a critical mode is looked for
 MOST_ONSETS = 8  # in one bracket
 
@@ -80,7 +81,9 @@ def onset(system: System, state: State, first: str, bracket: tuple[float, float]
         part = Curve(system, first, (bracket[0], beyond) if direction > 0 else (beyond, bracket[1]), state)
         state = _walked(part, state, direction)
         verdict = verdict_of(Soliton(held_at(system, state), state))
-        if verdict.stability != "unstable":
+        # A verdict holds for open space, where the same mode may stop a little later than in this box.
+        distance = abs(complex(verdict.growth_rate, verdict.frequency - found.frequency))
+        if verdict.stability != "unstable" or distance < SAME_MODE * value.real:
             return found
     raise Lost("Too many modes stop growing within the bracket.")
 
