@@ -41,7 +41,7 @@ def with_vortices(space: Space, U: Array, count: int) -> Iterator[Array]:
     """The envelope of a cloud, with `count` vortices in each of a few patterns. Its sign is their sense."""
     grid, z, n = space.grid, _plane(space, U), abs(count)
     core = 0.35 / np.sqrt(max(n, 1))
-    blur = core * 2 / abs(z).max() * np.hypot(*grid.half_widths[:2])
+    blur = core * 2 / abs(z).max() * np.linalg.norm(grid.half_widths[:2])
     envelope = np.sqrt(abs(grid.filter(abs(U) ** 2, np.exp(-((grid.wavenumbers["k"] * blur) ** 2) / 2))))
     for places in _patterns(n):
         fields = []

@@ -149,8 +149,10 @@ class Oscillation(OfModes):
         modes = self.modes
         if len(modes.settled) == 2:
             modes.take_in_neighbours(CLOSE)
-        elif abs(modes.settled.trace()) > LOSSLESS and abs(np.subtract(*_upper(modes.settled))) > 2 * CLOSE:
-            modes.keep_fastest_pair()
+        elif abs(modes.settled.trace()) > LOSSLESS:
+            first, second = _upper(modes.settled)
+            if abs(first - second) > 2 * CLOSE:
+                modes.keep_fastest_pair()
 
 
 def _upper(matrix: Array) -> list[complex]:

@@ -98,7 +98,8 @@ def _one_way(point: Special, plan: Plan, direction: int, enlargements: int) -> t
     earlier: list[Mark] = []
     while True:
         left = plan._replace(most_points=plan.most_points - len(earlier))
-        follower, marks = Follower(point, left, exacting=enlargements > 0), []
+        follower = Follower(point, left, exacting=enlargements > 0)
+        marks: list[Mark] = []
         try:
             follower.walk(marks, direction)
             return follower.criterion.kind, marks if marks[-1].event == "closed_loop" else earlier + marks
