@@ -26,16 +26,6 @@ NOISE, DISTANCE = 1e-6, 600
 LINEAR = (1e-4, 1e-2)  # changes of the intensity that are above the other modes, and still small
 
 
-def threshold(family: xr.Dataset) -> float:
-    """By bisection of the interval in which `screen` saw the stability change."""
-    low, high = float(family.onset_low.max()), float(family.onset_high.max())
-    while high - low > 1e-6:
-        middle = (low + high) / 2
-        stable = sw.screen(sw.solve(MODEL, RADIAL, kappa=middle)).stability == "stable"
-        low, high = (low, middle) if stable else (middle, high)
-    return (low + high) / 2
-
-
 def measured_rate(run: xr.Dataset) -> float:
     I = abs(run.psi.values.reshape(run.eta.size, -1)) ** 2
     change = np.linalg.norm(I - I[0], axis=1) / np.linalg.norm(I[0])
@@ -45,9 +35,9 @@ def measured_rate(run: xr.Dataset) -> float:
 
 def main(out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    family = sw.screen(sw.sweep(MODEL, RADIAL, along={"kappa": np.linspace(0.06, 0.17, 45)}))
+    family = sw.screen(sw.sweep(MODEL, RADIAL, along={"kappa": np.linspace(0.06, 0.17, 45)}), locate=True)
     sw.save(family, out / "family.nc")
-    print(f"Stable above kappa = {threshold(family):.5f} (known: {THRESHOLD})")
+    print(f"Stable above kappa = {family.onset_low.max():.5f} (known: {THRESHOLD})")
 
     one = sw.screen(sw.solve(MODEL, RADIAL, kappa=KAPPA))
     run = sw.propagate(one, DISTANCE, grid=PLANE, noise=NOISE, seed=0, absorb=True, snapshots=61, tol=1e-6)

@@ -122,6 +122,21 @@ def test_a_grey_soliton_is_alone():
 
 
 @slow
+def test_grey_solitons_are_one_family_in_any_box():
+    atlas = explore(sw.Model("-k^2/2", "1 - I"), background=1, along={"velocity": (0, 0.8)}, samples=2)
+    assert (atlas.branch == 0).all()
+    assert atlas.N.values == pytest.approx(-2 * np.sqrt(1 - atlas.velocity.values**2), rel=1e-6)
+
+
+@slow
+def test_branches_are_switched_and_their_images_left_out():
+    wells = sw.Model("-k^2", "2*sech(x - 2)^2 + 2*sech(x + 2)^2 + I")
+    atlas = explore(wells, along={"kappa": (1.1, 1.6)}, N_max=4, samples=2)
+    assert [int(branch.parent[0]) for _, branch in atlas.groupby("branch")] == [-1, 0, -1]
+    assert atlas.kappa[atlas.event == "bifurcation"].values == pytest.approx([1.1470979216], abs=1e-8)
+
+
+@slow
 def test_a_coupler_has_three_solitons():
     """Asymmetric, from dense matrices, and u = ±v with N = 4 √(2(κ ∓ 1))."""
     every = explore(sw.Model(equations=COUPLER), kappa=2.5, N_max=10.7)

@@ -138,7 +138,8 @@ def propagate(
     etas, values = run(motion, psi, etas, tol, bool(comoving))
     if values["reason"]:
         warnings.warn(values["reason"], SolitonWarning, stacklevel=2)
-    settings: dict[str, Any] = dict(distance=distance, noise=noise, seed=seed, absorb=share, tol=tol)
+    settings: dict[str, Any] = {"distance": distance, "noise": noise, "seed": seed}
+    settings |= {"absorb": share, "tol": tol}
     if carried := _carried({name: state.p.get(name, 0.0) for name in equation.numbers}):
         settings |= {"given": carried, "comoving": bool(comoving)}
     evolved = _dataset(model, space, etas, values, {"verb": "propagate", **settings})
