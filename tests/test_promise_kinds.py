@@ -117,7 +117,9 @@ def test_a_dark_vortex_has_no_norm_and_is_judged_by_its_width(charge):
     assert float(one.fwhm) == pytest.approx(float(wide.fwhm), rel=1e-6, abs=0)
 
 
-def test_a_dark_soliton_sits_on_a_barrier_wherever_that_is():
-    here, there = (sw.solve(sw.Model("-k^2/2", f"-I - exp(-(x - {c})^2)/2"), background=1) for c in (0, 50))
+@pytest.mark.parametrize("height", [0.5, 3, -0.5])
+def test_a_dark_soliton_sits_on_a_barrier_wherever_that_is(height):
+    models = (sw.Model("-k^2/2", f"-I - {height}*exp(-(x - {c})^2)") for c in (0, 50))
+    here, there = (sw.solve(model, background=1) for model in models)
     assert float(there.N) == pytest.approx(float(here.N), rel=1e-8)
     assert abs(there.U.sel(xi=50)) < 1e-8

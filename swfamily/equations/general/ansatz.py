@@ -1,7 +1,7 @@
 """A family of trial profiles, and how well each solves a system.
 
     bright   U = B + a exp(iπθ) (cos πν + sin πν tanh ρ₁) ρ^|m| sech(ρ)^(1 + iβ) exp(iτ tanh ρ₁ − i k₀ ξ₁)
-    dark     U = B [cos(πθ/2) + i sin(πθ/2) tanh ρ₁ − a sech² ρ],        ρ = |ξ − site| / ℓ
+    dark     U = B [cos(πθ/2) + i sin(πθ/2) tanh ρ₁] (1 − a sech² ρ),    ρ = |ξ − site| / ℓ
 
 Here sech² ρ stands for (1 + c) / (1 + c cosh 2ρ), which has a flat top for c = exp(−f) ≪ 1.
 
@@ -118,7 +118,7 @@ class Ansatz:
         if self._keeps(conjugate=False, axes=(0,)):
             varying[:, TILT:] = False
         if self._keeps(conjugate=True, axes=()):
-            varying[~self.dark, CHIRP:] = varying[~self.dark, PHASE] = False
+            varying[~self.dark, CHIRP:] = varying[:, PHASE] = False
         if self.axes > 1 and self.roles.conservative:
             varying[:, CHIRP:CARRIER] = False  # they cost too much, and relaxation finds them
         return varying
@@ -168,9 +168,8 @@ class Ansatz:
                 fields.append(self.B[j] * np.tanh(s / (1 + winding) ** 0.5) ** winding + 0j)
             elif self.dark[j]:
                 half = spread(jumps[j] / 2) * (windings is None)
-                fields.append(
-                    self.B[j] * (np.cos(half) + 1j * np.sin(half) * step - amplitude * np.exp(2 * log_sech))
-                )
+                dip = 1 - amplitude * np.exp(2 * log_sech)
+                fields.append(self.B[j] * (np.cos(half) + 1j * np.sin(half) * step) * dip)
             else:
                 angle = np.pi * phase + chirp * log_sech + tilt * step * (windings is None)
                 core = (s * np.sqrt(np.exp(1) * n / winding)) ** winding if winding else 1

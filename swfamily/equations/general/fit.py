@@ -38,8 +38,10 @@ def best_trials(ansatz: Ansatz) -> list[tuple[float, Trials]]:
     phases = np.exp(1j * np.pi * trials.shapes[:, PHASE])
     signatures = np.concatenate([trials.lengths, trials.shapes[:, AMPLITUDE], phases, [misfits]])
     ran_away = (trials.lengths.max(axis=0) < lengths[0]) | (trials.lengths.min(axis=0) > lengths[-1])
+    # A dip with no phase jump may be the mere imprint of a potential on the background.
+    imprint = ~ansatz.jumps(trials).any(axis=0) & (not ansatz.structure.homogeneous)
     kept: list[int] = []
-    for j in np.lexsort((misfits.round(DIGITS), ran_away)):
+    for j in np.lexsort((misfits.round(DIGITS), imprint, ran_away)):
         is_new = all(abs(signatures[:, j] - signatures[:, l]).max() > 0.02 for l in kept)
         if misfits[j] < 10 and is_new and not (kept and ran_away[j]):
             kept.append(j)
@@ -84,7 +86,8 @@ def _patterns(ansatz: Ansatz) -> Iterator[Array]:
     roles, choices = ansatz.roles, list[list[tuple[float, ...]]]()
     for j in range(ansatz.count):
         if j in roles.backgrounds and ansatz.medium.windings is None:
-            choices.append([(0, -1), (0, -0.4), (0, 0.4), (0.3, 0), (0.8, 0), (-0.5, 0)])
+            grey_or_on_a_barrier = [(0, -0.4), (0, 0.4)] if ansatz.varying[j, PHASE] else [(0.8, -1)]
+            choices.append([(0, -1), *grey_or_on_a_barrier, (0.3, 0), (0.8, 0), (-0.5, 0)])
         elif j in roles.backgrounds:
             choices.append([(0, -1)] if ansatz.windings is None else [(0.5, 0), (0.9, 0)])
         elif j in roles.leaders or ansatz.dark[j]:
