@@ -146,7 +146,8 @@ class Family:
         raised = next((failure.reason for failure in failures if failure.raised), "")
         if self.seed is not None:
             lost, failures = [], []
-        points = failed(self.system.equation.space, len(lost), *([f[j] for f in failures] for j in (0, 1)))
+        statuses, reasons = [each.status for each in failures], [each.reason for each in failures]
+        points = failed(self.system.equation.space, len(lost), statuses, reasons)
         points["segment"], rows = np.full(len(lost), -1), lost
         if progress.found:
             systems, roots, responses, segments = zip(*progress.found.values(), strict=True)

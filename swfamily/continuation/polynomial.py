@@ -40,7 +40,9 @@ def interpolate(nodes: Array, states: Sequence[State], at: Array) -> list[State]
 
 def resampled(space: Space, states: list[State], grid: BaseGrid) -> list[State]:
     """The nodes of a polynomial on another grid."""
-    fields = space.resample(np.array([state.U for state in states]), grid) if states else []
+    if not states:
+        return []
+    fields = space.resample(np.array([state.U for state in states]), grid)
     return [State(U, state.p) for U, state in zip(fields, states, strict=True)]
 
 

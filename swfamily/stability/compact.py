@@ -3,8 +3,10 @@
 The smaller grid keeps the middle nodes of the box, and the low wavenumbers, so nothing is solved again.
 """
 
+from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -64,31 +66,36 @@ def restored(W: Array, small: BaseGrid, grid: BaseGrid) -> Array:
 def _cut(soliton: Soliton, cells: tuple[int, ...], counts: tuple[int, ...]) -> Soliton | None:
     """The soliton on `counts` nodes across the middle `cells` of its grid."""
     grid, (U, p) = soliton.grid, soliton.state
-    middle, coarse, known = _smaller(soliton.equation, cells, counts)
-    if known and soliton.far_field != "background":
-        (equation,) = known
-        if grid.directions:
-            sizes = zip(grid.shape, cells, strict=True)
-            centre: Any = (..., *(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in sizes))
-            U = U[centre]
-        return Soliton(soliton.system.on(equation), State(middle.resample(U, coarse), p), soliton)
-    moved = soliton.equation.moved(soliton.state, coarse)
-    if moved is None:
-        return None
-    known[:] = [moved[0]]
-    if soliton.far_field == "background":
-        return Soliton(soliton.system.on(moved[0]), moved[1], soliton)
-    return _cut(soliton, cells, counts)
+    cut = _smaller(cast(Hashable, soliton.equation), cells, counts)
+    on_background = soliton.far_field == "background"
+    if on_background or cut.equation is None:
+        moved = soliton.equation.moved(soliton.state, cut.coarse)
+        if moved is None:
+            return None
+        cut.equation = moved[0]
+        if on_background:  # its twist depends on the box
+            return Soliton(soliton.system.on(cut.equation), moved[1], soliton)
+    if grid.directions:
+        sizes = zip(grid.shape, cells, strict=True)
+        centre: Any = (..., *(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in sizes))
+        U = U[centre]
+    return Soliton(soliton.system.on(cut.equation), State(cut.middle.resample(U, cut.coarse), p), soliton)
+
+
+@dataclass
+class _Cut:
+    """The grid of the middle cells, a coarser one, and the equation on that: a family's points share them."""
+
+    middle: BaseGrid
+    coarse: BaseGrid
+    equation: Equation | None = None
 
 
 @lru_cache(maxsize=16)
-def _smaller(
-    equation: Any, cells: tuple[int, ...], counts: tuple[int, ...]
-) -> tuple[BaseGrid, BaseGrid, list[Equation]]:
-    """The grid of the middle cells, the coarser one, and a place to keep the equation on that."""
+def _smaller(equation: Any, cells: tuple[int, ...], counts: tuple[int, ...]) -> _Cut:
     grid = equation.space.grid
     widths = [w * m / n for w, m, n in zip(grid.half_widths, cells, grid.shape, strict=True)]
-    return grid.spanning(widths, cells) if grid.directions else grid, grid.spanning(widths, counts), []
+    return _Cut(grid.spanning(widths, cells) if grid.directions else grid, grid.spanning(widths, counts))
 
 
 def _reach(needed: Array, distances: list[Array]) -> Array:

@@ -87,7 +87,7 @@ def _is_laplacian(problem: Problem) -> bool:
     """Whether the kinetic symbol is a constant plus a positive multiple of each k_j²."""
     grid, k = problem.grid, problem.grid.wavenumbers
     squares = [k[f"k{axis + 1}"] ** 2 for axis in grid.directions] or [k["k"] ** 2]
-    terms = np.array([np.broadcast_to(f / np.max(f), grid.shape).ravel() for f in (1, *squares)])
+    terms = np.array([np.broadcast_to(f / np.max(f), grid.shape).ravel() for f in [np.ones(1), *squares]])
     kinetic = problem.kinetic.ravel() / problem.kinetic.max()
     weights = np.linalg.solve(terms @ terms.T, terms @ kinetic)
     return bool((weights[1:] > 0).all() and abs(weights @ terms - kinetic).max() < 1e-12)
@@ -155,7 +155,7 @@ class Hessian:
         if (
             U.dtype.kind != "f"
             or not problem.F.local
-            or getattr(grid, "charge", 0)
+            or grid.scalar is not grid  # a vortex
             or not _is_laplacian(problem)
         ):
             return None

@@ -85,4 +85,6 @@ def _by_chord(problem: Problem, U: Array, target: Target, settings: Settings, de
         return None
     equation, seeds = ScalarEquation.of(problem), [state_of(problem, target, *normalised(problem, U, target))]
     inverse = factorised(equation, seeds) if dense else Filtered(equation, seeds)
-    return inverse and chord(system_of(problem, target), seeds, inverse, settings.tol)[0]
+    if inverse is None:
+        return None
+    return chord(system_of(problem, target), seeds, inverse, settings.tol)[0]

@@ -41,7 +41,7 @@ class Renormalization:
     def __init__(self, problem: Problem, U: Array, target: Target, relaxation: float = 1.0) -> None:
         grid = problem.grid
         self.problem, self.grid, self.real = problem, grid, U.dtype.kind == "f"
-        (self.kappa, self.N0), self.relaxation = target, relaxation
+        self.kappa, self.N0, self.relaxation = target.kappa, target.N0 or np.nan, relaxation
         self.u = grid.forward(U)
         self._kinetic = grid.layout(problem.kinetic, self.real)
         self._unit, self._weighted = _parseval_weights(problem, self.real, self.u.dtype.kind == "c")

@@ -4,8 +4,8 @@ They are read from L, F and the kernel, and rotations are about the model's own 
 only be probed, so whoever projects a mode out also checks that the Jacobian annihilates it.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from .problem import Problem
 from .response import probe
 
 
-class Mirror(NamedTuple):
+@dataclass(frozen=True)
+class Mirror:
     """U → U(−ξ) along some axes, with or without complex conjugation."""
 
     grid: BaseGrid
