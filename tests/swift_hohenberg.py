@@ -16,6 +16,7 @@ from swfamily.space.space import Space
 
 class SwiftHohenberg:
     numbers, charges, constraints, conservative = (), {}, (), False
+    homogeneous, local, discretisation = True, True, "spectral"
 
     def __init__(self, grid, **params):
         self.grid, self.params = grid, params

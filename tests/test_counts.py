@@ -96,6 +96,13 @@ def test_a_family_is_screened_on_a_coarse_grid(work, model):
     assert 0 < fields(work, GRID) / verdicts.size < 200
 
 
+def test_close_neighbours_share_the_count_of_their_index(work):
+    family = all_ok(sw.sweep(QUARTIC, GRID, along={"kappa": np.linspace(1, 1.1, 20)}, workers=1))
+    work.clear()
+    assert set(sw.screen(family, workers=1).stability.values) == {"stable"}
+    assert 0 < work["calls"] / 20 < 40
+
+
 def test_a_trace_takes_long_steps(work):
     curve = all_ok(sw.trace(QUARTIC, GRID, along={"kappa": (0.5, 5)}, workers=1))
     assert 0 < fields(work, GRID) < 18_000

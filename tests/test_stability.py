@@ -159,6 +159,13 @@ def test_the_symmetric_state_of_a_double_well_yields_to_the_asymmetric_one():
     assert float(asymmetric.N) == approx(1.5766439566)
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_neighbours_index_is_not_carried_across_a_pitchfork(way):
+    kappas = np.linspace(1.1, 1.16, 121)[::way]
+    family = sw.screen(sw.sweep(sw.Model("-k^2", WELLS), sw.Grid(24, 256), along={"kappa": kappas}))
+    assert (family.stability == np.where(kappas < 1.1470979216, "stable", "unstable")).all()
+
+
 def test_a_change_of_stability_is_bracketed():
     family = sw.sweep(
         sw.Model("-k^2", "I^3 - I^4"), sw.Grid(120, 1024), along={"kappa": [0.02, 0.021, 0.022]}

@@ -192,7 +192,7 @@ def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estim
 
     # The resolution's error is the kinetic energy that is cut off, and what the nodes miss of F.
     tail, below = np.sqrt(grid.tail(spectrum, real))
-    discretisation = getattr(equation, "discretisation", "spectral")
+    discretisation = equation.discretisation
     if discretisation == "lattice":
         return box, _Estimate(0 * tail, 0 * tail)
     if discretisation != "spectral":  # its own equation is exact, if the soliton fits the nodes

@@ -13,8 +13,6 @@ from .truncation import (
     densities,
     images,
     is_first_order,
-    is_homogeneous,
-    is_local,
     is_spectral,
     localised,
     residual_change,
@@ -98,10 +96,10 @@ def need(equation: Equation, state: State, tail: Any = None, scale: float | None
         wanted = _by_tails(grid, field, spectrum * (grid.relative_wavenumber < 0.5), box_tail, spectral_tail)
         return wanted._replace(wavenumber=offered, same_nodes=True)
     wanted = _by_tails(grid, field, spectrum, box_tail, spectral_tail)
-    homogeneous = is_homogeneous(equation)
+    homogeneous = equation.homogeneous
     if not wanted.met_by(grid):  # a misfit does not show which details of a potential it can do without
         return wanted if homogeneous else wanted._replace(wavenumber=np.maximum(wanted.wavenumber, offered))
-    if homogeneous and is_local(equation):
+    if homogeneous and equation.local:
         return wanted
     scale = scale or equation.linearise(*state).scale
     return _by_residual(equation, state, wanted, max(PROMISE / 1000, 300 * box_tail**2) * scale)
@@ -168,7 +166,7 @@ def _by_residual(equation: Equation, state: State, wanted: Need, allowed: float)
     if images(equation, state) > allowed:
         return offer.times(box=step)._replace(wavenumber=wanted.wavenumber)
     # Give up only as much of this grid as leaves the residual as it is.
-    reached = wanted._replace(wavenumber=offer.wavenumber) if is_local(equation) else offer
+    reached = wanted._replace(wavenumber=offer.wavenumber) if equation.local else offer
     for share in (0, 0.2, 0.5):
         low, high, wavenumber = (1 - share) * np.array(wanted[:3]) + share * np.array(reached[:3])
         smaller = grid_for(grid, trial := Need(low, high, wavenumber))

@@ -4,7 +4,7 @@ Tails cannot show what the nodes miss of a potential, or how a convolution feels
 Those show as a change of the residual on another grid.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,17 +18,6 @@ FITS = 0.03  # one that is cut off lower is still the equation's own, and a safe
 FAINT = 1e-4  # a field weaker than this share of the strongest is measured as if it were that strong
 GROWTH = {1: 2.0, 2: 1.5, 3: 1.5}  # by the number of array axes: the factor to a clearly better grid
 PROBE = 1.2  # the factor to another grid, which shares no aliases with the first
-
-
-class Structure(Protocol):
-    """What an equation may say of its terms. If it does not, the worst is assumed."""
-
-    homogeneous: bool
-    """No term names the position, so the nodes can miss nothing of a potential."""
-    local: bool
-    """No nonlinear term holds a convolution, so the field feels its images only through its tails."""
-    discretisation: str
-    """Either "spectral", or else the nodes are part of the equation: "five-point", "lattice"."""
 
 
 class Truncation(NamedTuple):
@@ -85,16 +74,8 @@ def densities(equation: Equation, U: Array) -> tuple[Array, Array, bool]:
     return merged(intensity(U)), merged(intensity(grid.forward(U))), U.dtype.kind == "f"
 
 
-def is_homogeneous(equation: Equation) -> bool:
-    return getattr(equation, "homogeneous", False)
-
-
-def is_local(equation: Equation) -> bool:
-    return getattr(equation, "local", False)
-
-
 def is_spectral(equation: Equation) -> bool:
-    return getattr(equation, "discretisation", "spectral") == "spectral"
+    return equation.discretisation == "spectral"
 
 
 def is_first_order(equation: Equation) -> bool:
@@ -104,19 +85,19 @@ def is_first_order(equation: Equation) -> bool:
     none of it, unless a wall, a condition on the current or a term that names the position prevents that.
     """
     periodic = equation.space.grid.directions and not equation.constraints
-    return equation.far_field.kind == "background" and not (periodic and is_homogeneous(equation))
+    return equation.far_field.kind == "background" and not (periodic and equation.homogeneous)
 
 
 def aliasing(equation: Equation, state: State) -> Any:
     """`residual_change` on other nodes: a lattice of the grid's own period looks constant on these."""
-    if is_homogeneous(equation) or not is_spectral(equation):
+    if equation.homogeneous or not is_spectral(equation):
         return 0.0
     return residual_change(equation, state, enlarged(equation.space.grid, detail=PROBE))
 
 
 def images(equation: Equation, state: State) -> Any:
     """`residual_change` in a larger box, where the periodic images are further away."""
-    if is_local(equation) or equation.space.grid.ring:
+    if equation.local or equation.space.grid.ring:
         return 0.0
     return residual_change(equation, state, enlarged(equation.space.grid, box=PROBE))
 

@@ -115,7 +115,7 @@ class Family:
     @cached_property
     def _may_kink(self) -> bool:
         """Whether another family may take over as the ground state, as when a second well begins to fill."""
-        return self._ground and not getattr(self.system.equation, "homogeneous", False)
+        return self._ground and not self.system.equation.homogeneous
 
     def at(self, row: int) -> System:
         return self.system.with_given(**{self.name: float(self.values[row])})

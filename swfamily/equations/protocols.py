@@ -46,7 +46,12 @@ class Quantity(NamedTuple):
 
 
 class Jacobian(Protocol):
-    """J = ∂R/∂U at one state."""
+    """J = ∂R/∂U at one state.
+
+    It may offer shortcuts, as the scalar equation's `Hessian` does: `matrix` and `remainder` for linear
+    solves, and `morse_index`, `factors` and `distance` for stability. On a radial grid, `harmonic` gives J
+    for the other azimuthal orders.
+    """
 
     @property
     def symmetric(self) -> bool:
@@ -131,6 +136,18 @@ class Equation(Protocol):
     @property
     def conservative(self) -> bool:
         """Whether solitons come in families along their rates. If not, the rates are results."""
+
+    @property
+    def homogeneous(self) -> bool:
+        """Whether no term names the position, so that the nodes can miss nothing of a potential."""
+
+    @property
+    def local(self) -> bool:
+        """Whether no nonlinear term holds a convolution, through which the field would feel its images."""
+
+    @property
+    def discretisation(self) -> str:
+        """Either "spectral", or else the nodes are part of the equation: "five-point", "lattice"."""
 
     def symmetries(self, p: Values) -> Sequence[Symmetry]:
         """The continuous symmetries that the terms have at these parameters."""

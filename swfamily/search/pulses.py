@@ -126,7 +126,7 @@ def sites(equation: Equation, p: Values, amplitude: float) -> list[Site]:
     from scipy.ndimage import minimum_filter
 
     space, grid = equation.space, equation.space.grid
-    if not grid.directions or getattr(equation, "homogeneous", False):
+    if not grid.directions or equation.homogeneous:
         return [None]
     uniform = np.full(space.shape, amplitude)
     V = space.split(equation.residual(uniform, p).real).sum(axis=0)

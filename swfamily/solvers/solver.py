@@ -88,7 +88,7 @@ class Solver:
 
     def morse_index(self, system: System, state: State) -> int | None:
         """The Hessian's count of negative eigenvalues, if a potential can make families nearly cross."""
-        if getattr(system.equation, "homogeneous", False) or system.equation.far_field.kind != "vacuum":
+        if system.equation.homogeneous or system.equation.far_field.kind != "vacuum":
             return None
         return negative_count(Linearisation(system, state))
 

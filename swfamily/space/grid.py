@@ -43,6 +43,8 @@ class BaseGrid(ABC):
     half_widths: tuple[float, ...]
     """The distance from the centre to the edge along each array axis."""
     centres: tuple[float, ...]
+    charge = 0
+    """The winding of the fields about the centre, which only a radial grid can carry."""
     ring = False
     """Whether the periodic box is the medium itself. It then has no edge, and its length never changes."""
     sized = True
@@ -234,10 +236,10 @@ class BaseGrid(ABC):
         }
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, BaseGrid) and self.to_dict() == other.to_dict()
+        return other is self or (isinstance(other, BaseGrid) and self.to_dict() == other.to_dict())
 
     def __hash__(self) -> int:
-        return hash(repr(self.to_dict()))
+        return hash((self.shape, self.half_widths, self.charge))
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{key}={value!r}" for key, value in self.to_dict().items())

@@ -38,6 +38,11 @@ class Waves:
             radius = np.minimum(k / grid.wavenumbers["k"][-1], 1)
         self.radius = np.broadcast_to(radius, shape).ravel().repeat(2)
 
+    @cached_property
+    def noise(self) -> Array:
+        """Coordinates with no symmetry."""
+        return np.random.default_rng(0).standard_normal(self.size)
+
     def coordinates(self, W: Array) -> Array:
         return (self._forward(W) * self._factors).reshape(len(W), self.size // 2).view(float)
 

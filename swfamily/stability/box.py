@@ -142,7 +142,7 @@ def highest_order(soliton: Soliton) -> int | None:
         repaid = np.where(
             grid.depth <= soliton.extent(ACTIVE), np.maximum(repaid, 0) + soliton.scale, -np.inf
         )
-    elif not getattr(soliton.equation, "local", False):
+    elif not soliton.equation.local:
         # A kernel may attract short waves more than long ones.
         repaid = repaid + soliton.scale * soliton.densities[0] / soliton.densities[0].max()
     k, reach = np.r_[0, grid.wavenumbers["k"][1:], np.inf], 1.0
@@ -154,7 +154,7 @@ def highest_order(soliton: Soliton) -> int | None:
         cheapest_beyond = np.minimum.accumulate(cost[::-1])[::-1]
         reach = max(reach, (k[(cheapest_beyond < attraction).sum(axis=0)] * r).max())
     # A harmonic of the first field has a multiple of its charge.
-    charge = abs(getattr(grid, "charge", 0)) * (1 if len(repaid) == 1 else 3)
+    charge = abs(grid.charge) * (1 if len(repaid) == 1 else 3)
     return charge + int(min(reach, grid.size))
 
 

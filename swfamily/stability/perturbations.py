@@ -10,6 +10,7 @@ Here η is measured in units of 1/scale, so that low eigenvalues are of order 1.
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ class Perturbations(Canonical):
 
     def pack(self, W: Array) -> Array:
         """A batch as real rows whose Euclidean products are those of the fields."""
-        return self.grid.pack(W).reshape(len(W), 2 * int(np.prod(self.shape)))
+        return self.grid.pack(W).reshape(len(W), 2 * prod(self.shape))
 
     def unpack(self, rows: Array) -> Array:
         return self.grid.unpack(
@@ -137,7 +138,7 @@ class Perturbations(Canonical):
         conjugation, products = _permutations(waves, reflections, tuple(soliton.factors))
         candidates = [T for T in products if abs(T(x) @ x) >= (1 - SYMMETRIC) * (x @ x)]
         candidates = [T for T in candidates if self.hamiltonian or not T.conjugates]
-        noise = np.random.default_rng(0).standard_normal(waves.size)
+        noise = waves.noise
         probes = waves.fields(np.array([noise, *(T(noise) for T in candidates)]))
         image, *others = waves.coordinates(self.energy(probes))
         allowed = SYMMETRIC * np.linalg.norm(noise) + ROUNDING * np.linalg.norm(image)
@@ -155,17 +156,19 @@ def _annihilated(soliton: Soliton, order: int) -> list[int]:
     of = Perturbations(soliton, order)
     images = of.energy(of._generators)
     rows = np.stack([of.pack(W) for W in (of._generators, images, of.precondition(images))], axis=1)
-    allowed, kept = 10 * soliton.margin, rows[:0]
+    allowed = 10 * soliton.margin
+    kept: list[Array] = []
     indices: list[int] = []
     for index, row in enumerate(rows):
-        new = row - np.tensordot(kept[:, 0] @ row[0], kept, 1)
+        new = row - sum((other[0] @ row[0]) * other for other in kept)
         length = np.linalg.norm(new[0])
         if length > INDEPENDENT * np.linalg.norm(row[0]):
             mode, image, miss = new = new / length
             # The grid's error enters the miss to first order, and an eigenvalue of S to second order.
             eigenvalue = mode @ image if of.hamiltonian else 0
             if max(miss @ miss, abs(eigenvalue)) <= allowed:
-                kept, indices = np.concatenate([kept, new[None]]), [*indices, index]
+                kept.append(new)
+                indices.append(index)
     return indices
 
 

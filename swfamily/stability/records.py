@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from ..linalg.inertia import Count
 from ..space.grid import Array, intensity
 from .perturbations import Perturbations
+
+if TYPE_CHECKING:
+    from .neighbourhood import Neighbourhood
 
 OUTER = 0.75  # the share of the half-width at which the outer part of the box begins
 LOCALISED = 0.02  # of the norm in that part, where every standing wave has 0.07 or more
@@ -85,6 +88,8 @@ class Findings:
     """Whether there can be no growing mode but those in `modes`."""
     background: complex | None = None
     """The eigenvalue of the fastest plane wave, if that grows."""
+    neighbourhood: "Neighbourhood | None" = None
+    """Where the same Morse index holds."""
 
     @property
     def growing(self) -> list[Mode]:

@@ -19,6 +19,7 @@ from .background import forbidden_directions
 from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box
 from .compact import COARSE, FINE, compact, restored
 from .medium import Medium
+from .neighbourhood import Neighbourhood
 from .open_space import BOUND, EXTENT, in_open_space, sharpened
 from .perturbations import Perturbations
 from .records import Findings, Index, Mode, Part
@@ -34,12 +35,13 @@ WALLED_IN = 1e-3  # of a mode's peak intensity, at the edge of the box
 SCOUTED = 4  # low modes that an iterative search follows where no index guides it: a growing one joins them
 
 
-def search(soliton: Soliton, every: bool = False) -> Findings:
+def search(soliton: Soliton, every: bool = False, near: Neighbourhood | None = None) -> Findings:
     """A cheap proof of stability, or else the eigenvalues of the box, and then those of open space.
 
-    Only the fastest mode is computed to full accuracy, unless `every` one is asked for.
+    Only the fastest mode is computed to full accuracy, unless `every` one is asked for. `near` is what the
+    search of an earlier point of the family has left.
     """
-    if (proof := _by_theorem(soliton) or _by_a_first_look(soliton, every)) is not None:
+    if (proof := _by_theorem(soliton, near) or _by_a_first_look(soliton, every)) is not None:
         return proof
     # Two eigenvalues that are about to collide move by the square root of an error. Loss gives some room.
     sharp = every or soliton.hamiltonian or soliton.equation.conservative
@@ -69,14 +71,19 @@ def search(soliton: Soliton, every: bool = False) -> Findings:
     return findings
 
 
-def _by_theorem(soliton: Soliton) -> Findings | None:
-    """Stability, where the equation knows its Morse index: 0, or 1 with a rising norm."""
+def _by_theorem(soliton: Soliton, near: Neighbourhood | None) -> Findings | None:
+    """Stability, where the equation or a neighbour knows the Morse index: 0, or 1 with a rising norm."""
     morse = getattr(soliton.jacobian, "morse_index", None)
-    if morse == 1 and len(Perturbations(soliton).kernel) == 2:  # the theorem needs the shift
-        N = soliton.space.inner(soliton.state.U, soliton.state.U)
-        rise = soliton.factors[0] * slope_of(soliton) * soliton.scale / N
-        return Findings(1, 0) if rise > CLEAR + resolution(soliton.margin) else None
-    return Findings(0, 0) if morse == 0 else None
+    # Sturm's theorem needs the shift. A formula shows that by itself, but a function has only been probed.
+    if morse == 1 and not soliton.homogeneous and len(Perturbations(soliton).kernel) != 2:
+        morse = None
+    if morse is None and near is not None and near.holds(soliton):
+        morse = near.morse
+    if morse != 1:
+        return Findings(0, 0) if morse == 0 else None
+    N = soliton.space.inner(soliton.state.U, soliton.state.U)
+    rise = soliton.factors[0] * slope_of(soliton) * soliton.scale / N
+    return Findings(1, 0) if rise > 0 and rise > CLEAR + resolution(soliton.margin) else None
 
 
 def _by_a_first_look(soliton: Soliton, every: bool) -> Findings | None:
@@ -94,7 +101,7 @@ def _by_a_first_look(soliton: Soliton, every: bool) -> Findings | None:
         indices.append(index)
     findings = _tally(box, indices)
     if not findings.krein:
-        return findings
+        return replace(findings, neighbourhood=Neighbourhood(box, findings.morse) if box.dense else None)
     parts = (part for part, index in zip(box.parts, indices, strict=True) if index and index.krein.negative)
     findings.modes = [mode for part in parts for mode in part.modes()]
     real = [mode for mode in findings.growing if not mode.value.imag]

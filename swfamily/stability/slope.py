@@ -4,11 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..linalg.bordered import Bordered
 from ..solvers.newton import sensitivity
+from ..space.subspace import Subspace
 from .compact import FINE, compact
 from .soliton import Soliton
 
 ACCURACY = 1e-9
+FOLD = 1e-3  # a solve that leaves this residual has met a singular S
 SMALL = 2048  # nodes: moving to a smaller grid would cost more than it saves
 
 
@@ -26,5 +29,9 @@ def slope_of(soliton: Soliton) -> float:
         return inner(gradient, sensitivity(system, state, kappa, ACCURACY).U)
     # ⟨f, S⁻¹ f⟩ is the stationary value of 2 ⟨f, V⟩ − ⟨V, S V⟩, whose error is the square of V's.
     force = equation.derivative(*state, kappa)
-    V = sensitivity(system, state, kappa, ACCURACY**0.5 / 10).U
-    return inner(gradient, force) / inner(force, force) * inner(V, 2 * force + soliton.jacobian.apply(V))
+    S, everything = soliton.jacobian, Subspace(soliton.space, state.U.dtype.kind == force.dtype.kind == "f")
+    # No phase condition is needed: a symmetry keeps the norm, so its mode is orthogonal to f.
+    V, _, left = Bordered(S, S.scale, everything).solve(-force, [], ACCURACY**0.5 / 10)
+    if not left < FOLD:
+        return np.nan
+    return inner(gradient, force) / inner(force, force) * inner(V, 2 * force + S.apply(V))

@@ -64,7 +64,7 @@ class Soliton:
         """Whether there is an energy that is bounded below, and so an index."""
         self.band: Array = like.band if like else np.array(self.grid.largest_wavenumbers)
         """The highest wavenumbers of the grid that the user solved on."""
-        self.homogeneous: bool = getattr(self.equation, "homogeneous", False)
+        self.homogeneous: bool = self.equation.homogeneous
         self.far_field = self.equation.far_field.kind
 
     @cached_property
@@ -268,6 +268,8 @@ def _factors(soliton: Soliton) -> Array | None:
     J, space, grid, U = soliton.jacobian, soliton.space, soliton.grid, soliton.state.U
     if space.real:
         return None
+    if (known := getattr(J, "factors", None)) is not None:
+        return np.array(known, float)
     probe = U + (1 + 1j) * abs(U).max() * grid.bump(grid.extent / 9)
     force, flow = (grid.flat(space.split(f(probe))) for f in (J.apply, J.flow))
     factors = np.vecdot(force, 1j * flow).real / np.vecdot(force, force).real

@@ -26,9 +26,9 @@ class Verdict(NamedTuple):
     azimuthal_order: int = -1
 
 
-def verdict(soliton: Soliton) -> Verdict:
+def verdict(soliton: Soliton, findings: Findings | None = None) -> Verdict:
     """`stable` means that nothing grows, in the point spectrum or in the essential one."""
-    slope, findings = slope_of(soliton), search(soliton)
+    slope, findings = slope_of(soliton), findings or search(soliton)
     known, growing = (slope, findings.morse, findings.krein), findings.growing
     if findings.background is not None:
         value = max([findings.background, *(mode.value for mode in growing)], key=lambda value: value.real)

@@ -14,7 +14,7 @@ import xarray as xr
 from ..accuracy.fitting import REGRIDS, fitted
 from ..accuracy.moving import root_on
 from ..accuracy.sizing import Need, grid_for, need, provided
-from ..accuracy.truncation import FITS, is_homogeneous
+from ..accuracy.truncation import FITS
 from ..continuation.distance import fits
 from ..continuation.march import March
 from ..equations.choice import equation_for, first_grid, is_scalar
@@ -84,7 +84,7 @@ class Scout:
                 self.wells += [] if wells is None else [wells]
                 return found
             proven = isinstance(self.error, SolveError) and self.error.status == "no_solution"
-            if proven and is_homogeneous(line.on(grid).equation):
+            if proven and line.on(grid).equation.homogeneous:
                 break  # with a potential, a larger box may hold one more bound mode
         return None
 
@@ -167,7 +167,7 @@ class Scout:
         excluded = np.zeros(len(values), bool)
         with suppress(InputError):
             system = line.at(values[0]).on(self.like)
-            if line.name is not None and is_homogeneous(system.equation):
+            if line.name is not None and system.equation.homogeneous:
                 obstacle = solver_for(system.equation).obstacle
                 for row, value in enumerate(values):
                     with suppress(InputError):

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..solvers.system import System
 from ..space.grid import Array
 from ..stability.essential import ill_posed
+from ..stability.search import search
 from ..stability.slope import slope_of
 from ..stability.soliton import Soliton
 from ..stability.spectrum import bound_modes
@@ -28,7 +29,7 @@ def soliton_from(point: Point, spectral: bool) -> Soliton:
     """A stored field as a solution of the spectral equation. Raises InputError if it is none."""
     with np.errstate(all="ignore"):
         soliton = Soliton(System(point.equation, point.given), point.state)
-        allowed = max(SOLUTION if spectral else FIVE_POINT, RECORDED * np.nan_to_num(point.residual))
+        allowed = max(SOLUTION if spectral else FIVE_POINT, RECORDED * point.residual)  # NaN is ignored
         polished = soliton.polished(hold_charges=not spectral) if soliton.residual <= allowed else None
     if polished is None:
         raise InputError(
@@ -40,7 +41,7 @@ def soliton_from(point: Point, spectral: bool) -> Soliton:
 
 @dataclass
 class Screener:
-    """What the tasks of one call share. Each point is judged by itself, so chunks cannot change a result."""
+    """What the tasks of one call share. A neighbour only shortens a proof, so chunks change no result."""
 
     reader: PointReader
     spectral: bool
@@ -49,14 +50,15 @@ class Screener:
 
     def __call__(self, rows: Rows) -> tuple[dict[str, Array], list[str]]:
         """A column for each variable, and the reason for each solved point that could not be judged."""
-        count, faults = len(rows["U"]), []
+        count, faults, near = len(rows["U"]), [], None
         verdicts, (frequencies, edges) = [Verdict()] * count, self._blank(count)
         for j in np.flatnonzero(np.isfinite(rows["U"]).reshape(count, -1).all(axis=1)):
             ok = rows["status"][j] == "ok"
             try:
                 soliton = soliton_from(self.reader.point(rows, int(j)), self.spectral)
                 if ok and not self.slope_only:
-                    verdicts[j] = verdict(soliton)
+                    findings = search(soliton, near=near)
+                    verdicts[j], near = verdict(soliton, findings), findings.neighbourhood or near
                 else:
                     verdicts[j] = Verdict(slope_of(soliton))
                 unproven = verdicts[j].stability == "stable" and not soliton.hamiltonian

@@ -40,7 +40,7 @@ def starting_point(line: Line, grid: BaseGrid | None, quick: bool) -> tuple[Syst
     if state is None:
         return system, []
     grid, wanted = system.equation.space.grid, provided(system.equation)
-    if getattr(system.equation, "homogeneous", False):
+    if system.equation.homogeneous:
         wanted = wanted.times(box=ROOM if len(grid.shape) == 1 else 1)
     elif (wells := line.first_grid(grid, None, False, True)[1]) is not None:
         wanted = wanted.also(wells)

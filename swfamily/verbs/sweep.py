@@ -162,7 +162,7 @@ def _compute(
         limits.check_disk(layout, plan.space.size, real, disk)
     runner = Runner(plan, Store(layout, plan.space, disk if streamed else None), disk, workers)
     runner.run(progress)
-    return _dataset(plan, runner.store, getattr(plan.equation, "discretisation", "spectral")), runner.faults
+    return _dataset(plan, runner.store, plan.equation.discretisation), runner.faults
 
 
 def _layout(model: Model, along: Any, across: Any, held: tuple[Any, Any, Any, Any]) -> Layout:

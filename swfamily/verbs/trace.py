@@ -145,7 +145,7 @@ def trace(
             diagram.grow(start, both_ways=start.value not in ends)
             grid = diagram.on_one_grid()
         points, remarks = rows_of(diagram), list(remarks_on(diagram, name))
-        discretisation = getattr(equation, "discretisation", "spectral")
+        discretisation = equation.discretisation
     grid.chosen |= chosen
     more = {"along": name, "interval": ends, "bounds": limits, "depth": depth, "max_steps": max_steps}
     attrs = attributes(model, grid, record_of("trace", settings, held, state, **more), discretisation)

@@ -57,10 +57,7 @@ class Operator:
         self._uniform = (
             bool(self.grid.directions)
             and not equation.constraints
-            and (
-                getattr(equation, "homogeneous", False)
-                or equation.far_field.essential(*state, np.ones(1)) is not None
-            )
+            and (equation.homogeneous or equation.far_field.essential(*state, np.ones(1)) is not None)
         )
 
     def _flow_factors(self) -> Array:

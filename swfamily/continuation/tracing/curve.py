@@ -251,7 +251,7 @@ class Node:
     @cached_property
     def misfit(self) -> Truncation:
         found = misfit(self.curve.equation, self.state)
-        lattice = getattr(self.curve.equation, "discretisation", "") == "lattice"
+        lattice = self.curve.equation.discretisation == "lattice"
         return found._replace(resolution=0.0) if lattice else found
 
     @cached_property

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...accuracy.truncation import PROBE, PROMISE, enlarged, is_local
+from ...accuracy.truncation import PROBE, PROMISE, enlarged
 from ...equations.protocols import Equation, State
 from ...solvers.linearisation import Linearisation
 from ...space.grid import Array
@@ -105,9 +105,9 @@ def _rising_from(soliton: Soliton) -> int:
     """
     grid, kinetic = soliton.grid, soliton.kinetic
     masses = np.diff(kinetic) / np.diff(grid.wavenumbers["k"] ** 2)
-    if not (soliton.definite and is_local(soliton.equation) and np.allclose(masses / masses[:, :1], 1)):
+    if not (soliton.definite and soliton.equation.local and np.allclose(masses / masses[:, :1], 1)):
         return MOST_ORDERS
-    return 2 + abs(getattr(grid, "charge", 0)) * (1 if len(kinetic) == 1 else 3)
+    return 2 + abs(grid.charge) * (1 if len(kinetic) == 1 else 3)
 
 
 def grid_error(node: Node) -> float:

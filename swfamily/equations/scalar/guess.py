@@ -130,9 +130,9 @@ def _levels(problem: Problem, kinetic: Array) -> Array:
 
 def _shapes(problem: Problem, site: Site, carrier: Carrier) -> Iterator[Array]:
     grid = problem.grid
-    if getattr(grid, "charge", 0) and site is None:  # what widens a point vortex, k^m, is lost in round-off
+    if grid.charge and site is None:  # what widens a point vortex, k^m, is lost in round-off
         radii = grid.extent / WIDTH_RATIO ** np.arange(np.log(grid.size / 2) // np.log(WIDTH_RATIO), 0, -1)
-        yield from (problem.cast(grid.bump(r / abs(grid.charge) ** 0.5)) for r in radii)  # type: ignore[attr-defined]
+        yield from (problem.cast(grid.bump(r / abs(grid.charge) ** 0.5)) for r in radii)
         return
     point = problem.cast(grid.bump(grid.extent / min(grid.shape), site))
     if carrier.complex:

@@ -139,6 +139,18 @@ class Hessian:
     def flow(self, V: Array) -> Array:
         return -1j * self.problem.sign * self(V.astype(complex, copy=False))
 
+    @property
+    def factors(self) -> tuple[float]:
+        """The c in that flow, −i c S V."""
+        return (self.problem.sign,)
+
+    def distance(self, other: "Hessian") -> float:
+        """A bound on ‖S − S′‖. With a local F the two differ by a function of position."""
+        if other.problem is not self.problem or not self.problem.F.local:
+            return np.inf
+        same, conjugate = (a - b for a, b in zip(self._complex_blocks, other._complex_blocks, strict=True))
+        return float((abs(same) + abs(conjugate)).max())
+
     def harmonic(self, order: int) -> Harmonic | None:
         """S on a radial grid for another azimuthal order. A nonlocal function F(I, r) defines none."""
         return Harmonic(self, order) if self.problem.F.pointwise else None
@@ -152,12 +164,7 @@ class Hessian:
         zero mode of L₊ with one node, so there is one (Sturm).
         """
         problem, grid, U = self.problem, self.grid, self.U
-        if (
-            U.dtype.kind != "f"
-            or not problem.F.local
-            or grid.scalar is not grid  # a vortex
-            or not _is_laplacian(problem)
-        ):
+        if U.dtype.kind != "f" or not problem.F.local or grid.charge or not _is_laplacian(problem):
             return None
         peak = abs(U).max()
         # Tails that are lost in round-off could hide a node, in front of a well that U leaves empty.

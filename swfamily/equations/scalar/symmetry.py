@@ -105,4 +105,9 @@ def _rotation(grid: BaseGrid, plane: Plane, centre: tuple[float, float]) -> Symm
 
 def _slope(grid: BaseGrid, U: Array, axis: int) -> Array:
     """∂U/∂ξ along one of the grid's `directions`."""
-    return grid.filter(U, grid.sample(lambda k: k[f"k{axis + 1}"]) * -1j)
+    return grid.filter(U, _derivative(grid, axis))
+
+
+@lru_cache(maxsize=8)
+def _derivative(grid: BaseGrid, axis: int) -> Array:
+    return grid.sample(lambda k: k[f"k{axis + 1}"]) * -1j
