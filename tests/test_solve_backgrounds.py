@@ -129,6 +129,39 @@ def test_a_raman_term_moves_the_spectrum_to_the_red():
     assert soliton.velocity > 0.1
 
 
+@pytest.mark.parametrize(
+    ("theta", "f", "v_equation", "b", "J"),
+    [
+        (6, 2.6, "-(1 + 6*i)*v", 0, 0.5),
+        (5, 2.4, "-(1 + 9*i)*v + 0.8", 2 / 3, 0),
+        (4.64, 2.05, "-(1 + 6.21*i)*v + 0.3", 0.82, 0),
+    ],
+    ids=["two rings", "two polarisations", "next to the fold"],
+)
+def test_only_one_of_two_driven_fields_holds_the_pulse(theta, f, v_equation, b, J):
+    """The other responds weakly, so the peak is within a few percent of one field's √(2θ), and it lasts."""
+    u = f"u_t = -(1 + i*{theta})*u + i*u_xx + i*(|u|^2 + {b}*|v|^2)*u + i*{J}*v + {f}"
+    v = f"v_t = {v_equation} + i*v_xx + i*(|v|^2 + {b}*|u|^2)*v + i*{J}*u"
+    one = solved([u, v])
+    assert float(one.peak) == pytest.approx(np.sqrt(2 * theta), rel=0.08)
+    assert abs(one.N_v) < 0.05 * one.N_u
+    run = sw.propagate(one, distance=10, snapshots=3, noise=1e-3)
+    assert float(run.peak[-1]) == pytest.approx(float(one.peak), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("equation", "given"),
+    [
+        ("i*u_t + u_xx/2 + 0.05*i*u_xxx - |u|^2*u = 0", {"background": 1, "velocity": 0.3}),
+        ("i*u_t + u_xx/2 + |u|^2*u + 0.06*i*(u_xxx + (|u|^2*u)_x) = 0", {"kappa": 0.5}),
+    ],
+)
+def test_a_soliton_that_radiates_weakly_is_no_solution(equation, given):
+    with pytest.raises(sw.SolveError, match="would radiate") as caught:
+        sw.solve(sw.Model(equations=equation), **given)
+    assert caught.value.status == "no_solution"
+
+
 def test_a_pump_below_the_fold_has_a_plain_reason():
     with pytest.raises(sw.SolveError, match="no bright pulse holds on the flat state"):
         solved(COMB, params=PUMP | {"f": 1.5})

@@ -130,13 +130,15 @@ class Ansatz:
 
     @property
     def _may_be_odd(self) -> Array:
-        """The fields that an odd derivative couples to their leader, as in a Dirac equation."""
-        odd = np.zeros(self.count, bool)
+        """The fields that an odd derivative couples to others. A leader with its own dispersion is even."""
+        odd, dispersive = np.zeros((2, self.count), bool)
         if self.medium.grid.directions and not self.B.any():
-            terms = self.structure.medium(self.site, [np.array([-1.0, 1.0])] * self.axes)
+            terms = self.structure.medium(self.site, [np.array([0.0, -1.0, 1.0])] * self.axes)
             for (row, column), operator in terms.linear_part.items():
-                odd[row] |= row != column and np.ptp(operator.multiplier) != 0
-        odd[self.roles.leaders] = False
+                at_zero, left, right = np.broadcast_to(operator.multiplier, 3)
+                odd[row] |= row != column and left != right
+                dispersive[row] |= row == column and not left == right == at_zero
+        odd[self.roles.leaders] &= ~dispersive[self.roles.leaders]
         return odd
 
     def carriers(self, trials: Trials) -> Array:
@@ -223,7 +225,9 @@ class Ansatz:
         dispersive = np.array([size(a - b) for a, b in zip(linear, at_carrier.linear(U, rates), strict=True)])
         nonlinear = np.array([size(a - 2 * b + c) for a, b, c in zip(rest, halfway, without, strict=True)])
         scales, norms = dispersive + nonlinear * ~self.dark[:, None], np.array([size(field) for field in U])
-        scales = unit.spread(np.maximum(scales, 0.1 * norms * (scales / norms).mean(axis=0)))
+        # With gain and loss no field need hold a pulse of its own, so a weak one counts for little.
+        floor = norms * (scales / norms).mean(axis=0) if self.roles.conservative else 5 * scales.max(axis=0)
+        scales = unit.spread(np.maximum(scales, 0.1 * floor))
 
         def packed(fields: Sequence[Array]) -> Array:
             return np.concatenate(list(unit.pack(np.array(fields, complex) / scales)), axis=-1)

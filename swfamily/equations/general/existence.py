@@ -20,21 +20,26 @@ def in_continuum(system: System) -> str:
     p = system.values({})
     medium = equation.medium(p)
     unknown = set(system.unknowns) - set(equation.roles.jumps.values())
-    if unknown or equation.grid.ring or medium.structure.weights is None:
+    if unknown or equation.grid.ring or not equation.conservative:
         return ""
+    weights = np.ones(medium.count) if medium.structure.weights is None else medium.weights
     k = np.zeros((equation.grid.dim, 2 * len(WAVENUMBERS)))
     k[0] = np.r_[-WAVENUMBERS[::-1], WAVENUMBERS]
     k = k[:, abs(k[0]) > 0.01 / equation.grid.extent]
     for place in medium.far_places:
         matrices = wave_matrices(medium.structure, place, medium.background[0], medium.rates(p), k)
         # The Hessian's count of negative eigenvalues changes where a wave's frequency passes through zero.
-        signs = np.r_[1j * medium.weights, -1j * medium.weights][:, None]
-        values = np.linalg.eigvalsh(np.nan_to_num(signs * matrices))
-        clear = abs(values).min(axis=1) > 1e-12 * abs(values).max(axis=1)
-        if len(set((values[clear] < 0).sum(axis=1))) > 1:
+        hessians = np.nan_to_num(np.r_[1j * weights, -1j * weights][:, None] * matrices)
+        values = (np.linalg.eigvals if medium.structure.weights is None else np.linalg.eigvalsh)(hessians)
+        largest = abs(values).max(axis=1)
+        if (abs(values.imag).max(axis=1) > 1e-9 * largest).any():
+            continue  # with gain and loss far away, no wave need stand still
+        clear = abs(values).min(axis=1) > 1e-12 * largest
+        if len(set((values[clear].real < 0).sum(axis=1))) > 1:
             if medium.intensities:
                 return (
-                    "the background carries linear waves of this speed. A dark soliton is slower than sound"
+                    "the background carries linear waves of this speed, so a soliton would radiate. A dark "
+                    "soliton is slower than sound, and than any wave that higher dispersion slows down"
                 )
             return "linear waves have this kappa too, so a soliton would radiate. Choose kappa in a gap"
     return ""

@@ -16,6 +16,7 @@ from .ansatz import AMPLITUDE, NODE, PHASE, SHAPES, UNDEFINED, Ansatz, Trials
 
 LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
 MOST_PATTERNS = 16
+WEAK = 0.1  # of the amplitude of a pulse: the response of a field that is only coupled to it
 REFINED = {1: 8, 2: 4, 3: 2}  # trials, by the number of array axes
 STEPS = {1: 160, 2: 8, 3: 5}
 SHARED_STEPS = 12  # after these, only the best trial is waited for, if it is good
@@ -32,7 +33,9 @@ def best_trials(ansatz: Ansatz) -> list[tuple[float, Trials]]:
     starts = [_best_of(ansatz, _trials(ansatz, lengths, *each)) for each in product(patterns, carriers)]
     misfits = np.concatenate([misfit for misfit, _ in starts])
     ranks = np.concatenate([np.arange(len(misfit)) for misfit, _ in starts])
-    order = np.lexsort((misfits, ranks))[: REFINED[ansatz.axes]]
+    order = np.lexsort((misfits, ranks))[
+        : REFINED[ansatz.axes] * (1 if ansatz.roles.conservative else ansatz.count)
+    ]
     misfits, trials = _refined(ansatz, Trials.joined([trials for _, trials in starts]).take(order))
     trials = ansatz.normalised(trials._replace(shapes=_rounded(trials.shapes, ansatz.dark)))
     phases = np.exp(1j * np.pi * trials.shapes[:, PHASE])
@@ -90,11 +93,10 @@ def _patterns(ansatz: Ansatz) -> Iterator[Array]:
             choices.append([(0, -1), *grey_or_on_a_barrier, (0.3, 0), (0.8, 0), (-0.5, 0)])
         elif j in roles.backgrounds:
             choices.append([(0, -1)] if ansatz.windings is None else [(0.5, 0), (0.9, 0)])
-        elif j in roles.leaders or ansatz.dark[j]:
-            choices.append([(0, 0)])
         else:
             nodes = (0, 0.5) if ansatz.varying[j, NODE] else (0,)
-            choices.append([(0, phase, node) for node in nodes for phase in (0, 1, 0.5, -0.5)])
+            phases = (0,) if j in roles.leaders or ansatz.dark[j] else (0, 1, 0.5, -0.5)
+            choices.append([(0, phase, node) for node in nodes for phase in phases])
     combinations = sorted(product(*(range(len(own)) for own in choices[:6])), key=sum)
     for combination in islice(combinations, MOST_PATTERNS):
         pattern = np.zeros((ansatz.count, SHAPES))
@@ -102,6 +104,11 @@ def _patterns(ansatz: Ansatz) -> Iterator[Array]:
             choice = choices[j][index]
             pattern[j, : len(choice)] = choice
         yield pattern
+    if ansatz.count > 1 and not roles.conservative:  # the gain may feed a pulse in one field only
+        for j in range(ansatz.count):
+            pattern = np.zeros((ansatz.count, SHAPES))
+            pattern[np.arange(ansatz.count) != j, AMPLITUDE] = np.log(WEAK)
+            yield pattern
 
 
 def _carriers(ansatz: Ansatz) -> list[Array]:

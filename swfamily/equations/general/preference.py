@@ -50,6 +50,10 @@ def by_height(roots: list[Root]) -> list[Root]:
     return [heights[height] for height in sorted(heights, reverse=True)]
 
 
+def is_new(root: Root, roots: list[Root]) -> bool:
+    return len(by_height([root, *roots])) > len(by_height(roots))
+
+
 def fastest_growth(system: System, root: Root) -> complex:
     """The eigenvalue of the fastest perturbation that has the state's own reflections, or 0 if none grows.
 

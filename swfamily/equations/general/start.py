@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...accuracy.truncation import FITS
+from ...accuracy.truncation import FITS, misfit
 from ...errors import InputError, SolveError
 from ...solvers.newton import Root
 from ...solvers.record import Settings
@@ -17,12 +17,13 @@ from .descent import evolved, off_the_saddle, relaxed, renormalised
 from .equation import GeneralEquation
 from .existence import check_levels, defocusing, explanation, in_continuum, is_embedded
 from .fit import GOOD_FIT
-from .preference import by_height, fastest_growth, simplest
+from .preference import by_height, fastest_growth, is_new, simplest
 from .seeds import contenders, fitted_trials, general, is_resolved, seed_of
 
-TALLER = 0.3  # by this share a threshold soliton is raised, to look for the one above it
+TALLER = 0.3, 0.03  # a threshold soliton is raised by this share for Newton's method, and for its evolution
 RELAXED = (1e-2, 1e-3, 1e-4, 1e-6)  # the residuals at which Newton's method is tried
 OFF_CENTRE = 0.01  # of the half-width
+RADIATION = 1e-5  # of the peak amplitude: a weaker wave is lost in the promise of `ok`
 SPREAD = 0.3  # a state with this share of its peak amplitude left at the edge of the box is no soliton
 
 
@@ -81,7 +82,7 @@ class GeneralSolver(Solver):
         for j in equation.roles.present:
             if 0 < space.grid.norm(space.split(state.U)[j]) <= least:
                 return f"the field {space.fields[j]} vanishes"
-        return in_continuum(system) if _edge(equation, state) > FITS**2 else ""  # a wave that fills the box
+        return in_continuum(system) if _has_a_standing_wave(equation, state) else ""
 
     def _from_guess(self, system: System, guess: Array) -> Root | str:
         equation = general(system)
@@ -101,29 +102,33 @@ class GeneralSolver(Solver):
         """The best of the solitons that the trials lead to, or what became of the first trial."""
         equation, roots, reason = general(system), list[Root](), ""
         ansatz, fits = fitted_trials(equation, system.given)
+        by_action = equation.conservative and equation.roles.leaders
         lattice = ansatz.medium.is_lattice  # a gap soliton is no minimum: each further site lowers the action
-        for number, (misfit, trial) in enumerate(fits[: 2 if quick else None]):
+        for number, (miss, trial) in enumerate(fits[: 2 if quick else None]):
             contends = number < len(contenders(ansatz, fits))
             if roots and (lattice or not _may_be_bettered(system, roots, contends)):
                 break
             if number and not is_resolved(equation, trial):
                 continue
             seed = seed_of(system, ansatz, trial)
-            ways = self._ways(system, seed, good=lattice or misfit < GOOD_FIT, lowest=not lattice)
+            ways = self._ways(system, seed, good=lattice or miss < GOOD_FIT, lowest=not lattice)
             found = self._first_of(system, ways, seed)
-            if isinstance(found, Root):
-                roots.append(self._centred(system, found))
-            else:
+            if not isinstance(found, Root):
                 reason = reason or found
+                continue
+            root = self._centred(system, found)
+            if not by_action and is_new(root, roots) and fastest_growth(system, root) == 0:
+                return root
+            roots.append(root)
         if not roots and fits and not (quick or equation.conservative):
             seed = seed_of(system, ansatz, fits[0][1])
             found = self._first_of(system, self._by_evolution(system, seed), seed)
             return self._centred(system, found) if isinstance(found, Root) else reason or found
         if not roots:
             return reason
-        if equation.conservative and equation.roles.leaders:
+        if by_action:
             return simplest(system, roots) if len(roots) > 1 else roots[0]
-        return self._stable_or_tallest(system, roots)
+        return self._above_the_threshold(system, by_height(roots))
 
     def _ways(self, system: System, seed: State, good: bool, lowest: bool = True) -> Iterator[Root]:
         """Newton's method from a seed, and from what relaxation makes of it. The likeliest comes first.
@@ -192,24 +197,21 @@ class GeneralSolver(Solver):
         moved = root if U is root.state.U else self.correct(system, State(U, p))
         return moved if moved.converged else root
 
-    def _stable_or_tallest(self, system: System, roots: list[Root]) -> Root:
+    def _above_the_threshold(self, system: System, unstable: list[Root]) -> Root:
         """A soliton that grows without oscillating is the threshold between decay and a taller soliton."""
-        equation, roots = general(system), by_height(roots)
-        growth = fastest_growth(system, roots[0])
-        if growth == 0:
-            return roots[0]
-        if growth.imag == 0:
-            U, p = roots[0].state
-            flat = equation.scaled(np.nan_to_num(equation.far_field.background(U, p)), np.ones(U.shape))
-            seed = State(U + TALLER * (U - flat), p)
-            ways = chain(
-                [self._newton(system, seed, self.settings.tol, False)], self._by_evolution(system, seed)
-            )
-            others = (root for root in ways if len(by_height([root, *roots])) > len(roots))
-            if isinstance(found := self._first_of(system, others, seed), Root):
-                roots = by_height([found, *roots])
-        stable = (root for root in roots if len(roots) > 1 and fastest_growth(system, root) == 0)
-        return next(stable, roots[0])
+        equation, tallest = general(system), unstable[0]
+        if fastest_growth(system, tallest).imag:
+            return tallest
+        U, p = tallest.state
+        flat = equation.scaled(np.nan_to_num(equation.far_field.background(U, p)), np.ones(U.shape))
+        seed, nudged = (State(U + share * (U - flat), p) for share in TALLER)
+        ways = chain(
+            [self._newton(system, seed, self.settings.tol, False)], self._by_evolution(system, nudged)
+        )
+        found = self._first_of(system, (root for root in ways if is_new(root, unstable)), seed)
+        if not isinstance(found, Root):
+            return tallest
+        return found if fastest_growth(system, found) == 0 else by_height([found, tallest])[0]
 
 
 def _may_be_bettered(system: System, roots: list[Root], contends: bool) -> bool:
@@ -226,6 +228,14 @@ def _may_be_bettered(system: System, roots: list[Root], contends: bool) -> bool:
 def _is_flat(equation: GeneralEquation, U: Array) -> bool:
     I = equation.grid.flat(intensity(equation.space.split(U)))
     return bool(np.ptp(I, axis=-1).max() <= VANISHED * I.max())
+
+
+def _has_a_standing_wave(equation: GeneralEquation, state: State) -> bool:
+    """Whether a tail fills the box, or has stopped falling at a level that is more than the grid's error."""
+    density = intensity(equation.space.split(equation.far_field.localised(*state))).sum(axis=0)
+    edge, inside = equation.grid.edge(density)
+    noise = 0.0 if equation.grid.chosen else 10 * misfit(equation, state).resolution
+    return bool(edge > FITS**2 or edge > max(inside / 2, RADIATION**2, noise**2))
 
 
 def _edge(equation: GeneralEquation, state: State) -> float:
