@@ -99,6 +99,15 @@ def test_a_bragg_soliton_in_the_lower_half_of_the_gap_oscillates():
     assert complex(one.growth_rate + 1j * one.frequency) == approx(truth, abs=2e-4)
 
 
+@pytest.mark.parametrize("sign", [1, -1], ids=["even leader", "odd leader"])
+def test_the_soler_soliton_in_diracs_form(sign):
+    """N = 2√(1 − κ²)/|κ|, and it is stable (Berkolaiko and Comech, Math. Model. Nat. Phenom. 7, 13, 2012)."""
+    equations = ["i*u_t = v_x + u - (|u|^2 - |v|^2)*u", "i*v_t = -u_x - v + (|u|^2 - |v|^2)*v"]
+    one = sw.screen(sw.solve(sw.Model(equations=equations[::sign]), kappa=-0.8))
+    assert float(one.N) == approx(1.5, rel=1e-8)
+    assert one.stability == "stable"
+
+
 def test_a_soliton_of_the_derivative_equation_is_stable():
     """Colin and Ohta, Ann. Inst. H. Poincaré C 23, 753 (2006)."""
     one = sw.screen(sw.solve(model("i*u_t + u_xx + i*|u|^2*u_x = 0"), kappa=1, velocity=0.5))

@@ -29,7 +29,7 @@ MOST_FOLLOWED = 12  # modes, one at a time
 EXTENT = 1e-4  # of the soliton's peak, and of a well's depth: where the first absorbing layer may begin
 WAVELENGTHS = 2.5  # the thickness of the first layer
 GROWTH, TRIES = 1.3, 6  # from each layer to the next
-SETTLED, AGREED = 1e-3, 0.05  # between two growth rates: enough to stop, and enough to believe
+SETTLED, AGREED = 3e-4, 0.05  # between two growth rates: enough to stop, and enough to believe
 SEALED = 1e-14  # of the scale: a mode that leaks more slowly does not couple to the continuum
 WIDEST = 4.5  # times the soliton's box: a mode that leaves a band then shows from a rate of about 1e-5
 CLEARING = 0.5  # the share of such a box that is free of the layer
@@ -211,7 +211,7 @@ def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | flo
     guess = waves.coordinates(guess)
     sector = max(of.sectors.each, key=lambda sector: sector.share(guess))
     energy = max(min(soliton.depth, HEADROOM * soliton.scale), abs(mode.value))
-    slow = (abs(soliton.kinetic) <= 1.5 * energy).any(axis=0)
+    slow = (abs(soliton.symbol - soliton.carrier) <= 1.5 * energy).any(axis=0)
     reach = float(radius_of(grid)[slow].max())
     if not medium.uniform:  # the bands of a lattice must be in their places
         reach = max(reach, reach_of(soliton, SKETCH))

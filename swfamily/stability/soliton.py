@@ -122,9 +122,12 @@ class Soliton:
         symbol = self.evolution.symbol
         if symbol.ndim > len(self.grid.shape):
             symbol = np.einsum("jj...->j...", symbol)
+        return self._with_shortest_wave(symbol)
+
+    def _with_shortest_wave(self, symbol: Array) -> Array:
+        """The grid takes the mean over ±k for its shortest wave, which would pass for a slow one."""
         symbol = np.array(np.broadcast_to(symbol, (len(self.space.fields), *self.grid.shape)))
         for axis in self.grid.directions if is_spectral(self.equation) else ():
-            # The grid takes the mean over ±k for its shortest wave, which would pass for a slow one.
             waves = np.moveaxis(symbol, axis + 1, 0)
             waves[len(waves) // 2] = waves[(len(waves) - 1) // 2]
         return symbol
@@ -143,8 +146,17 @@ class Soliton:
     def kinetic(self) -> Array:
         """The energy of each wave above that of the carrier. Without a least energy, its distance from it."""
         if not self.definite:
-            return np.asarray(abs(self.symbol - self.carrier))
+            return np.asarray(abs(abs(self.symbol - self.carrier) - self._cross_dispersion))
         return np.asarray((self.carrier - self.symbol).imag * self.grid.spread(np.sign(self.factors)))
+
+    @cached_property
+    def _cross_dispersion(self) -> Array | float:
+        """How much a wave's coupling to the other fields differs from that at k = 0, as in Dirac's form."""
+        symbol, grid = self.evolution.symbol, self.grid
+        if symbol.ndim == len(grid.shape):
+            return 0.0
+        change = abs(symbol - grid.spread(grid.flat(symbol)[..., 0]))
+        return self._with_shortest_wave(change.sum(axis=1) - np.einsum("jj...->j...", change))
 
     @cached_property
     def potential(self) -> Potential:
