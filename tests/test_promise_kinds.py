@@ -92,7 +92,7 @@ def test_ok_is_lost_where_the_error_passes_the_promise(kind):
     grid = grid_of(chosen)
     exact = sw.solve(model, grid.resized(1.5, 2), guess=chosen, **given)
     for flag in ("under_resolved",) if grid.ring else ("box_too_small", "under_resolved"):
-        for share in 0.88 ** np.arange(1, 30):
+        for share in 0.88 ** np.arange(1, 33):
             half_widths = np.multiply(grid.half_widths, share if flag == "box_too_small" else 1)
             smaller = grid.spanning(half_widths, 2 * np.ceil(share * np.array(grid.shape) / 2))
             one = sw.solve(model, smaller, guess=exact, **given)

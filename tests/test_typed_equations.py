@@ -21,6 +21,7 @@ from swfamily.equations.scalar.equation import ScalarEquation
         "i*u_z + u_tt/2 + |u|^2*u",
         "u_z = i/2*u_tt + i*u^2*conj(u)",
         "-2*i*u_z = u_{tt} + 2*abs(u)^2*u",
+        "-2*i*u_z = u_{t t} + 2*abs(u)^2*u",
         "i ∂_t ψ = −½∇²ψ − |ψ|²ψ",
         "i∂ψ/∂z + (1/2) ∂²ψ/∂x² + |ψ|²ψ = 0,    (1)",
         "iψ_t + Δψ/2 + |ψ|² ψ = 0.",

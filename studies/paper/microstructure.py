@@ -3,6 +3,7 @@
 N rises with κ, yet the soliton is unstable: it drifts off the minimum, as a run confirms.
 """
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,9 @@ LINEAR = slice(100, 170)  # the decaying partner has gone, and the shift is stil
 def main(out: Path) -> list[Row]:
     one = sw.screen(MICROSTRUCTURE.solve(method="srm", guess="exp(-xi^2)"))
     family = MICROSTRUCTURE.family(np.linspace(0.5, 4, 36))
-    modes = sw.spectrum(one)
+    with warnings.catch_warnings():  # only the growing mode is needed
+        warnings.filterwarnings("ignore", "An internal mode", sw.SolitonWarning)
+        modes = sw.spectrum(one)
     drift = abs(modes.mode_u[0]) * np.sign(one.xi)
     drift *= SHIFT * abs(one.U.differentiate("xi")).max() / drift.max()
     run = sw.propagate(one.assign(U=one.U + drift), distance=DISTANCE, snapshots=111, tol=1e-6)

@@ -26,6 +26,8 @@ def field_norms(system: System, state: State) -> Array:
 def distances(system: System, state: State, *others: Array) -> list[float]:
     """How far others are from a state, relative to its localised part, in the field that differs most."""
     space, norms = system.equation.space, field_norms(system, state)
+    if len(norms) == 1:
+        return [float(space.grid.norm(U - state.U) / norms[0]) for U in others]
     units = np.maximum(norms, FAINT * norms.max())
     return [float(([*map(space.grid.norm, space.split(U - state.U))] / units).max()) for U in others]
 

@@ -70,10 +70,13 @@ def chord(system: System, seeds: Sequence[State], inverse: Inverse, tol: float) 
     numbers: dict[str, Any] = {name: np.array([seed.p[name] for seed in seeds]) for name in names}
     roots: list[Root | None] = [None] * len(seeds)
     rows, allowed = np.arange(len(seeds)), np.full(len(seeds), np.inf)
-    going, iteration = np.full(len(seeds), True), 0
+    going, iteration, responses = np.full(len(seeds), True), 0, None
     while True:
         iteration += 1
-        step, changes = _step(system, State(U, seeds[0].p | numbers), inverse)
+        batch = State(U, seeds[0].p | numbers)
+        if responses is None:
+            responses = [inverse(system.equation.derivative(*batch, name)) for name in system.unknowns]
+        step, changes = _step(system, batch, inverse.of_residual(batch), responses)
         numbers |= {name: numbers[name] + change for name, change in changes.items()}
         residuals = np.sqrt(_inner(space, step, step) / _inner(space, U, U))
         done = going & (residuals <= max(tol, ROUND_OFF))
@@ -88,18 +91,24 @@ def chord(system: System, seeds: Sequence[State], inverse: Inverse, tol: float) 
         if 3 * going.sum() < 2 * len(going):  # it costs less to carry a few rows on than to drop them
             rows, U, step, residuals, allowed = (each[going] for each in (rows, U, step, residuals, allowed))
             numbers = {name: values[going] for name, values in numbers.items()}
+            responses = [response[going] for response in responses]
             inverse.keep(going)
             going = going[going]
+        if residuals.max() > STALE:
+            responses = None
         U = inverse.advanced(State(U, seeds[0].p | numbers), step, residuals)
 
 
-def _step(system: System, batch: State, inverse: Inverse) -> tuple[Array, dict[str, Array]]:
-    """−dU, and the changes of the unknown rates. A charge is quadratic in U, so N = ⟨∇N, U⟩ / 2."""
-    equation, space = system.equation, system.equation.space
-    step = inverse.of_residual(batch)
-    if not system.unknowns:
+def _step(
+    system: System, batch: State, step: Array, responses: list[Array]
+) -> tuple[Array, dict[str, Array]]:
+    """−dU and the changes of the unknown rates, from M⁻¹R and each M⁻¹ ∂R/∂κ.
+
+    A charge is quadratic in U, so N = ⟨∇N, U⟩ / 2.
+    """
+    if not responses:
         return step, {}
-    responses = [inverse(equation.derivative(*batch, name)) for name in system.unknowns]
+    space = system.equation.space
     gradients = {name: charge.gradient(*batch) for name, charge in system.charges.items()}
     slopes = np.array(
         [[_inner(space, row, response) for response in responses] for row in gradients.values()]

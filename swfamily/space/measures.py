@@ -106,7 +106,7 @@ def _derivative(coefficients: Array) -> Array:
 
 
 def _value(coefficients: Array, x: Array) -> Array:
-    return np.asarray(np.vecdot(coefficients, x[:, None] ** np.arange(coefficients.shape[1])))
+    return np.asarray(np.vecdot(coefficients, np.vander(x, coefficients.shape[1], increasing=True)))
 
 
 def _root(coefficients: Array) -> Array:

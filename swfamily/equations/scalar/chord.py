@@ -5,6 +5,7 @@ a line or a radius a few hundred nodes usually hold the field, and the Hessian i
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -39,14 +40,29 @@ def factorised(equation: ScalarEquation, seeds: Sequence[State]) -> Inverse | No
 class Filtered(Preconditioned):
     """With P = c − L, P⁻¹R = U + P⁻¹(κ − c − F) U, which saves a pair of transforms."""
 
+    def __init__(self, equation: ScalarEquation, seeds: Sequence[State]) -> None:
+        super().__init__(equation, seeds)
+        self._problem = equation.problem(seeds[0].p)
+        filters = [cast(Hessian, S).preconditioner for S in self.jacobians]
+        self._stiff = any(P.stiff for P in filters)
+        self._shifts = np.array([P.shift for P in filters])
+        self._inverses = self._problem.grid.layout(np.array([P.inverse for P in filters]), self._real)
+
+    @property
+    def _real(self) -> bool:
+        return bool(self.U.dtype.kind == "f" and self._problem.real)
+
     def of_residual(self, batch: State) -> Array:
-        hessians = cast(list[Hessian], self.jacobians)
-        if any(S.preconditioner.stiff for S in hessians):
+        if self._stiff:
             return super().of_residual(batch)
-        problem, (U, p) = hessians[0].problem, batch
-        shifts = np.repeat([S.preconditioner.shift for S in hessians], np.diff(self.starts))
-        level = problem.grid.spread(p["kappa"] - problem.sign * (problem.top + shifts))
+        problem, grid, (U, p) = self._problem, self._problem.grid, batch
+        runs = list(pairwise(self.starts))
+        shifts = self._shifts.repeat([end - start for start, end in runs])
+        level = grid.spread(p["kappa"] - problem.sign * (problem.top + shifts))
         F = problem.F(intensity(U))
-        image = self((level - F if problem.sign > 0 else F - level) * U)
+        u = grid.forward(problem.cast((level - F if problem.sign > 0 else F - level) * U))
+        for inverse, (start, end) in zip(self._inverses, runs, strict=True):
+            u[start:end] *= inverse
+        image = grid.backward(u, self._real)
         image += U
         return image

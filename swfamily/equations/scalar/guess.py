@@ -208,6 +208,8 @@ def _first_root(f: Callable[[float], float], start: float) -> float:
             for _ in range(4):
                 x = low[0] + (high[0] - low[0]) * low[1] / (low[1] - high[1])
                 middle = (x, f(x))
+                if abs(middle[1]) < 1e-3 * change / step:
+                    break
                 low, high = (middle, high) if middle[1] * low[1] > 0 else (low, middle)
             return x
         # Once f runs away from zero as fast as its own size, a stronger term is the only hope.

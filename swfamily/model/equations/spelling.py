@@ -7,6 +7,7 @@ u_xx   u_{xx}   ∂_xx u   ∂_x² u   ∂²u/∂x²      become   "∂" with th
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import takewhile
 
 from ...errors import InputError
 from ..expressions.tokens import Source, Token, canonical, tokenize
@@ -39,12 +40,15 @@ def _without_print(source: Source) -> Source:
 
 
 def _braces_joined(tokens: list[Token]) -> list[Token]:
-    """u_{xx} as u_xx."""
+    """u_{xx} and u_{x x} as u_xx."""
     for j in reversed(range(len(tokens) - 3)):
-        stem, _, inside, closing = tokens[j : j + 4]
-        kinds = [token.kind for token in tokens[j : j + 4]]
-        if kinds == ["name", "{", "name", "}"] and stem.value.endswith("_"):
-            tokens[j : j + 4] = [Token("name", stem.value + inside.value, stem.start, closing.stop)]
+        stem = tokens[j]
+        if not (stem.kind == "name" and stem.value.endswith("_") and tokens[j + 1].kind == "{"):
+            continue
+        inside = [token.value for token in takewhile(lambda token: token.kind == "name", tokens[j + 2 :])]
+        end = j + 2 + len(inside)
+        if inside and end < len(tokens) and tokens[end].kind == "}":
+            tokens[j : end + 1] = [Token("name", stem.value + "".join(inside), stem.start, tokens[end].stop)]
     return tokens
 
 
@@ -91,7 +95,7 @@ class _Speller:
 
     def unglued(self, token: Token) -> tuple[Token, Token] | None:
         """The first factor of a word and its rest. In iψ_t, Δψ and iγu the factors stand side by side."""
-        text = re.sub("[{}]", "", self.source.text[token.start : token.stop])
+        text = re.sub(r"[{}\s]", "", self.source.text[token.start : token.stop])
         factors = {"i", "Delta", *(() if text.isascii() else self.known)}
         for cut in range(1, len(text)):
             if not text[cut].isalpha() or canonical(text[:cut]) not in factors:
