@@ -255,7 +255,7 @@ def test_a_disguise_changes_nothing(seed):
     check(drawn(seed))
 
 
-@pytest.mark.parametrize("seed", seeds(24, quick=(0, 6, 10)))
+@pytest.mark.parametrize("seed", [*seeds(24, quick=(0, 6, 10)), 101])
 def test_nor_does_it_change_a_typed_system(seed):
     check(drawn_typed(seed))
 

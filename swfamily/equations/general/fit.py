@@ -143,14 +143,15 @@ def _sizes(ansatz: Ansatz, trials: Trials) -> Array:
 
 
 def _best_of(ansatz: Ansatz, scan: Trials) -> tuple[Array, Trials]:
-    """From a scan of widths, with several amplitudes: the minima in the width first, then the next best."""
+    """From a scan of widths, with several amplitudes: minima in the width, then at its ends, then the rest."""
     factors = (1,) if ansatz.roles.norms or ansatz.dark.all() else (1, 2, 4)
     trials = Trials.joined([_scaled(ansatz, scan, factor) for factor in factors])
     misfits = _sizes(ansatz, trials)
-    rows = np.pad(misfits.round(DIGITS).reshape(len(factors), -1), [(0, 0), (1, 1)])
+    rows = np.pad(misfits.round(DIGITS).reshape(len(factors), -1), [(0, 0), (1, 1)], constant_values=np.inf)
     beside_lower = np.minimum(rows[:, :-2], rows[:, 2:]).ravel() < misfits.round(DIGITS)
+    at_an_end = np.isinf(rows[:, :-2] + rows[:, 2:]).ravel()
     off_middle = abs(trials.lengths[0] - scan.lengths[0].mean())
-    order = np.lexsort((off_middle, misfits.round(DIGITS), beside_lower))[: REFINED[ansatz.axes]]
+    order = np.lexsort((off_middle, misfits.round(DIGITS), at_an_end, beside_lower))[: REFINED[ansatz.axes]]
     return misfits[order], trials.take(order)
 
 
