@@ -193,6 +193,12 @@ def test_a_balanced_coupler_gives_the_weaker_of_its_two_solitons():
     close(solved(balanced, kappa=1.5), N=8 * np.sqrt(0.7))
 
 
+def test_a_balanced_coupler_next_to_the_edge_of_its_band():
+    """Both fields are a sech ax, with a² = κ − √(1 − γ²)."""
+    equations = ["i*u_z + u_xx + 2*|u|^2*u + v = 0.3*i*u", "i*v_z + v_xx + 2*|v|^2*v + u = -0.3*i*v"]
+    close(solved(equations, kappa=1), N=4 * np.sqrt(1 - np.sqrt(1 - 0.3**2)))
+
+
 def test_a_drifting_soliton_comes_to_rest_on_the_flank_of_a_pump_pulse():
     """Loss and pump balance: ∫ |u|² = Re ∫ f u*."""
     pulsed = solved("u_t = -(1 + 5*i)*u + i*u_xx - 0.05*u_x + i*|u|^2*u + 2.6*exp(-x^2/25)")

@@ -229,3 +229,13 @@ def test_kappa_in_the_continuum_is_no_solution():
     with pytest.raises(sw.SolveError, match="radiate") as caught:
         solved(BRAGG, params={"rho": 0.5}, kappa=1.5)
     assert caught.value.status == "no_solution"
+
+
+@pytest.mark.parametrize("s", [0.3, 0.4])
+def test_a_rough_guess_keeps_its_fields_and_its_nodes(s):
+    medium = f"(|u|^2 + |v|^2)/(1 + {s}*(|u|^2 + |v|^2))"
+    equations = [f"i*{f}_z + {f}_xx/2 + {medium}*{f} = 0" for f in "uv"]
+    guess = {"u": "2.5*sech(x/2)", "v": "2.5*tanh(x/2)*sech(x/2)"}
+    one = sw.solve(sw.Model(equations=equations), sw.Grid(30, 256), kappa={"u": 1, "v": 0.5}, guess=guess)
+    assert one.status == "ok"
+    assert [np.count_nonzero(np.diff(U[abs(U) > 1e-3] > 0)) for U in one.U.values.real] == [0, 1]

@@ -85,6 +85,12 @@ def test_grey_solitons_up_to_the_speed_of_sound():
     assert chart.status.sel(background=1, velocity=1.2) == "no_solution"
 
 
+def test_a_step_that_lands_on_a_fold_is_no_stall():
+    comb = sw.Model(equations="u_t = -(1 + 9*i)*u + i*u_xx + i*|u|^2*u + f", params={"f": 3})
+    family = sw.sweep(comb, sw.Grid(12, 384), along={"f": np.linspace(1.4, 6, 24)})
+    assert (family.status == np.where(family.f**2 > 8 * 9 / np.pi**2, "ok", "no_solution")).all()
+
+
 def test_a_driven_soliton_ends_at_its_fold():
     pumps = [1.5, 2.0, 2.02, 2.4, 2.8]
     family = sw.sweep(COMB, sw.Grid(10, 256, ring=True), along={"f": pumps})

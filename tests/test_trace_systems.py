@@ -332,3 +332,9 @@ def test_balanced_gain_and_loss_has_families():
 def test_bad_input_names_the_remedy(model, arguments, words):
     with pytest.raises(sw.InputError, match=words):
         sw.trace(model, **arguments)
+
+
+def test_a_loop_of_asymmetric_solitons_closes_on_a_marginal_one():
+    equations = [f"i*{a}_z + {a}_xx + 2*|{a}|^2*{a} - |{a}|^4*{a} + 0.2*{b} = 0" for a, b in ("uv", "vu")]
+    loop = sw.trace(sw.Model(equations=equations), along={"kappa": (0.25, 0.93)}, branches=True)
+    assert sw.screen(loop.isel(point=loop.event == "closed_loop")).stability.values.tolist() == ["marginal"]

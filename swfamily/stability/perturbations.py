@@ -22,7 +22,8 @@ from .soliton import Soliton
 
 INDEPENDENT = 1e-8  # less of a unit generator than this is not new
 COMMUTING = 1e-3  # two unit symmetry modes with a smaller symplectic product generate commuting motions
-SYMMETRIC = 1e-7  # of the scale: a coupling between two sectors that is left out
+NEARLY = 1e-7  # a reflection that changes less of the soliton's norm is tried on S
+SYMMETRIC = 2e-10  # of the scale: a coupling between sectors that is left out. It enters to first order
 ROUNDING = 1e-13  # of the flow's largest terms
 
 
@@ -136,7 +137,7 @@ class Perturbations(Canonical):
         (x,) = waves.coordinates(self.canonical(np.broadcast_to(soliton.state.U + 0j, (1, *self.shape))))
         reflections = tuple(soliton.equation.reflections(soliton.state.p))
         conjugation, products = _permutations(waves, reflections, tuple(soliton.factors))
-        candidates = [T for T in products if abs(T(x) @ x) >= (1 - SYMMETRIC) * (x @ x)]
+        candidates = [T for T in products if abs(T(x) @ x) >= (1 - NEARLY) * (x @ x)]
         candidates = [T for T in candidates if self.hamiltonian or not T.conjugates]
         noise = waves.noise
         probes = waves.fields(np.array([noise, *(T(noise) for T in candidates)]))

@@ -96,4 +96,6 @@ def _translation(soliton: Soliton, V: Array, order: int) -> float:
     if abs(np.array(slopes)).max() * grid.extent < 1e-8 * I.max():  # a flat state, or a radial mode
         return 0.0
     shifts, change = soliton.space.pack(np.array(slopes)).T, soliton.space.pack((U.conj() * V).real)
+    if not change.any():  # the mode lies in a field that the soliton lacks
+        return 0.0
     return float(np.linalg.norm(shifts @ np.linalg.lstsq(shifts, change)[0]) / np.linalg.norm(change))

@@ -24,7 +24,6 @@ from .modes import density
 from .signals import LOUDEST
 from .walk import FIRST_STEP, Arc, Walk
 
-SPECIAL = ("fold", "bifurcation", "slope_zero", "hopf")
 FAULTS = (BOX, RESOLUTION)
 UNPINNED = "There the soliton may sit anywhere, but not beyond. Start a little away, and trace towards it."
 

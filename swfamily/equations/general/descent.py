@@ -10,7 +10,7 @@ from ...dynamics.integrator import Breakdown, Integrator
 from ...dynamics.motion import Motion
 from ...solvers.descent import descended
 from ...solvers.morse import negative_count
-from ...solvers.newton import Root
+from ...solvers.newton import Root, newton
 from ...solvers.system import System
 from ...space.grid import Array
 from ...space.subspace import Subspace
@@ -20,6 +20,7 @@ from .existence import is_embedded
 
 STEPS = 300
 SCALINGS = 12
+SHORTEST = 1e-3  # share of the way to the given κ
 NOISE = 0.1  # of the norm
 STAGE, STAGES = 4.0, 256  # an evolution lasts this many of the field's own time scales, this many times
 
@@ -61,6 +62,34 @@ def relaxed(equation: GeneralEquation, system: System, state: State, tol: float)
     U = state.U.real if is_real else state.U + 0j
     subspace = Subspace.around(equation.space, equation.reflections(state.p), U)
     return descended(system, State(U, state.p), tol, STEPS, keep=subspace)
+
+
+def through_norms(equation: GeneralEquation, system: System, seed: State) -> Iterator[Root]:
+    """Relax at the seed's own norms, and then move in a straight line to the given κ.
+
+    At given κ, relaxation may empty one field in favour of another. At given norms it cannot.
+    """
+    names = {j: name for j, name in equation.roles.kappas.items() if name in system.given}
+    fields = equation.space.split(seed.U)
+    norms = {f"N0_{equation.space.fields[j]}": equation.grid.norm(fields[j]) ** 2 for j in names}
+    if len(norms) < 2 or not all(norms.values()) or equation.roles.backgrounds:
+        return
+    given = {name: value for name, value in system.given.items() if name not in names.values()} | norms
+    other = GeneralEquation(equation.model, equation.grid, given)
+    by_norms = System(other, given)
+    root = newton(by_norms, relaxed(other, by_norms, by_norms.seeded(State(seed.U, {})), 1e-3), close=True)
+    start = {name: root.state.p[other.roles.kappas[j]] for j, name in names.items()}
+    done, step = 0.0, 0.25
+    while root.converged and done < 1 and step > SHORTEST:
+        share = min(done + step, 1)
+        kappas = {name: (1 - share) * value + share * system.given[name] for name, value in start.items()}
+        further = newton(system.with_given(**kappas), State(root.state.U, {}), close=True)
+        if further.converged:
+            root, done, step = further, share, 1.5 * step
+        else:
+            step /= 3
+    if done == 1:
+        yield root
 
 
 def off_the_saddle(equation: GeneralEquation, system: System, root: Root) -> State | None:

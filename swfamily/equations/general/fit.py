@@ -12,7 +12,7 @@ import numpy as np
 from ...model.equations.frames import Frame
 from ...model.equations.terms import Terms
 from ...space.grid import Array
-from .ansatz import AMPLITUDE, NODE, PHASE, SHAPES, UNDEFINED, Ansatz, Trials
+from .ansatz import AMPLITUDE, NODE, PHASE, SHAPES, TILT, UNDEFINED, Ansatz, Trials
 
 LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
 MOST_PATTERNS = 16
@@ -104,11 +104,34 @@ def _patterns(ansatz: Ansatz) -> Iterator[Array]:
             choice = choices[j][index]
             pattern[j, : len(choice)] = choice
         yield pattern
+    yield from _band_edge(ansatz)
+    if roles.conservative and ansatz.structure.program.local and ansatz.medium.terms.stages:
+        for tilt in (1, -1) if ansatz.varying[:, TILT].all() else ():  # as self-steepening gives it
+            pattern = np.zeros((ansatz.count, SHAPES))
+            pattern[:, TILT] = tilt
+            yield pattern
     if ansatz.count > 1 and not roles.conservative:  # the gain may feed a pulse in one field only
         for j in range(ansatz.count):
             pattern = np.zeros((ansatz.count, SHAPES))
             pattern[np.arange(ansatz.count) != j, AMPLITUDE] = np.log(WEAK)
             yield pattern
+
+
+def _band_edge(ansatz: Ansatz) -> Iterator[Array]:
+    """The phases of the lowest plane wave, if a complex coupling makes them none of the usual ones."""
+    structure, roles = ansatz.structure, ansatz.roles
+    if ansatz.count == 1 or ansatz.B.any() or len(roles.kappas) != 1 or (roles.charges != 1).any():
+        return
+    symbol = np.zeros((ansatz.count, ansatz.count), complex)
+    for (row, column), operator in structure.medium(ansatz.site).linear_part.items():
+        symbol[row, column] = structure.signs[roles.leaders[0]] * np.ravel(operator.multiplier)[0]
+    levels, waves = np.linalg.eig(np.nan_to_num(symbol))
+    wave = waves[:, levels.real.argmin()]
+    phases = np.angle(wave * wave[roles.leaders[0]].conj()) / np.pi
+    if (2 * phases).round(DIGITS).tolist() != (2 * phases).round().tolist():
+        pattern = np.zeros((ansatz.count, SHAPES))
+        pattern[:, PHASE] = phases
+        yield pattern
 
 
 def _carriers(ansatz: Ansatz) -> list[Array]:
@@ -143,7 +166,7 @@ def _sizes(ansatz: Ansatz, trials: Trials) -> Array:
 
 
 def _best_of(ansatz: Ansatz, scan: Trials) -> tuple[Array, Trials]:
-    """From a scan of widths, with several amplitudes: minima in the width, then at its ends, then the rest."""
+    """From a scan of widths, with several amplitudes: its minima first, then its ends, then the rest."""
     factors = (1,) if ansatz.roles.norms or ansatz.dark.all() else (1, 2, 4)
     trials = Trials.joined([_scaled(ansatz, scan, factor) for factor in factors])
     misfits = _sizes(ansatz, trials)

@@ -8,6 +8,7 @@ from ...solvers.newton import Root
 from ...solvers.system import System
 from ...space.grid import intensity
 from ...space.subspace import Subspace
+from ..protocols import State
 from .existence import is_embedded
 from .seeds import general
 
@@ -42,6 +43,16 @@ def _action(system: System, root: Root) -> float:
     norms = equation.grid.integrate(intensity(equation.space.split(root.state.U)))
     moving = given.get("velocity", 0.0) * found.get("P", 0.0)
     return float(medium.weights * kappas @ norms - medium.weights[0] * (found["E"] + moving))
+
+
+def likeness(system: System, state: State, seed: State) -> float:
+    """The overlap of two states' localised parts, in the field where it is least. Phases are ignored."""
+    space, grid = system.equation.space, system.equation.space.grid
+    fields, seeded = (space.split(system.equation.far_field.localised(U, state.p)) for U, _ in (state, seed))
+    pairs = ((a, b) for a, b in zip(fields, seeded, strict=True) if a.any() and b.any())
+    return min(
+        (abs(grid.integrate(a.conj() * b)) / (grid.norm(a) * grid.norm(b)) for a, b in pairs), default=1
+    )
 
 
 def by_height(roots: list[Root]) -> list[Root]:

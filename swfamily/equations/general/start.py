@@ -13,15 +13,16 @@ from ...solvers.solver import VANISHED, Solver, place
 from ...solvers.system import System
 from ...space.grid import Array, intensity
 from ..protocols import State
-from .descent import evolved, off_the_saddle, relaxed, renormalised
+from .descent import evolved, off_the_saddle, relaxed, renormalised, through_norms
 from .equation import GeneralEquation
 from .existence import check_levels, defocusing, explanation, in_continuum, is_embedded
 from .fit import GOOD_FIT
-from .preference import by_height, fastest_growth, is_new, simplest
+from .preference import by_height, fastest_growth, is_new, likeness, simplest
 from .seeds import contenders, fitted_trials, general, is_resolved, seed_of
 
 TALLER = 0.3, 0.03  # a threshold soliton is raised by this share for Newton's method, and for its evolution
 RELAXED = (1e-2, 1e-3, 1e-4, 1e-6)  # the residuals at which Newton's method is tried
+LIKE_GUESS = 0.95  # a soliton that has this overlap with a guess is the one that was meant
 OFF_CENTRE = 0.01  # of the half-width
 RADIATION = 1e-5  # of the peak amplitude: a weaker wave is lost in the promise of `ok`
 SPREAD = 0.3  # a state with this share of its peak amplitude left at the edge of the box is no soliton
@@ -85,10 +86,17 @@ class GeneralSolver(Solver):
         return in_continuum(system) if _has_a_standing_wave(equation, state) else ""
 
     def _from_guess(self, system: System, guess: Array) -> Root | str:
+        """The soliton that is most like the guess. From a rough one, Newton's method can land anywhere."""
         equation = general(system)
         seed = equation.far_field.stored(guess, system.values({}))
         flat = _is_flat(equation, guess)
-        return self._first_of(system, self._ways(system, seed, good=True, lowest=False), seed, flat)
+        ways = chain(self._ways(system, seed, good=True, lowest=False), through_norms(equation, system, seed))
+        best = self._first_of(system, ways, seed, flat)
+        while isinstance(best, Root) and likeness(system, best.state, seed) < LIKE_GUESS:
+            if not isinstance(other := self._first_of(system, ways, seed, flat), Root):
+                break
+            best = max(best, other, key=lambda root: likeness(system, root.state, seed))
+        return best
 
     def _embedded(self, system: System) -> Root | str:
         """A soliton in the continuum is an exception, so only the best trial gets a few steps."""
