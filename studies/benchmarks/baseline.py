@@ -13,6 +13,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -93,7 +94,7 @@ def _condensate_spectrum() -> Call:
 
     def call() -> np.ndarray:
         frequencies = sw.spectrum(one, modes=MODES).eigenvalue.values.imag
-        return np.sort(frequencies[frequencies > 0])[:MODES]
+        return np.sort(frequencies[frequencies > 0])[: MODES - 1]  # the baseline lists no more
 
     return call
 
@@ -103,9 +104,12 @@ def _condensate_verdict() -> Call:
     return lambda: _verdicts(sw.screen(one, workers=1))
 
 
-def _study() -> Call:
+def _study(every_core: bool) -> Call:
     """A new folder for each run, so that none resumes from the checkpoint of another."""
     environment = {**os.environ, "PYTHONPATH": str(Path(sw.__file__).parents[1])}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
+    if every_core and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, range(os.cpu_count() or 1))
 
     def call() -> np.ndarray:
         with tempfile.TemporaryDirectory() as folder:
@@ -127,7 +131,8 @@ CASES = {
     "gap": Case("screen, a gap soliton", _gap, 0.05, 5, 20, len(GAP_KAPPAS)),
     "spectrum": Case("spectrum, 2D condensate, 128^2", _condensate_spectrum, 1e-4, 8, 30),
     "ground": Case("screen, 2D condensate, 128^2", _condensate_verdict, 1e-6, 10, 50),
-    "study": Case("the README's study, whole process", _study, 1e-8, 1.5, 2.5),
+    "study": Case("the README's study, whole process", partial(_study, False), 1e-8, 1.5, 2.5),
+    "cores": Case("the same, free to use every core", partial(_study, True), 1e-8, 1.5, 2.5),
 }
 
 

@@ -17,7 +17,7 @@ from ..solvers.newton import Root, newton
 from ..solvers.system import System
 from ..space.grid import Array, BaseGrid
 from .moving import Corrector, root_on
-from .sizing import Need, grid_for, need, need_of_field
+from .sizing import Need, grid_for, need_of_field
 from .truncation import (
     GROWTH,
     HOPELESS,
@@ -39,6 +39,7 @@ NODE = 5  # a zero at the edge of the box hides at most this factor of an expone
 SLOWEST = 2 / 3  # the share of the error left on the better grid, if it falls as the first power of 1.5
 LINEAR = 1e-10  # a nonlinear term this small is lost in the solvers' tolerance
 SMALL_GRID = 4096  # below this many nodes, a detour by a coarser grid saves nothing
+ALIKE = 1.1  # a coarser grid stands in if it shows the tail at the edge within this factor
 BOX, RESOLUTION = "box_too_small", "under_resolved"
 REASONS = {
     "ok": "",
@@ -238,12 +239,14 @@ def _status(
 def _box_error(system: System, root: Root, gain: float, correct: Corrector | None) -> float | None:
     """The change in a larger box, with what is left there. None if the model does not reach that far."""
     grid, edge = system.equation.space.grid, misfit(system.equation, root.state).box
+    factor = 1.0
     if grid.size > SMALL_GRID:  # the box's effect hardly depends on the resolution
-        wavenumber = need(system.equation, root.state, edge / 10, root.scale).wavenumber
+        wavenumber = need_of_field(grid, localised(system.equation, root.state), edge / 30).wavenumber
         coarse = grid_for(grid, Need.of(grid)._replace(wavenumber=wavenumber))
         found = _again(system, root, coarse, gain, correct) if 2 * coarse.size < grid.size else None
-        if found is not None and misfit(found[0].equation, found[1].state).box > edge / 1.1:
-            system, root, grid = *found, coarse
+        ratio = np.nan if found is None else edge / misfit(found[0].equation, found[1].state).box
+        if found is not None and 1 / ALIKE < ratio < ALIKE:
+            system, root, grid, factor = *found, coarse, max(ratio, 1) ** 2
     larger = enlarged(grid, box=GROWTH[len(grid.shape)])
     if (found := _again(system, root, larger, gain, correct)) is None:
         return _error_if_lost(system, root, larger)
@@ -251,7 +254,7 @@ def _box_error(system: System, root: Root, gain: float, correct: Corrector | Non
     left = misfit(found[0].equation, found[1].state).box / edge
     if images(system.equation, root.state) > CLEAR / gain * root.scale:
         left = SLOWEST
-    return relative_change(system, root, *found) / (1 - min(SLOWEST, left))
+    return factor * relative_change(system, root, *found) / (1 - min(SLOWEST, left))
 
 
 def _resolution_error(system: System, root: Root, gain: float, correct: Corrector | None) -> float | None:

@@ -85,7 +85,11 @@ class Dense:
     @cached_property
     def flow(self) -> Array:
         """The matrix of d(u, v)/dη."""
-        return _turn(linalg.block_diag(*self.blocks).T).T if self.of.hamiltonian else self.blocks[0]
+        if len(self.blocks) == 1:
+            return _turn(self.blocks[0].T).T if self.of.hamiltonian else self.blocks[0]
+        flow, (plus, minus) = np.zeros((2 * self.size, 2 * self.size)), self.blocks
+        flow[: self.size, self.size :], flow[self.size :, : self.size] = minus, -plus
+        return flow
 
     @cached_property
     def values(self) -> Array:
@@ -260,7 +264,7 @@ def _span(rows: Array) -> Array:
     """An orthonormal basis from the projections of unit rows, leaving out what is mostly projected away."""
     rows = rows[np.vecdot(rows, rows) > 1e-12]
     if len(rows) < 2:
-        length = np.linalg.norm(rows)
+        length = np.sqrt(np.vdot(rows, rows))
         return rows / length if length > 0.5 else rows[:0]
     squares, mixtures = np.linalg.eigh(rows @ rows.T)
     inside = squares > 0.25

@@ -51,7 +51,8 @@ function axis(label, log) {
 function layout(xaxis, yaxis) {
   const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
   const hover = { hovermode: "closest", hoverdistance: 60, hoverlabel: { bgcolor: "white", font: { color: "#222" } } };
-  return { xaxis, yaxis, legend, margin: { l: 60, r: 15, t: 50, b: 50 }, ...hover };
+  const modebar = { bgcolor: "rgba(0, 0, 0, 0)" }; // or it would hide the top of the legend
+  return { xaxis, yaxis, legend, modebar, margin: { l: 60, r: 15, t: 50, b: 50 }, ...hover };
 }
 
 // The diagram: curves or a map
