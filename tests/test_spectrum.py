@@ -52,6 +52,7 @@ def test_the_states_of_a_trap(state, internal, signs, unstable):
         ("-1/(1 + I)", sw.Grid(40, 512), -0.5, 0.4907, 5e-5, 0.5),
     ],
 )
+@pytest.mark.filterwarnings("ignore:An internal mode just below")
 def test_internal_modes_of_the_reference(F, grid, kappa, frequency, digits, edge):
     modes = spectrum("-k^2", F, grid, kappa=kappa)
     assert quadrant(modes, "internal").eigenvalue.values.imag == approx([frequency], abs=digits)

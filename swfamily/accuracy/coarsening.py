@@ -4,7 +4,7 @@ import numpy as np
 
 from ..space.grid import Array, BaseGrid, intensity
 
-NEGLIGIBLE = 1e-10  # of a spectrum's peak: what lies below hardly shows in the residual
+NEGLIGIBLE = 1e-9  # of a spectrum's peak: what lies below hardly shows in the residual
 FEW = 200  # nodes; on fewer, an iteration is mostly overhead
 WORTHWHILE = 0.6  # a grid with more than this share of the nodes does not repay the move
 

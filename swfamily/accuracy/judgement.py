@@ -116,6 +116,8 @@ def amplification(system: System, root: Root, response: float = np.nan) -> float
         gain = _response(system, root.state)
     else:
         gain = 2 * response * (1 if system.charges else root.scale)
+    if not system.unknowns:
+        return float(max(1.0, gain))
     kappas = [name for name in system.unknowns if name.startswith("kappa")]
     weight = max((root.scale / _rate_size(root.state.p[name], root.scale) for name in kappas), default=1.0)
     return float(max(1.0, gain * weight))
@@ -179,7 +181,7 @@ def _batch_key(system: System, root: Root) -> object:
 def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estimate]:
     grid, scale = equation.space.grid, np.array([root.scale for root in roots])
     state = roots[0].state if len(roots) == 1 else _stacked(equation, [root.state for root in roots])
-    field, spectrum, real = densities(equation, np.stack([localised(equation, r.state) for r in roots]))
+    field, spectrum, real = densities(equation, localised(equation, state).reshape(-1, *equation.space.shape))
 
     # The box's error is the pull of the periodic images, which is the tail at twice the half-width.
     # A radial grid's outer shells hold much of the norm at a low intensity, so they count by their volume.
@@ -205,7 +207,7 @@ def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estim
 
 def _stacked(equation: Equation, states: list[State]) -> State:
     numbers = {name: np.array([state.p[name] for state in states]) for name in equation.numbers}
-    return State(np.stack([state.U for state in states]), states[0].p | numbers)  # type: ignore[arg-type]
+    return State(np.array([state.U for state in states]), states[0].p | numbers)  # type: ignore[arg-type]
 
 
 def _linear_range(equation: Equation, p: Values) -> float:

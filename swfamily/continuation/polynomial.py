@@ -8,7 +8,7 @@ from ..equations.protocols import State
 from ..space.grid import Array, BaseGrid
 from ..space.space import Space
 
-NODES = 10  # of an interpolant; with more, the solutions' own errors are amplified
+NODES = 12  # of an interpolant; with more, the solutions' own errors are amplified
 
 
 def extrapolate(nodes: Sequence[float], states: Sequence[State], at: float) -> tuple[State, int]:
@@ -48,9 +48,12 @@ def resampled(space: Space, states: list[State], grid: BaseGrid) -> list[State]:
 
 def lagrange(nodes: Array, at: Array) -> Array:
     """Lagrange's weights. `nodes` has one row for each entry of `at`."""
-    own = np.eye(nodes.shape[-1], dtype=bool)
-    gaps = np.where(own, 1, nodes[:, :, None] - nodes[:, None, :])
-    return np.asarray(np.where(own, 1, (at[:, None] - nodes)[:, None, :] / gaps).prod(axis=-1))
+    own = np.arange(nodes.shape[-1])
+    gaps = nodes[:, :, None] - nodes[:, None, :]
+    gaps[:, own, own] = 1
+    ratios = (at[:, None] - nodes)[:, None, :] / gaps
+    ratios[:, own, own] = 1
+    return np.asarray(ratios.prod(axis=-1))
 
 
 def _combine(weights: Array, states: Sequence[State]) -> tuple[Array, list[dict[str, float]]]:

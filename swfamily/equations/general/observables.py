@@ -61,6 +61,8 @@ def _wrapped(angle: Array) -> Array:
 
 
 def _momentum(space: Space, medium: Medium, fields: Array, level: Array) -> Array:
+    if fields.dtype.kind == "f" and not medium.jumps.any():
+        return np.zeros(1)  # a real field carries no current
     weights = medium.weights / medium.weights[0]
     terms = zip(weights, medium.terms.wavenumbers[0], fields, strict=True)
     current = np.sum([-w * (U.conj() * k(U)).real for w, k, U in terms], axis=0)

@@ -186,7 +186,7 @@ class GeneralSolver(Solver):
                 if may_be_flat:
                     return root
                 reason = reason or "only the flat state is left"
-            elif _edge(equation, root.state) > SPREAD**2:
+            elif _edge(equation, root.state)[0] > SPREAD**2:
                 reason = reason or "the field spreads over the whole box"
             else:
                 return root
@@ -240,12 +240,15 @@ def _is_flat(equation: GeneralEquation, U: Array) -> bool:
 
 def _has_a_standing_wave(equation: GeneralEquation, state: State) -> bool:
     """Whether a tail fills the box, or has stopped falling at a level that is more than the grid's error."""
-    density = intensity(equation.space.split(equation.far_field.localised(*state))).sum(axis=0)
-    edge, inside = equation.grid.edge(density)
-    noise = 0.0 if equation.grid.chosen else 10 * misfit(equation, state).resolution
-    return bool(edge > FITS**2 or edge > max(inside / 2, RADIATION**2, noise**2))
+    edge, inside = _edge(equation, state)
+    if edge > FITS**2:
+        return True
+    if not edge > max(inside / 2, RADIATION**2):
+        return False
+    return equation.grid.chosen or bool(edge > (10 * misfit(equation, state).resolution) ** 2)
 
 
-def _edge(equation: GeneralEquation, state: State) -> float:
+def _edge(equation: GeneralEquation, state: State) -> tuple[float, float]:
+    """The share of the peak intensity at the edge of the box, and a little inside it."""
     localised = intensity(equation.space.split(equation.far_field.localised(*state)))
-    return float(equation.grid.edge(localised.sum(axis=0))[0])
+    return equation.grid.edge(localised.sum(axis=0))

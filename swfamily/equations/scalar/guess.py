@@ -22,7 +22,7 @@ from .symmetry import Mirror, mirrors_of
 WIDTH_RATIO = 1.6  # between neighbouring shapes: relaxation mends that much in a few steps
 WEAKEST = math.log(1e-60)  # of ln I: below any units in use
 CENTRE_BIAS = 0.02  # a site of a lattice is preferred to the centre if it gains this share of ⟨T⟩
-GAUSS = (0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18)  # rough G is enough here
+GAUSS = (0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18)  # a rough G is enough here
 
 
 class Trial(NamedTuple):
@@ -181,11 +181,12 @@ def _trial(problem: Problem, target: Target, shape: Array, start: float) -> Tria
         log_peak = _first_root(lambda x: level(x) - wanted, start)
         if np.isnan(log_peak):
             return None
-    mean = sum(weight * level(log_peak + np.log(t)) for t, weight in zip(*GAUSS, strict=True))
+    mean = sum(weight * level(log_peak + math.log(t)) for t, weight in GAUSS)
     action = float(np.exp(log_peak) * size * (wanted - mean))
-    return (
-        Trial(shape * np.exp(log_peak / 2), action, sign * level(log_peak)) if np.isfinite(action) else None
-    )
+    if not math.isfinite(action):
+        return None
+    kappa = sign * level(log_peak) if target.kappa is None else target.kappa
+    return Trial(shape * np.exp(log_peak / 2), action, kappa)
 
 
 def _first_root(f: Callable[[float], float], start: float) -> float:
