@@ -162,7 +162,8 @@ def _default_panels(result: xr.Dataset, families: list[Member], x: str) -> list[
     if _is_crowded(families):
         return [first, "sheet"] if has_profiles(result) else [first]
     if fields and first == "kappa" and has_values(result, f"kappa_{fields[0]}"):
-        first = f"kappa_{fields[0]}"
+        kappas = [f"kappa_{name}" for name in fields]  # a dark field's is fixed by its background
+        first = next((name for name in kappas if _varies(result, name)), kappas[0])
     wanted = dict.fromkeys([first, *_of_interest(result, first)])
     names = [name for name in wanted if name == first or (name != x and has_values(result, name))]
     last = []
@@ -186,7 +187,8 @@ def _of_interest(result: xr.Dataset, first: str) -> list[str]:
     if fields := field_names(result):
         by_norm = first.startswith("kappa")
         own = [f"kappa_{name}" for name in fields[1:]] if by_norm else [f"N_{name}" for name in fields]
-        return [*own, "E", *(f"peak_{name}" for name in fields)]
+        shapes = [f"{measure}_{name}" for measure in ("peak", "fwhm") for name in fields]
+        return [*own, "E", *(name for name in ("P", *shapes) if _varies(result, name))]
     if "E" in table_of(result).meaningless:  # with gain or loss
         return ["N", "peak", *(name for name in ("kappa", "velocity") if _varies(result, name)), "fwhm"]
     if has_values(result, "background"):
