@@ -72,7 +72,7 @@ class Motion:
     @cached_property
     def _background(self) -> Array:
         """I₀ for each field. Around a vortex it depends on the radius."""
-        if not self.grid.directions and self.grid.charge:  # type: ignore[attr-defined]
+        if self.grid.charge:
             far = intensity(self.state.U - self.equation.far_field.localised(*self.state))
             return np.where(self._evolution.held != 0, far, 0)
         seen = self.equation.observables(*self.state)

@@ -187,7 +187,8 @@ def _of_interest(result: xr.Dataset, first: str) -> list[str]:
     if fields := field_names(result):
         by_norm = first.startswith("kappa")
         own = [f"kappa_{name}" for name in fields[1:]] if by_norm else [f"N_{name}" for name in fields]
-        shapes = [f"{measure}_{name}" for measure in ("peak", "fwhm") for name in fields]
+        measure = "fwhm" if has_values(result, "background") else "peak"
+        shapes = [f"{measure}_{name}" for name in fields]
         return [*own, "E", *(name for name in ("P", *shapes) if _varies(result, name))]
     if "E" in table_of(result).meaningless:  # with gain or loss
         return ["N", "peak", *(name for name in ("kappa", "velocity") if _varies(result, name)), "fwhm"]

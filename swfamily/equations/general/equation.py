@@ -149,7 +149,7 @@ class GeneralEquation:
         key = kind, deciding(self.medium(p), p)
         if key not in self._symmetries:
             _remember(self._symmetries, key, find())
-        return self._symmetries[key]  # type: ignore[no-any-return]
+        return self._symmetries[key]
 
     def residual(self, U: Array, p: Values) -> Array:
         """For one state, or for a batch with an array for any κ and for the velocity."""

@@ -40,7 +40,7 @@ class Surroundings:
             B = np.nan_to_num(self.background(U, p))
             fields = np.array([self._disturbance(medium, j, fields[j], B[j]) for j in range(len(B))])
         if medium.windings is not None:
-            lacking = abs(space.grid.charge) - abs(medium.windings)  # type: ignore[attr-defined]
+            lacking = abs(space.grid.charge) - abs(medium.windings)
             if lacking.any():  # the grid's transform suits only fields that start as r^|charge|
                 ramp = np.tanh(space.grid.depth * 4)
                 fields = np.array([field * ramp**power for field, power in zip(fields, lacking, strict=True)])

@@ -4,19 +4,15 @@ Widths from 1e-17 to 1e9 are scanned, for each pattern of relative phases and ea
 trials are then refined together by the Levenberg–Marquardt method.
 """
 
-from collections.abc import Iterator
-from itertools import islice, product
+from itertools import product
 
 import numpy as np
 
-from ...model.equations.frames import Frame
-from ...model.equations.terms import Terms
 from ...space.grid import Array
-from .ansatz import AMPLITUDE, NODE, PHASE, SHAPES, TILT, UNDEFINED, Ansatz, Trials
+from .ansatz import AMPLITUDE, PHASE, UNDEFINED, Ansatz, Trials
+from .patterns import carriers_of, patterns_of
 
 LENGTHS = np.log(2) * np.arange(-57, 31)  # ln ℓ
-MOST_PATTERNS = 16
-WEAK = 0.1  # of the amplitude of a pulse: the response of a field that is only coupled to it
 REFINED = {1: 8, 2: 4, 3: 2}  # trials, by the number of array axes
 STEPS = {1: 160, 2: 8, 3: 5}
 SHARED_STEPS = 12  # after these, only the best trial is waited for, if it is good
@@ -28,14 +24,13 @@ DIGITS = 3  # of a fit
 @np.errstate(all="ignore")
 def best_trials(ansatz: Ansatz) -> list[tuple[float, Trials]]:
     """Different trials, each with its relative residual, the best first."""
-    carriers, patterns = _carriers(ansatz), list(_patterns(ansatz))
+    carriers, patterns = carriers_of(ansatz), patterns_of(ansatz)
     lengths = _telling_lengths(ansatz, patterns[0], carriers[0])
     starts = [_best_of(ansatz, _trials(ansatz, lengths, *each)) for each in product(patterns, carriers)]
     misfits = np.concatenate([misfit for misfit, _ in starts])
     ranks = np.concatenate([np.arange(len(misfit)) for misfit, _ in starts])
-    order = np.lexsort((misfits, ranks))[
-        : REFINED[ansatz.axes] * (1 if ansatz.roles.conservative else ansatz.count)
-    ]
+    count = REFINED[ansatz.axes] * (1 if ansatz.roles.conservative else ansatz.count)
+    order = np.lexsort((misfits, ranks))[:count]
     misfits, trials = _refined(ansatz, Trials.joined([trials for _, trials in starts]).take(order))
     trials = ansatz.normalised(trials._replace(shapes=_rounded(trials.shapes, ansatz.dark)))
     phases = np.exp(1j * np.pi * trials.shapes[:, PHASE])
@@ -82,81 +77,6 @@ def _scaled(ansatz: Ansatz, trials: Trials, factor: Array | float) -> Trials:
     shapes = trials.shapes.copy()
     shapes[~ansatz.dark, AMPLITUDE] += np.log(factor)
     return trials._replace(shapes=shapes)
-
-
-def _patterns(ansatz: Ansatz) -> Iterator[Array]:
-    """The (a, θ, ν) to start from: each phase and parity that no symmetry fixes, and each kind of dip."""
-    roles, choices = ansatz.roles, list[list[tuple[float, ...]]]()
-    for j in range(ansatz.count):
-        if j in roles.backgrounds and ansatz.medium.windings is None:
-            grey_or_on_a_barrier = [(0, -0.4), (0, 0.4)] if ansatz.varying[j, PHASE] else [(0.8, -1)]
-            choices.append([(0, -1), *grey_or_on_a_barrier, (0.3, 0), (0.8, 0), (-0.5, 0)])
-        elif j in roles.backgrounds:
-            choices.append([(0, -1)] if ansatz.windings is None else [(0.5, 0), (0.9, 0)])
-        else:
-            nodes = (0, 0.5) if ansatz.varying[j, NODE] else (0,)
-            phases = (0,) if j in roles.leaders or ansatz.dark[j] else (0, 1, 0.5, -0.5)
-            choices.append([(0, phase, node) for node in nodes for phase in phases])
-    combinations = sorted(product(*(range(len(own)) for own in choices[:6])), key=sum)
-    for combination in islice(combinations, MOST_PATTERNS):
-        pattern = np.zeros((ansatz.count, SHAPES))
-        for j, index in enumerate(combination):
-            choice = choices[j][index]
-            pattern[j, : len(choice)] = choice
-        yield pattern
-    yield from _band_edge(ansatz)
-    if roles.conservative and ansatz.structure.program.local and ansatz.medium.terms.stages:
-        for tilt in (1, -1) if ansatz.varying[:, TILT].all() else ():  # as self-steepening gives it
-            pattern = np.zeros((ansatz.count, SHAPES))
-            pattern[:, TILT] = tilt
-            yield pattern
-    if ansatz.count > 1 and not roles.conservative:  # the gain may feed a pulse in one field only
-        for j in range(ansatz.count):
-            pattern = np.zeros((ansatz.count, SHAPES))
-            pattern[np.arange(ansatz.count) != j, AMPLITUDE] = np.log(WEAK)
-            yield pattern
-
-
-def _band_edge(ansatz: Ansatz) -> Iterator[Array]:
-    """The phases of the lowest plane wave, if a complex coupling makes them none of the usual ones."""
-    structure, roles = ansatz.structure, ansatz.roles
-    if ansatz.count == 1 or ansatz.B.any() or len(roles.kappas) != 1 or (roles.charges != 1).any():
-        return
-    symbol = np.zeros((ansatz.count, ansatz.count), complex)
-    for (row, column), operator in structure.medium(ansatz.site).linear_part.items():
-        symbol[row, column] = structure.signs[roles.leaders[0]] * np.ravel(operator.multiplier)[0]
-    levels, waves = np.linalg.eig(np.nan_to_num(symbol))
-    wave = waves[:, levels.real.argmin()]
-    phases = np.angle(wave * wave[roles.leaders[0]].conj()) / np.pi
-    if (2 * phases).round(DIGITS).tolist() != (2 * phases).round().tolist():
-        pattern = np.zeros((ansatz.count, SHAPES))
-        pattern[:, PHASE] = phases
-        yield pattern
-
-
-def _carriers(ansatz: Ansatz) -> list[Array]:
-    """Each field's k₀: none, and that at which the lowest band of S(k) + v·k has its minimum."""
-    roles, structure, none = ansatz.roles, ansatz.structure, np.zeros(ansatz.count)
-    if ansatz.windings is not None or not roles.kappas:
-        return [none]
-    k = np.exp(np.arange(-20, 40, 0.02))
-    k = np.r_[-k[::-1], 0, k]
-    terms = Terms(structure.program, structure.params, Frame.plane_waves(ansatz.site, [k]))
-    linear, lowest = terms.moving(ansatz.medium.rates(ansatz.p).velocities), {}
-    for leader in roles.kappas:
-        group = np.flatnonzero(roles.row(leader) == 1).tolist()
-        symbol = np.zeros((len(k), len(group), len(group)), complex)
-        for (row, column), operator in linear.items():
-            if row in group and column in group:
-                symbol[:, group.index(row), group.index(column)] = (
-                    structure.signs[leader] * operator.multiplier
-                )
-        band = symbol[:, 0, 0].real if len(group) == 1 else np.linalg.eigvalsh(np.nan_to_num(symbol))[:, 0]
-        depth = band[len(k) // 2] - band
-        dips = (depth >= np.roll(depth, 1)) & (depth >= np.roll(depth, -1)) & (depth > 1e-9 * abs(band))
-        dips[[0, -1]] = False
-        lowest[leader] = k[np.flatnonzero(dips)[depth[dips].argmax()]] if dips.any() else 0.0
-    return [np.array(roles.spread(lowest)), none] if any(lowest.values()) else [none]
 
 
 def _sizes(ansatz: Ansatz, trials: Trials) -> Array:

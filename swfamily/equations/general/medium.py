@@ -128,14 +128,14 @@ class Medium:
         last = self.structure.flat.get(what)
         if last is None or last[0] != key:
             last = self.structure.flat[what] = key, find()
-        return last[1]  # type: ignore[no-any-return]
+        return last[1]
 
     def flat_state_near(self, B: Array) -> Array | None:
         """A driven system may have several."""
         if self.found.get("flat") is None or not np.allclose(B, self.found["flat"], rtol=0.01, atol=0):
             root = flat_root(self.flat_terms, B, np.zeros(self.count), range(self.count))
             self.found["flat"] = None if root is None else root[0]
-        return self.found["flat"]  # type: ignore[no-any-return]
+        return self.found["flat"]
 
     @cached_property
     def lift(self) -> Array:

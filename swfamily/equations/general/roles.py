@@ -118,7 +118,7 @@ class Roles:
             raise InputError(
                 "A RadialGrid needs an equation that is round about r = 0. Use a Cartesian Grid."
             )
-        charge: int = grid.charge  # type: ignore[attr-defined]
+        charge = grid.charge
         if charge and not self.leaders:
             raise InputError("With no phase symmetry a vortex is not round. Use a Cartesian Grid.")
         wound = self.backgrounds or self.leaders

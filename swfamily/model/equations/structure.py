@@ -44,7 +44,7 @@ class Structure:
         zeros = frozenset(name for name, value in self.params.items() if value == 0)
         if zeros not in self.program.remembered:
             self.program.remembered[zeros] = _without(self.program.equations, zeros)
-        return self.program.remembered[zeros]  # type: ignore[no-any-return]
+        return self.program.remembered[zeros]
 
     @property
     def phases(self) -> Array:
@@ -201,7 +201,7 @@ class Structure:
                 varies[name] = not _alike(find(other), fact)
             if varies[name]:
                 return find(self)
-        return fact  # type: ignore[no-any-return]
+        return fact
 
 
 class _InForce(NamedTuple):

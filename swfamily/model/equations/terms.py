@@ -117,7 +117,7 @@ class Terms:
         def operators() -> list[list[Operator]]:
             return [[self.frame.operator(_component(name), unit) for unit in self.units] for name in names]
 
-        return self._kept("wavenumbers", (), operators)  # type: ignore[no-any-return]
+        return self._kept("wavenumbers", (), operators)
 
     def moving(self, velocities: Sequence[Any]) -> Linear:
         """The linear part with v·k on its diagonal."""
