@@ -116,8 +116,6 @@ def amplification(system: System, root: Root, response: float = np.nan) -> float
         gain = _response(system, root.state)
     else:
         gain = 2 * response * (1 if system.charges else root.scale)
-    if not system.unknowns:
-        return float(max(1.0, gain))
     kappas = [name for name in system.unknowns if name.startswith("kappa")]
     weight = max((root.scale / _rate_size(root.state.p[name], root.scale) for name in kappas), default=1.0)
     return float(max(1.0, gain * weight))

@@ -294,10 +294,8 @@ class March:
             place = f"{self.name} = {self.value:.12g}"
             return End("stall", f"the equation is too nearly singular beyond {place}. Prescribe N0")
         move = distances(self.system, root.state, before.root.state.U)[0]
-        # The mean over the last step misses a fold that this step happened to reach from afar.
-        speed = np.fmax(move / max(t - before.t, 1e-300), self._speed_at(root.state)) / max(
-            pace.speed, 1e-300
-        )
+        mean = move / max(t - before.t, 1e-300)  # it misses a fold that the last step reached from afar
+        speed = np.fmax(mean, self._speed_at(root.state)) / max(pace.speed, 1e-300)
         size = field_norms(self.system, root.state).min() / pace.size
         beyond = self.at(self.value_at(t + pace.longest / 100))
         return collapsed(beyond, root.state, speed, size, self.subject, f"{self.name} = {self.value:.6g}")

@@ -42,8 +42,7 @@ class Anderson:
         gram[:, slot, slot] *= 1 + RIDGE
         gram[:, slot, slot] += TINY  # an iteration that has come to rest must not stop the others
         try:
-            pulls = steps @ step[..., None]
-            weights = pulls / gram if used == 1 else np.linalg.solve(gram, pulls)
+            weights = np.linalg.solve(gram, steps @ step[..., None])
         except np.linalg.LinAlgError:
             return image
         mixed: Array = g - (weights.mT @ self._images[:, :used])[:, 0]

@@ -193,6 +193,10 @@ class BaseGrid(ABC):
     def norm(self, U: Array) -> float:
         return float(np.sqrt(self.inner(U, U)))
 
+    def overlap(self, a: Array, b: Array) -> float:
+        """|∫ a* b| / (‖a‖ ‖b‖), which is 1 if two fields differ only by a factor."""
+        return float(abs(self.integrate(a.conj() * b)) / (self.norm(a) * self.norm(b)))
+
     def spectral_norm(self, u: Array, real: bool) -> Any:
         """∫ |U|² from the transform of a field or a batch."""
         return self.flat(intensity(u) * self.parseval(real)).sum(axis=-1)

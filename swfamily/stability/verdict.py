@@ -63,9 +63,8 @@ def _slope_is_wrong(soliton: Soliton, slope: float, findings: Findings) -> bool:
     """Whether the Vakhitov–Kolokolov criterion fails. True where it cannot be asked."""
     if (findings.morse == 1 and soliton.homogeneous) or not np.isfinite(slope):
         return True
-    if (
-        len(soliton.space.fields) > 1 and findings.morse >= 0
-    ):  # each norm should forbid one direction of negative energy
+    if len(soliton.space.fields) > 1 and findings.morse >= 0:
+        # Each norm should forbid one direction of negative energy.
         norms = sum(name.startswith("kappa") for name in soliton.by_rates.given)
         return findings.morse - findings.krein < norms
     U = soliton.state.U

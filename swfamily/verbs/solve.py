@@ -105,8 +105,7 @@ def solve(
     if np.isnan(points["N"][0]):
         raise SolveError.at(place(system), str(points["reason"][0]), str(points["status"][0]))
     points |= {name: np.array([value]) for name, value in given.items() if name in equation.charges}
-    discretisation = equation.discretisation
-    attrs = attributes(model, grid, record_of("solve", settings, given, state), discretisation)
+    attrs = attributes(model, grid, record_of("solve", settings, given, state), equation.discretisation)
     result = to_dataset(points, grid, {}, attrs, root.history, model.fields)
     warn_about(result)
     return result

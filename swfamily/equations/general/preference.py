@@ -50,9 +50,7 @@ def likeness(system: System, state: State, seed: State) -> float:
     space, grid = system.equation.space, system.equation.space.grid
     fields, seeded = (space.split(system.equation.far_field.localised(U, state.p)) for U, _ in (state, seed))
     pairs = ((a, b) for a, b in zip(fields, seeded, strict=True) if a.any() and b.any())
-    return min(
-        (abs(grid.integrate(a.conj() * b)) / (grid.norm(a) * grid.norm(b)) for a, b in pairs), default=1
-    )
+    return min((grid.overlap(a, b) for a, b in pairs), default=1)
 
 
 def by_height(roots: list[Root]) -> list[Root]:

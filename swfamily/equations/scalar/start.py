@@ -125,8 +125,7 @@ def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Arr
         raise InputError("F is NaN or infinite for the guess. Check its amplitude.")
 
     def merit(solution: Root) -> tuple[bool, bool, float]:
-        U = solution.state.U
-        overlap = abs(grid.integrate(guess.conj() * U)) / (grid.norm(guess) * grid.norm(U))
+        overlap = grid.overlap(guess, solution.state.U)
         return solution.converged, fits(problem, solution), float(np.nan_to_num(overlap))
 
     tried = []
