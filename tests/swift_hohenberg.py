@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swfamily.equations.protocols import Evolution, State, Symmetry
+from swfamily.equations.protocols import Evolution, Jacobian, State, Symmetry
 from swfamily.space.motions import displaced
 from swfamily.space.space import Space
 
@@ -28,7 +28,7 @@ class SwiftHohenberg:
         return self.grid.filter(U, self.symbol) - p["r"] * U - p["b"] * U**2 + U**3
 
     def linearise(self, U, p):
-        return Jacobian(self.grid, self.symbol, 3 * U**2 - 2 * p["b"] * U - p["r"])
+        return Hessian(self.space, self.symbol, 3 * U**2 - 2 * p["b"] * U - p["r"])
 
     def derivative(self, U, p, name):
         return {"r": -U, "b": -(U**2)}[name]
@@ -61,23 +61,20 @@ class SwiftHohenberg:
 
 
 @dataclass
-class Jacobian:
-    grid: object
+class Hessian(Jacobian):
+    space: Space
     symbol: np.ndarray
     potential: np.ndarray
     symmetric = definite = True
-    scale = 1.0
+    scale, mobility = 1.0, np.array(-1.0)
 
     def apply(self, V):
-        return self.grid.filter(V, self.symbol) + self.potential * V
+        return self.space.grid.filter(V, self.symbol) + self.potential * V
 
     adjoint = apply
 
     def precondition(self, V):
-        return self.grid.filter(V, 1 / (self.symbol + 0.5))
-
-    def flow(self, V):
-        return -self.apply(V)
+        return self.space.grid.filter(V, 1 / (self.symbol + 0.5))
 
 
 class Ring:

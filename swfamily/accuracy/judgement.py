@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.protocols import Equation, State, Values
+from ..equations.protocols import Equation, State
 from ..solvers.linearisation import Linearisation
 from ..solvers.newton import Root, newton
 from ..solvers.system import System
@@ -30,6 +30,7 @@ from .truncation import (
     is_spectral,
     localised,
     misfit,
+    stiffness,
 )
 
 CLEAR = PROMISE / 10  # an estimate below this needs no check: the estimates err high by ten or more
@@ -178,7 +179,9 @@ def _batch_key(system: System, root: Root) -> object:
 
 def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estimate]:
     grid, scale = equation.space.grid, np.array([root.scale for root in roots])
-    state = roots[0].state if len(roots) == 1 else _stacked(equation, [root.state for root in roots])
+    state = (
+        roots[0].state if len(roots) == 1 else State.stacked([root.state for root in roots], equation.numbers)
+    )
     field, spectrum, real = densities(equation, localised(equation, state).reshape(-1, *equation.space.shape))
 
     # The box's error is the pull of the periodic images, which is the tail at twice the half-width.
@@ -198,20 +201,9 @@ def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estim
         return box, _Estimate(0 * tail, 0 * tail)
     if discretisation != "spectral":  # its own equation is exact, if the soliton fits the nodes
         return box, _Estimate(tail, np.where(tail > HOPELESS / 20, np.inf, 0))
-    stiffness = 1 + _linear_range(equation, roots[0].state.p) / scale
+    second_order = stiffness(equation, roots[0].state.p, scale) * tail**2
     first_order = tail * (tail > FLAT_SPECTRUM * below) + aliasing(equation, state) / scale
-    return box, _Estimate(tail, SECOND_ORDER * stiffness * tail**2 + FIRST_ORDER * first_order)
-
-
-def _stacked(equation: Equation, states: list[State]) -> State:
-    numbers = {name: np.array([state.p[name] for state in states]) for name in equation.numbers}
-    return State(np.array([state.U for state in states]), states[0].p | numbers)  # type: ignore[arg-type]
-
-
-def _linear_range(equation: Equation, p: Values) -> float:
-    """How much the symbol of the linear part varies over the grid's wavenumbers."""
-    symbol = equation.space.grid.flat(equation.evolution(p).symbol)
-    return float(abs(symbol - symbol[..., :1]).max())
+    return box, _Estimate(tail, SECOND_ORDER * second_order + FIRST_ORDER * first_order)
 
 
 def _status(

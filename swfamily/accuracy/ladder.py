@@ -84,10 +84,10 @@ def holding(grids: Iterable[BaseGrid], guess: Callable[[BaseGrid], Array]) -> Ne
     for grid in grids:
         with suppress(InputError):  # it vanishes in this box, or has no value there
             grid = grid.resized(points=16 if grid.dim == 1 else 1)
-            if not (U := guess(grid)).any() or np.max(truncation_error(grid, U).box) > FITS:
+            if not (U := guess(grid)).any() or truncation_error(grid, U).box > FITS:
                 continue
             for _ in range(ZOOMS):
-                if np.max(truncation_error(grid, U)) < FITS:
+                if truncation_error(grid, U).fits:
                     room = REACH[len(grid.shape)] / 4
                     return need_of_field(grid, U, FITS).times(room, room)
                 grid = grid_for(grid, need_of_field(grid, U, FITS / 30))

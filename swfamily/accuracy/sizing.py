@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..equations.protocols import Equation, State
-from ..space.grid import Array, BaseGrid, intensity
+from ..space.grid import Array, BaseGrid
 from .truncation import (
     GROWTH,
     PROMISE,
@@ -107,8 +107,7 @@ def need(equation: Equation, state: State, tail: Any = None, scale: float | None
 
 def need_of_field(grid: BaseGrid, U: Array, tail: float, most: float | None = None) -> Need:
     """The same for fields that solve no equation, such as a guess. Leading axes run over the fields."""
-    field, spectrum = (intensity(f).reshape(-1, *grid.shape).sum(axis=0) for f in (U, grid.forward(U + 0j)))
-    return _by_tails(grid, field, spectrum, tail, tail, most)
+    return _by_tails(grid, grid.density(U), grid.density(grid.forward(U + 0j)), tail, tail, most)
 
 
 def _by_tails(

@@ -4,17 +4,19 @@ Tails cannot show what the nodes miss of a potential, or how a convolution feels
 Those show as a change of the residual on another grid.
 """
 
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..equations.protocols import Equation, State
+from ..equations.protocols import Equation, State, Values
 from ..errors import InputError
 from ..space.grid import Array, BaseGrid, intensity
 
 PROMISE = 1e-6  # `ok`: N and κ lie this close to their values for the continuous equation in all space
 HOPELESS = 0.02  # a solution that is cut off at this amplitude is not worth checking
 FITS = 0.03  # one that is cut off lower is still the equation's own, and a safe seed
+LOST = 0.5  # one with this amplitude at the edge belongs to the box alone
 FAINT = 1e-4  # a field weaker than this share of the strongest is measured as if it were that strong
 GROWTH = {1: 2.0, 2: 1.5, 3: 1.5}  # by the number of array axes: the factor to a clearly better grid
 PROBE = 1.2  # the factor to another grid, which shares no aliases with the first
@@ -23,23 +25,39 @@ PROBE = 1.2  # the factor to another grid, which shares no aliases with the firs
 class Truncation(NamedTuple):
     """The amplitude at the edge of the box and at the highest wavenumbers, relative to its peak."""
 
-    box: Any
-    resolution: Any
+    box: float
+    resolution: float
+
+    @property
+    def fits(self) -> bool:
+        """Whether the field is the equation's own rather than the grid's, and so a safe seed."""
+        return self.box < FITS and self.resolution < FITS
 
 
 def truncation_error(grid: BaseGrid, U: Array) -> Truncation:
-    """For a field that should vanish far away, or for a batch."""
-    spectrum = intensity(grid.forward(U))
-    return Truncation(
-        np.sqrt(grid.edge(intensity(U))[0]), np.sqrt(grid.tail(spectrum, U.dtype.kind == "f")[0])
-    )
+    """For fields that should vanish far away, or for the parts of a mode, taken together."""
+    return _truncation(grid, grid.density(U), grid.density(grid.forward(U)), U.dtype.kind == "f")
 
 
 def misfit(equation: Equation, state: State) -> Truncation:
     """The truncation error of any equation's state: the worst among its fields."""
-    field, spectrum, real = densities(equation, localised(equation, state))
+    return _truncation(equation.space.grid, *densities(equation, localised(equation, state)))
+
+
+def _truncation(grid: BaseGrid, density: Array, power: Array, real: bool) -> Truncation:
+    return Truncation(sqrt(grid.edge(density)[0]), sqrt(grid.tail(power, real)[0]))
+
+
+def edge_amplitude(equation: Equation, state: State) -> float:
+    """What is left of a state at the edge of the box, relative to its peak. It takes no transform."""
     grid = equation.space.grid
-    return Truncation(np.sqrt(grid.edge(field)[0]), np.sqrt(grid.tail(spectrum, real)[0]))
+    return sqrt(grid.edge(grid.density(equation.far_field.localised(*state)))[0])
+
+
+def stiffness(equation: Equation, p: Values, scale: Any) -> Any:
+    """How much the symbol of the linear part varies over the grid's wavenumbers, relative to a scale."""
+    symbol = equation.space.grid.flat(equation.evolution(p).symbol)
+    return 1 + abs(symbol - symbol[..., :1]).max() / scale
 
 
 def localised(equation: Equation, state: State) -> Array:

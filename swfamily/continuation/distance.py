@@ -1,13 +1,11 @@
-"""How far apart two states are, and whether a state belongs to the equation or to its grid."""
+"""How far apart two states are."""
 
 import numpy as np
 
-from ..accuracy.truncation import FITS, misfit
 from ..equations.protocols import State
 from ..solvers.system import System
-from ..space.grid import Array, intensity
+from ..space.grid import Array
 
-LOST = 0.5  # a state with this amplitude at the edge belongs to the box, no longer to the equation
 FAINT = 1e-3  # of the whole state: changes of a weaker field are measured against this
 FLAT = 1e-7  # a weaker modulation is the error of a flat state
 
@@ -38,16 +36,3 @@ def core_distances(system: System, state: State, *others: Array) -> list[float]:
     amplitudes = abs(space.split(system.equation.far_field.localised(*state)))
     weight = space.join([field / (field.max() or 1) for field in amplitudes])
     return distances(system, state, *(U + weight * (other - U) for other in others))
-
-
-def fits(system: System, state: State) -> bool:
-    """Whether a state is the equation's own rather than the grid's, and so a safe seed."""
-    return bool(max(misfit(system.equation, state)) < FITS)
-
-
-def edge_amplitude(system: System, state: State) -> float:
-    """What is left of a state at the edge of the box, relative to its peak."""
-    far_field, space = system.equation.far_field, system.equation.space
-    if far_field.kind == "ring":
-        return 0.0
-    return float(np.sqrt(space.grid.edge(intensity(space.split(far_field.localised(*state))).sum(axis=0))[0]))

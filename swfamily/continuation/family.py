@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..accuracy.truncation import LOST, edge_amplitude, misfit
 from ..equations.protocols import State
 from ..errors import InputError, SolveError
 from ..model.functions import FunctionError
@@ -22,7 +23,6 @@ from ..solvers.newton import Root
 from ..solvers.solver import Solver
 from ..solvers.system import System
 from ..space.grid import Array
-from .distance import LOST, edge_amplitude, fits
 from .ending import End
 from .filling import fill
 from .ledger import DONE, FAILED, HARD, MISFIT, UNTRIED, Failure, Ledger
@@ -176,11 +176,11 @@ class Family:
             return
         row, root = found
         system = self.at(row)
-        if edge_amplitude(system, root.state) < LOST:
+        if edge_amplitude(system.equation, root.state) < LOST:
             # Only a soliton that fits can be told to belong to a family of its own. A defocusing medium has
             # just one family of ground states, though a march may stop at a kink in it.
             unique = self._ground and self.solver.has_one_ground_state(system, root.state)
-            if progress.segment < 0 or (fits(system, root.state) and not unique):
+            if progress.segment < 0 or (misfit(system.equation, root.state).fits and not unique):
                 progress.segment += 1
             ways = (1, -1) if self._as_given[0] <= self._as_given[-1] else (-1, 1)
             progress.marches = [
@@ -231,7 +231,7 @@ class Family:
                     settled = stage != UNTRIED or error.status == "no_solution"
                     ledger.note(row, FAILED if settled else HARD, Failure(error.status, error.reason))
             else:
-                if stage == MISFIT or fits(system, root.state):
+                if stage == MISFIT or misfit(system.equation, root.state).fits:
                     return row, root
                 ledger.stage[row] = FAILED if ledger.beyond_an_end(row) else MISFIT
             misses, missed = misses + 1, row

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..accuracy.truncation import FITS
+from ..accuracy.truncation import FITS, LOST, edge_amplitude, misfit
 from ..equations.protocols import Equation, State
 from ..errors import InputError
 from ..solvers.linearisation import Linearisation
@@ -19,7 +19,7 @@ from ..solvers.solver import Solver
 from ..solvers.system import System
 from ..space.grid import Array
 from .axis import Axis
-from .distance import LOST, core_distances, distances, edge_amplitude, field_norms, fits
+from .distance import core_distances, distances, field_norms
 from .ending import End, collapsed, outgrown
 from .polynomial import extrapolate, resampled
 
@@ -262,7 +262,7 @@ class March:
             pace.size = field_norms(system, state).min()
         self.system = system
         self.anchors.append(anchor._replace(response=response))
-        if edge_amplitude(system, state) > LOST:
+        if edge_amplitude(system.equation, state) > LOST:
             self.end = outgrown(self.subject, f"{self.name} = {self.value:.6g}")
         return self.anchors[-1]
 
@@ -273,13 +273,17 @@ class March:
         avoided crossing, through which short steps would turn it into one of them.
         """
         last, beyond = self.anchors[-1].root.state, self.at(value)
-        if not edge_amplitude(system, root.state) >= FITS > edge_amplitude(self.system, last):
+        if (
+            not edge_amplitude(system.equation, root.state)
+            >= FITS
+            > edge_amplitude(self.system.equation, last)
+        ):
             return False
         with suppress(InputError):
             root = self.solver.correct(beyond, last)
             if (
                 root.converged
-                and fits(beyond, root.state)
+                and misfit(beyond.equation, root.state).fits
                 and distances(beyond, root.state, last.U)[0] < LOST
             ):
                 self.system, self.pace.memory = beyond, 1
@@ -290,7 +294,7 @@ class March:
     def _diagnosis(self) -> End:
         """What a collapsed step means."""
         pace, before, (t, root, _) = self.pace, self.anchors[-2:][0], self.anchors[-1]
-        if self._axis.room(self.value) < 10 * BLUR and fits(self.system, root.state):
+        if self._axis.room(self.value) < 10 * BLUR and misfit(self.system.equation, root.state).fits:
             place = f"{self.name} = {self.value:.12g}"
             return End("stall", f"the equation is too nearly singular beyond {place}. Prescribe N0")
         move = distances(self.system, root.state, before.root.state.U)[0]

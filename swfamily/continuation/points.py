@@ -1,7 +1,6 @@
 """Finished points: solutions with their measures and status, as arrays with one row for each point."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -60,8 +59,7 @@ def _observables(equation: Equation, states: list[State]) -> Points:
     first = states[0].p
     alike = all(state.p[name] == first[name] for state in states for name in equation.params)
     if len(states) > 1 and alike and equation.far_field.kind != "background":
-        numbers: dict[str, Any] = {n: np.array([state.p[n] for state in states]) for n in equation.numbers}
-        return equation.observables(np.array([state.U for state in states]), first | numbers)
+        return equation.observables(*State.stacked(states, equation.numbers))
     rows = [equation.observables(*state) for state in states]
     return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..space.grid import Array, intensity
+from ..space.grid import Array
 from .frame import Frame
 from .motion import Motion
 
@@ -24,7 +24,7 @@ def noise_for(motion: Motion, psi: Array, rng: np.random.Generator) -> Array:
     if motion.equation.far_field.kind == "vacuum":
         distance = distance + sum((offset / width) ** 2 for offset, width in _bands(motion, psi))
     soliton = _soliton(motion, psi)
-    envelope = np.sqrt(intensity(space.split(soliton)).sum(axis=0))
+    envelope = np.sqrt(motion.grid.density(soliton))
     band = np.broadcast_to(np.exp(-0.5 * distance / NOISE_BAND**2), space.shape).ravel()
     noise = motion.field(band * motion.transform(envelope * white))
     noise = noise.real if space.real else noise
@@ -54,9 +54,7 @@ def _soliton(motion: Motion, psi: Array) -> Array:
 
 def _weights(motion: Motion, psi: Array) -> Array:
     """The soliton's share of power at each wavenumber."""
-    power = (
-        intensity(motion.transform(_soliton(motion, psi) + 0j)).reshape(-1, *motion.grid.shape).sum(axis=0)
-    )
+    power = motion.grid.density(motion.transform(_soliton(motion, psi) + 0j).reshape(motion.space.shape))
     return np.asarray(power / power.sum())
 
 

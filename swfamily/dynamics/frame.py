@@ -20,7 +20,7 @@ class Frame:
         """A steep trap or a logarithm is cut off where |ψ| is `negligible` beside its peak."""
         self.motion, space, grid = motion, motion.space, motion.grid
         psi = motion.field(u)
-        I = intensity(space.split(psi)).sum(axis=0)
+        I = grid.density(psi)
         peak = float(np.sqrt(I.max()))
         rest, same, others = _derivative(motion, psi, peak * np.clip(negligible / 30, *PROBE))
         weights = I if peak else np.ones_like(I)

@@ -9,11 +9,16 @@ kappa_v, velocity). For a conservative equation R is the gradient of the action,
 Jacobians are linear over the reals and take batches. A real array stands for a real field or perturbation.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, NamedTuple, Protocol
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, Protocol, Self
+
+import numpy as np
 
 from ..space.grid import Array, BaseGrid
 from ..space.space import Space
+from ..space.subspace import Basis
 
 Values = Mapping[str, float]
 FieldMap = Callable[[Array], Array]
@@ -24,6 +29,12 @@ class State(NamedTuple):
 
     U: Array
     p: dict[str, float]
+
+    @classmethod
+    def stacked(cls, states: Sequence["State"], names: Iterable[str]) -> "State":
+        """A batch of states that differ in the named numbers. Each of those becomes an array."""
+        numbers: dict[str, Any] = {name: np.array([state.p[name] for state in states]) for name in names}
+        return cls(np.array([state.U for state in states]), states[0].p | numbers)
 
 
 class Symmetry(NamedTuple):
@@ -45,21 +56,20 @@ class Quantity(NamedTuple):
     gradient: Callable[[Array, Values], Array]
 
 
-class Jacobian(Protocol):
-    """J = ∂R/∂U at one state.
+class Operator(Protocol):
+    """A Jacobian J, on all perturbations or on those of one azimuthal order.
 
-    It may offer shortcuts, as the scalar equation's `Hessian` does: `matrix` and `remainder` for linear
-    solves, and `morse_index`, `factors` and `distance` for stability. On a radial grid, `harmonic` gives J
-    for the other azimuthal orders.
+    Name it as a base class to get the members that have a body.
     """
+
+    space: Space
+    """That of the perturbations."""
+    mobility: Array
+    """m in dV/dη = m J V: −i for a Schrödinger equation, −1 for a gradient flow. It may differ by field."""
 
     @property
     def symmetric(self) -> bool:
-        """Whether J is the Hessian of an action. The flow is then Hamiltonian, and has an index count."""
-
-    @property
-    def definite(self) -> bool:
-        """Whether J is symmetric and has finitely many negative eigenvalues. A Bragg grating's has not."""
+        """Whether J is the Hessian of an action."""
 
     @property
     def scale(self) -> float:
@@ -68,14 +78,78 @@ class Jacobian(Protocol):
     def apply(self, V: Array) -> Array:
         """J V."""
 
-    def adjoint(self, V: Array) -> Array:
-        """Jᵀ V, under `Space.inner`."""
-
     def precondition(self, V: Array) -> Array:
-        """Roughly J⁻¹ V. If J is symmetric this map is symmetric and positive, so roughly |J|⁻¹ V."""
+        """P⁻¹ V, roughly J⁻¹ V. If J is symmetric, P is symmetric and positive, so roughly |J|."""
 
     def flow(self, V: Array) -> Array:
         """dV/dη of a small perturbation, in the frame in which the soliton stands still."""
+        return np.asarray(self.mobility * self.apply(V if self.space.real else V.astype(complex, copy=False)))
+
+    @property
+    def remainder(self) -> FieldMap | None:
+        """J − P, if that is cheap. For a Fourier multiplier P it takes no transform."""
+        return None
+
+    def matrix(self, basis: Basis) -> Array:
+        """J in a basis."""
+        return basis.coordinates(self.apply(basis.fields)).T
+
+
+class Jacobian(Operator, Protocol):
+    """J = ∂R/∂U at one state."""
+
+    @property
+    def definite(self) -> bool:
+        """Whether J is symmetric and has finitely many negative eigenvalues. A Bragg grating's has not."""
+
+    def adjoint(self, V: Array) -> Array:
+        """Jᵀ V, under `Space.inner`."""
+
+    @property
+    def morse_index(self) -> int | None:
+        """The number of negative eigenvalues, where a theorem gives it and rules out accidental zeros."""
+        return None
+
+    def distance(self, other: Self) -> float:
+        """A bound on ‖J − J′‖."""
+        return np.inf
+
+    def harmonic(self, order: int) -> "Harmonic | None":
+        """On a radial grid: J for the perturbations of an azimuthal order above 0, if it is defined."""
+        return None
+
+
+class Harmonic(Operator):
+    """Around U(r) exp(imθ), a perturbation of order j is a(r) exp(i(m + j)θ) + b(r) exp(i(m − j)θ).
+
+    Those are its two `waves`. If nothing tells the two senses of rotation apart there is one: a(r) cos jθ, or
+    a(r) Y_j in three dimensions.
+    """
+
+    def __init__(self, whole: Jacobian, order: int, waves: int) -> None:
+        self._whole, self.order = whole, order
+        self.space, self.mobility = replace(whole.space, waves=waves), whole.mobility
+
+    @property
+    def symmetric(self) -> bool:
+        return self._whole.symmetric
+
+    @property
+    def scale(self) -> float:
+        return self._whole.scale
+
+    @property
+    def shifts(self) -> list[Array]:
+        """∂U/∂x and ∂U/∂y, if they are zero modes of this order."""
+        if self.order != 1 or (along_x := self._along_x()) is None:
+            return []
+        if self.space.waves == 1:
+            return [along_x + 0j]
+        return [along_x + 0j, np.array([-1j * along_x[0], 1j * along_x[1]])]
+
+    @abstractmethod
+    def _along_x(self) -> Array | None:
+        """The waves of ∂U/∂x, if a shift is a symmetry and they decay."""
 
 
 class FarField(Protocol):

@@ -27,6 +27,11 @@ class Preconditioned(Protocol):
     @property
     def symmetric(self) -> bool: ...
 
+    @property
+    def remainder(self) -> Callable[[Array], Array] | None: ...
+
+    def matrix(self, basis: Basis) -> Array: ...
+
     def apply(self, V: Array) -> Array: ...
 
     def precondition(self, V: Array) -> Array: ...
@@ -39,20 +44,11 @@ class LinearSolution(NamedTuple):
     """Relative. It exceeds the tolerance asked for if the solve did not converge."""
 
 
-def matrix_of(J: Preconditioned, basis: Basis) -> Array:
-    """J in a basis. A Jacobian may offer a faster way, as its method `matrix(basis)`."""
-    own: Callable[[Basis], Array] | None = getattr(J, "matrix", None)
-    return basis.coordinates(J.apply(basis.fields)).T if own is None else own(basis)
-
-
 class Bordered:
     """The system for V in a subspace, which holds the columns and the rows too.
 
     `scale` is a typical low eigenvalue of J. The caller measures each y_j in the units of V, so that no
     column is much longer than `scale`. The rows may have any size.
-
-    A Jacobian may offer `remainder`, the map J − P if its `precondition` is P⁻¹, or None. For a Fourier
-    preconditioner that map needs no transform, which halves the cost of an iteration.
     """
 
     def __init__(
@@ -67,12 +63,8 @@ class Bordered:
         if len(columns) != len(rows):
             raise ValueError(f"There are {len(columns)} unknown numbers for {len(rows)} conditions.")
         self.J, self.scale, self.subspace, self.space = J, scale, subspace, subspace.space
-        count, length = len(rows), self.space.size * (1 if subspace.real else 2)
-        self._columns, self._rows = (
-            np.array([self._pack(field) for field in fields]).reshape(count, length)
-            for fields in (columns, rows)
-        )
-        corner = np.zeros((count, count)) if corner is None else corner
+        self._columns, self._rows = subspace.pack(columns), subspace.pack(rows)
+        corner = np.zeros((len(rows), len(rows))) if corner is None else corner
         lengths = np.sqrt(np.vecdot(self._rows, self._rows) + np.vecdot(corner, corner))
         self._weights = scale / np.where(lengths > 0, lengths, 1)
         self._rows *= self._weights[:, None]
@@ -105,13 +97,12 @@ class Bordered:
         """The whole matrix on a batch of vectors."""
         V, y = self._parts(vectors)
         rows = self._columns if self.symmetric else self._rows
-        image = self._pack(self.J.apply(self.space.unpack(V, self.subspace.real)))
+        image = self.subspace.on_rows(self.J.apply)(V)
         return np.hstack([image + y @ self._columns, V @ rows.T + y @ self._corner.T])
 
     def precondition(self, vectors: Array) -> Array:
         V, y = self._parts(vectors)
-        image = self._pack(self.J.precondition(self.space.unpack(V, self.subspace.real)))
-        return np.hstack([image, y / self.scale])
+        return np.hstack([self.subspace.on_rows(self.J.precondition)(V), y / self.scale])
 
     def _parts(self, vectors: Array) -> tuple[Array, Array]:
         length = self._rows.shape[1]
@@ -120,23 +111,17 @@ class Bordered:
     @cached_property
     def _factors(self) -> tuple[Array, Array] | None:
         """The LU factors, or None if iterating is cheaper or safer."""
-        # A Jacobian that has its matrix ready is cheap to factorise; with no remainder, slow to iterate.
-        most = MOST_DENSE * (1.5 if hasattr(self.J, "matrix") and self._remainder is None else 1)
-        if self.subspace.dimension > most or self.space.size > 4 * MOST_DENSE:
+        if self.subspace.dimension > MOST_DENSE or self.space.size > 4 * MOST_DENSE:
             return None
         from scipy.linalg.lapack import dgetrf  # slow to import, and many runs do not need it
 
         basis = self.subspace.basis
         n = len(basis)
         matrix = np.empty((n + len(self._rows),) * 2, order="F")
-        matrix[:n, :n], matrix[:n, n:] = matrix_of(self.J, basis), basis.vectors @ self._columns.T
+        matrix[:n, :n], matrix[:n, n:] = self.J.matrix(basis), basis.vectors @ self._columns.T
         matrix[n:, :n], matrix[n:, n:] = self._rows @ basis.vectors.T, self._corner
         lu, pivots, _ = dgetrf(matrix, overwrite_a=True)
         return (lu, pivots) if abs(lu.diagonal()).min() > SINGULAR * self.scale else None
-
-    @cached_property
-    def _remainder(self) -> Callable[[Array], Array] | None:
-        return getattr(self.J, "remainder", None)
 
     @cached_property
     def _symmetriser(self) -> Array | None:
@@ -157,7 +142,7 @@ class Bordered:
         krylov = gmres
         if self._symmetriser is not None:
             krylov, rows, values = minres, columns, self._symmetriser @ values
-        split, operator = self._remainder is not None, self._remainder or J.apply
+        split, operator = J.remainder is not None, J.remainder or J.apply
         if split:
             corner = corner - scale * np.eye(len(rows))
         # Equal weights commute with J, so vectors can be viewed as fields with no scaling and no copy.
@@ -166,7 +151,7 @@ class Bordered:
 
         def on_vector(f: Callable[[Array], Array], v: Array) -> Array:
             if not uniform:
-                return self._pack(f(self.space.unpack(v, real)))
+                return self.subspace.pack(f(self.subspace.unpack(v)))
             image = f(v.view(dtype).reshape(shape))
             return np.ascontiguousarray(image.real if real else image, dtype).reshape(-1).view(float)
 
@@ -180,9 +165,6 @@ class Bordered:
             image = on_vector(J.precondition, v[:n])
             return np.concatenate([image, v[n:] / scale]) if len(rows) else image
 
-        b = np.concatenate([self._pack(rhs), values])
+        b = np.concatenate([self.subspace.pack(rhs), values])
         x, residual = krylov(apply, precondition, b, rtol, maxiter, split)
-        return LinearSolution(self.subspace(self.space.unpack(x[:n], real)), x[n:], residual)
-
-    def _pack(self, V: Array) -> Array:
-        return self.space.pack(V.real if self.subspace.real else V.astype(complex, copy=False))
+        return LinearSolution(self.subspace(self.subspace.unpack(x[:n])), x[n:], residual)

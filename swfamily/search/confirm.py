@@ -17,7 +17,6 @@ from ..solvers.linearisation import Linearisation
 from ..solvers.newton import Root, newton
 from ..solvers.system import System
 from ..space.grid import BaseGrid
-from .identity import density
 
 TOLERANCE, CLOSE_STEPS = 1e-10, 12
 EXTENDED = 0.25  # a field that is cut off at this amplitude is the grid's own
@@ -102,7 +101,7 @@ def stiffness(system: System, state: State) -> float:
     Two steps of inverse iteration give its order of magnitude.
     """
     linear, space = Linearisation(system, state), system.equation.space
-    W = np.sqrt(density(space, system.equation.far_field.localised(*state)))
+    W = np.sqrt(space.grid.density(system.equation.far_field.localised(*state)))
     noise = np.random.default_rng(0).standard_normal((2, *space.shape))
     V = linear.subspace(W * (noise[0] + 1j * noise[1]))
     for _ in range(2):

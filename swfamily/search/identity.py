@@ -29,7 +29,7 @@ class Invariants(NamedTuple):
     def of(cls, equation: Equation, state: State, scale: float = np.inf) -> "Invariants":
         space, grid = equation.space, equation.space.grid
         W = equation.far_field.localised(*state)
-        I, real = density(space, W), W.dtype.kind == "f"
+        I, real = space.grid.density(W), W.dtype.kind == "f"
         size = grid.integrate(I)
         if equation.constraints:  # a phase jump is stored as a twist, which differs from box to box
             W, slope = abs(W), size
@@ -50,11 +50,6 @@ class Invariants(NamedTuple):
 
 def _is_kappa(equation: Equation, name: str) -> bool:
     return name in equation.numbers and name.startswith("kappa")
-
-
-def density(space: Space, U: Array) -> Array:
-    """The intensity, summed over the fields."""
-    return np.asarray(space.split(intensity(U)).sum(axis=0))
 
 
 def _moments(space: Space, W: Array, I: Array) -> Array:
@@ -109,7 +104,7 @@ def shifts_of(equation: Equation, p: Values) -> dict[int, Symmetry]:
 
 def offset(space: Space, W: Array, axis: int) -> float:
     """How far the middle of a pulse, or of a group of them, lies from the centre of the periodic box."""
-    grid, I = space.grid, density(space, W)
+    grid, I = space.grid, space.grid.density(W)
     period = 2 * grid.half_widths[axis]
     x = grid.coordinates[grid.dims[axis]] - grid.centres[axis]
     profile = I.sum(axis=tuple(other for other in grid.directions if other != axis))

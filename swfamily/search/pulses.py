@@ -13,7 +13,6 @@ from ..equations.protocols import Equation, State, Values
 from ..solvers.system import System
 from ..space.grid import Array, BaseGrid, intensity
 from ..space.space import Space
-from .identity import density
 from .trials import Seed, amplitudes, imbalance, is_real, needs_phases, sign_patterns, soft_modes
 
 WEAK = 1e-7  # of a soliton's amplitude: such a field obeys the linear equation
@@ -79,7 +78,7 @@ def best_pulse(system: System, amplitude: float, site: Site, wave: Array | None 
 
 
 def is_bound(space: Space, mode: Array) -> bool:
-    grid, I = space.grid, density(space, mode)
+    grid, I = space.grid, space.grid.density(mode)
     if not grid.directions:  # every mode vanishes at the radius
         return bool(grid.integrate(I * (grid.depth > 0.75)) < BOUND**2 * grid.integrate(I))
     return bool(grid.edge(I)[0] < BOUND**2)

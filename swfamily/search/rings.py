@@ -11,7 +11,6 @@ import numpy as np
 
 from ..equations.protocols import Equation, State
 from ..space.grid import Array
-from .identity import density
 from .trials import is_real
 
 STEPS, STEP = 150, 0.5  # of the descent, in units of the preconditioned gradient
@@ -28,7 +27,7 @@ def with_ring(equation: Equation, state: State) -> Iterator[State]:
         return
     U, r = state.U.real, grid.axes[0]
     last = _lobes(equation, U)[-1]
-    height = np.sqrt(density(space, last))
+    height = np.sqrt(space.grid.density(last))
     crest, rim = height.argmax(), np.flatnonzero(height > RIM * height.max())[-1]
     width = r[rim] - r[crest]
     U = U - last[..., crest, None] * np.exp(-((2 * (r - r[rim] - width) / width) ** 2) / 2)

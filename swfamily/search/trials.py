@@ -12,7 +12,6 @@ import numpy as np
 
 from ..equations.protocols import Equation, State, Values
 from ..errors import InputError
-from ..linalg.bordered import matrix_of
 from ..linalg.lowest import lowest
 from ..solvers.linearisation import Linearisation
 from ..solvers.system import System
@@ -116,24 +115,19 @@ def soft_modes(equation: Equation, state: State, count: int, real: bool) -> list
 
     On a large grid they are the lowest ones, and there are none unless the Jacobian is bounded below.
     """
-    space, subspace = equation.space, Subspace(equation.space, real)
-    J = equation.linearise(*state)
+    J, subspace = equation.linearise(*state), Subspace(equation.space, real)
     if subspace.dimension <= MOST_DENSE:
-        matrix = matrix_of(J, subspace.basis)
+        matrix = J.matrix(subspace.basis)
         if not np.isfinite(matrix).all():
             return []
         values, vectors = np.linalg.eigh(matrix if J.symmetric else matrix.T @ matrix)
         return list(subspace.basis.field(vectors.T[np.argsort(abs(values), kind="stable")[:count]]))
     if not J.definite:
         return []
-
-    def on_rows(f: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda rows: space.pack(subspace(f(space.unpack(rows, real))))
-
     noise = np.random.default_rng(0).standard_normal((count, subspace.dimension))
-    start = J.precondition(J.precondition(space.unpack(noise, real) * abs(state.U) ** 0.5))
-    found = lowest(on_rows(J.apply), on_rows(J.precondition), space.pack(start), 1e-3 * J.scale, SWEEPS)
-    return list(space.unpack(found.vectors, real))
+    start = J.precondition(J.precondition(subspace.unpack(noise) * abs(state.U) ** 0.5))
+    A, P = subspace.on_rows(J.apply), subspace.on_rows(J.precondition)
+    return list(subspace.unpack(lowest(A, P, subspace.pack(start), 1e-3 * J.scale, SWEEPS).vectors))
 
 
 def norm_of(equation: Equation, state: State) -> float:

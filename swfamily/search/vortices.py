@@ -10,14 +10,13 @@ import numpy as np
 
 from ..space.grid import Array
 from ..space.space import Space
-from .identity import density
 
 RIM = 1.45  # the radius of a cloud's bulk, in units of its rms radius. A parabolic one ends at √3
 
 
 def _plane(space: Space, U: Array) -> Array:
     """x + iy about the cloud's middle, scaled so that the rim of its bulk is the unit circle."""
-    grid, I = space.grid, density(space, U)
+    grid, I = space.grid, space.grid.density(U)
     arms = []
     for name in grid.dims[:2]:
         arm = grid.coordinates[name] - grid.integrate(grid.coordinates[name] * I) / grid.integrate(I)

@@ -17,7 +17,6 @@ import numpy as np
 
 from ..equations.protocols import Equation, Jacobian, State
 from ..linalg.anderson import Anderson
-from ..linalg.bordered import matrix_of
 from ..space.grid import Array
 from ..space.space import Space
 from ..space.subspace import Subspace
@@ -197,5 +196,5 @@ class Factorised(Inverse):
     def _factorised(self, J: Jacobian) -> tuple[Array, Array]:
         from scipy.linalg.lapack import dgetrf
 
-        lu, pivots, _ = dgetrf(matrix_of(J, self._basis))
+        lu, pivots, _ = dgetrf(J.matrix(self._basis))
         return lu, pivots

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..linalg.bordered import MOST_DENSE, matrix_of
+from ..linalg.bordered import MOST_DENSE
 from ..space.grid import Array
 from .linearisation import Linearisation
 
@@ -18,18 +18,15 @@ def negative_count(linear: Linearisation) -> int | None:
         return None
     fixed = [charge.gradient(*linear.state) for charge in linear.system.charges.values()]
     fixed += [mode for _, mode in linear.neutral]
-    size = space.size * (1 if subspace.real else 2)
-    removed = np.linalg.qr(np.reshape([space.pack(subspace(field)) for field in fixed], (-1, size)).T)[0].T
+    removed = np.linalg.qr(subspace.pack([subspace(field) for field in fixed]).T)[0].T
     if subspace.dimension <= MOST_DENSE and space.size <= 4 * MOST_DENSE:
         basis = subspace.basis
-        return count_matrix(matrix_of(J, basis) / J.scale, ZERO, removed @ basis.vectors.T).negative
+        return count_matrix(J.matrix(basis) / J.scale, ZERO, removed @ basis.vectors.T).negative
 
     def pencil(r: Array) -> tuple[Array, Array]:
-        Z = subspace(J.precondition(space.unpack(r, subspace.real)))
-        return J.scale * space.pack(Z), space.pack(J.apply(Z))
+        Z = subspace(J.precondition(subspace.unpack(r)))
+        return J.scale * subspace.pack(Z), subspace.pack(J.apply(Z))
 
-    images = np.reshape(
-        [space.pack(J.apply(space.unpack(row, subspace.real))) for row in removed], (-1, size)
-    )
+    images = subspace.pack([J.apply(field) for field in subspace.unpack(removed)])
     found = count_operator(pencil, ZERO, removed, images / J.scale)
     return None if found is None else found[0].negative

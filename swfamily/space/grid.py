@@ -173,7 +173,7 @@ class BaseGrid(ABC):
     def flat(self, f: Array) -> Array:
         """A field or a transform with its own axes joined into one."""
         count = len(self.shape)
-        return f if count == 1 else f.reshape(*f.shape[:-count], -1)
+        return f if count == 1 else f.reshape(*f.shape[:-count], prod(f.shape[-count:]))
 
     def spread(self, values: Any) -> Array:
         """One number for each field of a batch, shaped to multiply the batch."""
@@ -196,6 +196,11 @@ class BaseGrid(ABC):
     def overlap(self, a: Array, b: Array) -> float:
         """|∫ a* b| / (‖a‖ ‖b‖), which is 1 if two fields differ only by a factor."""
         return float(abs(self.integrate(a.conj() * b)) / (self.norm(a) * self.norm(b)))
+
+    def density(self, U: Array) -> Array:
+        """|U|², summed over any axes before the grid's: over the fields, or the parts of a mode."""
+        I = intensity(U)
+        return I if I.ndim == len(self.shape) else I.reshape(-1, *I.shape[-len(self.shape) :]).sum(axis=0)
 
     def spectral_norm(self, u: Array, real: bool) -> Any:
         """∫ |U|² from the transform of a field or a batch."""

@@ -4,6 +4,7 @@ One field has the grid's shape. Several have the shape (fields, *grid). Any axes
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -18,15 +19,21 @@ class Space:
     fields: tuple[str, ...] = ("U",)
     real: bool = False
     """Whether the fields are real by nature. A complex field that happens to be real may be a real array."""
+    waves: int = 0
+    """For perturbations of one azimuthal order: the length of one more axis, before that of the fields."""
 
-    @property
+    @cached_property
+    def components(self) -> tuple[int, ...]:
+        """The axes of one state that come before the grid's."""
+        waves = (self.waves,) if self.waves else ()
+        return (*waves, len(self.fields)) if len(self.fields) > 1 else waves
+
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         """The shape of one state."""
-        if len(self.fields) == 1:
-            return self.grid.shape
-        return (len(self.fields), *self.grid.shape)
+        return (*self.components, *self.grid.shape)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of values in one state."""
         return prod(self.shape)
@@ -38,14 +45,14 @@ class Space:
         """A view of U whose first axis runs over the fields, even if there is only one."""
         if len(self.fields) == 1:
             return U[None]
-        axis = U.ndim - len(self.shape)
+        axis = U.ndim - len(self.grid.shape) - 1
         return U.swapaxes(axis, 0) if axis < 2 else np.moveaxis(U, axis, 0)
 
     def join(self, fields: Any) -> Array:
         """The inverse of `split`."""
         if len(self.fields) == 1:
             return np.asarray(fields[0])
-        return np.stack(fields, axis=-len(self.shape))
+        return np.stack(fields, axis=-len(self.grid.shape) - 1)
 
     def integrate(self, f: Array) -> Any:
         """Σ ∫ f over the fields: one number for each state of a batch."""
@@ -61,13 +68,13 @@ class Space:
 
     def pack(self, U: Array) -> Array:
         """States as real vectors whose Euclidean products are `inner`. Complex ones are twice as long."""
-        packed = self.grid.pack(U)
-        return packed if len(self.fields) == 1 else packed.reshape(*packed.shape[:-2], -1)
+        packed, own = self.grid.pack(U), len(self.components) + 1
+        return packed if own == 1 else packed.reshape(*packed.shape[:-own], prod(packed.shape[-own:]))
 
     def unpack(self, vector: Array, real: bool) -> Array:
         """The inverse of `pack`, for states that were real arrays or not."""
-        if len(self.fields) > 1:
-            vector = vector.reshape(*vector.shape[:-1], len(self.fields), -1)
+        if self.components:
+            vector = vector.reshape(*vector.shape[:-1], *self.components, self.grid.size * (1 if real else 2))
         return self.grid.unpack(vector, real)
 
     def resample(self, U: Array, grid: BaseGrid) -> Array:

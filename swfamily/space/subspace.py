@@ -79,9 +79,26 @@ class Subspace:
         return np.ascontiguousarray(V.real) if self.real else np.ascontiguousarray(V, complex)
 
     @property
+    def length(self) -> int:
+        """Of a packed field."""
+        return self.space.size * (1 if self.real else 2)
+
+    @property
     def dimension(self) -> int:
-        """About how many real numbers make one of its fields."""
-        return self.space.size * (1 if self.real else 2) // 2 ** len(self.reflections)
+        """About how many of those numbers are independent."""
+        return self.length // 2 ** len(self.reflections)
+
+    def pack(self, V: Array | Sequence[Array]) -> Array:
+        """A field, a batch or a list of fields as real rows, whose Euclidean products are the fields'."""
+        fields = V if isinstance(V, np.ndarray) else np.reshape(V, (-1, *self.space.shape))
+        return self.space.pack(fields.real if self.real else fields.astype(complex, copy=False))
+
+    def unpack(self, rows: Array) -> Array:
+        return self.space.unpack(rows, self.real)
+
+    def on_rows(self, operator: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        """A map of fields as one of packed rows, projected onto the subspace."""
+        return lambda rows: self.space.pack(self(operator(self.unpack(rows))))
 
     @cached_property
     def basis(self) -> "Basis":
@@ -97,8 +114,8 @@ class Basis:
     """An orthonormal basis of a subspace. The matrix of an operator A is `coordinates(A(fields)).T`."""
 
     def __init__(self, subspace: Subspace) -> None:
-        self.space, self.real = space, real = subspace.space, subspace.real
-        projector = space.pack(subspace(space.unpack(np.eye(space.size * (1 if real else 2)), real)))
+        self._subspace, self.real = subspace, subspace.real
+        projector = subspace.pack(subspace(subspace.unpack(np.eye(subspace.length))))
         # A reflection usually permutes the nodes. Each orbit then gives one vector, known by its first node.
         present = abs(projector) > 1e-9
         nodes = np.flatnonzero(present.diagonal() & (present.argmax(axis=1) == np.arange(len(projector))))
@@ -110,21 +127,21 @@ class Basis:
         if len(nodes) != round(projector.trace()) or present[nodes].sum(axis=0).max(initial=0) > 1:
             values, vectors = np.linalg.eigh(projector)
             self.nodes, self.vectors = None, vectors.T[values > 0.5]
-        self.fields: Array = space.unpack(self.vectors, real)
+        self.fields: Array = subspace.unpack(self.vectors)
 
     def __len__(self) -> int:
         return len(self.vectors)
 
     def coordinates(self, V: Array) -> Array:
         """Of a batch of fields that lie in the subspace."""
-        packed = self.space.pack(V.real if self.real else V.astype(complex, copy=False))
+        packed = self._subspace.pack(V)
         if self.nodes is None:
             return np.asarray(packed @ self.vectors.T)
         return np.asarray(packed[..., self.nodes] / self._entries)
 
     def field(self, coordinates: Array) -> Array:
         """The inverse of `coordinates`."""
-        return self.space.unpack(coordinates @ self.vectors, self.real)
+        return self._subspace.unpack(coordinates @ self.vectors)
 
 
 def _fixing(space: Space, reflections: Sequence[Reflection], U: Array) -> Iterator[Reflection]:

@@ -132,10 +132,10 @@ def highest_order(soliton: Soliton) -> int | None:
     A wave of order j has wavenumbers above j/r at the radius r. It can lower the energy only where that
     costs less than the potential repays. For a Laplacian and local terms this is a strict bound.
     """
-    grid, harmonic = soliton.grid, getattr(soliton.jacobian, "harmonic", None)
+    grid = soliton.grid
     if grid.directions:
         return 0
-    if harmonic is None or harmonic(1) is None:
+    if soliton.jacobian.harmonic(1) is None:
         return None
     (r,), repaid = grid.axes, -soliton.potential.low
     if not soliton.definite:
@@ -164,7 +164,7 @@ def _first_order_terms(soliton: Soliton) -> tuple[float, float]:
     They show in the difference between the orders 1 and −1, for a ring far from the centre.
     """
     of, grid, count = Perturbations(soliton, 1), soliton.grid, len(soliton.space.fields)
-    if of.jacobian.waves == 1:
+    if of.jacobian.space.waves == 1:
         return 0.0, 0.0
     ring = np.exp(-(((grid.depth - RING) / (RING / 4)) ** 2))
     rings = np.eye(2 * count).reshape(-1, *of.shape[:-1], 1) * ring + 0j

@@ -28,7 +28,7 @@ class Iterative:
         of = self.of
         if not of.soliton.definite:
             return None
-        remainder = getattr(of.jacobian, "remainder", None) if of.plain and self._sound is None else None
+        remainder = of.jacobian.remainder if of.plain and self._sound is None else None
 
         def pencil(r: Array) -> tuple[Array, Array]:
             R = r.view(complex).reshape(of.shape)
@@ -38,8 +38,8 @@ class Iterative:
 
         counts = []
         for fields in (of.kernel, np.concatenate([of.kernel, 1j * of.commuting])):
-            removed = of.pack(fields)
-            images = of.pack(of.energy(fields)) if len(fields) else removed
+            removed = of.rows.pack(fields)
+            images = of.rows.pack(of.energy(fields)) if len(fields) else removed
             found = count_operator(pencil, margin, removed, images)
             if found is None:
                 return None
@@ -121,6 +121,6 @@ class Iterative:
         fields = pair.reshape(2, *of.shape)
         if not (value and of.hamiltonian):
             return fields
-        kernel = of.pack(of.commuting)
-        missing = np.array([1, 1j]) @ of.pack(of.flow(fields)) @ kernel.T / value
-        return np.asarray(fields + of.unpack(np.array([missing.real, missing.imag]) @ kernel))
+        kernel = of.rows.pack(of.commuting)
+        missing = np.array([1, 1j]) @ of.rows.pack(of.flow(fields)) @ kernel.T / value
+        return np.asarray(fields + of.rows.unpack(np.array([missing.real, missing.imag]) @ kernel))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..accuracy.truncation import is_spectral
-from ..equations.protocols import FieldMap, State
+from ..equations.protocols import State
 from ..linalg.lowest import lowest
 from ..space.grid import Array, BaseGrid, intensity
 from .box import ROUGH, SEARCH, Box
@@ -220,15 +220,11 @@ def _extended(of: Perturbations, levels: Array, states: Array) -> Array:
 
 def _lowest_levels(of: Perturbations) -> tuple[Array, Array]:
     """A lower bound on each level whose sign is certain, and its state."""
-
-    def on_rows(operator: FieldMap) -> FieldMap:
-        return lambda rows: of.pack(operator(of.unpack(rows)))
-
-    S, P = on_rows(of.energy), on_rows(of.precondition)
-    start = P(P(np.random.default_rng(0).standard_normal((LEVELS, of.waves.size))))
+    S, P = of.rows.on_rows(of.energy), of.rows.on_rows(of.precondition)
+    start = P(P(np.random.default_rng(0).standard_normal((LEVELS, of.rows.length))))
     levels, states, errors = lowest(S, P, start, tolerance=1e-3, steps=100)
     certain = errors < abs(levels) / 3
-    return (levels - errors)[certain], of.unpack(states[certain])
+    return (levels - errors)[certain], of.rows.unpack(states[certain])
 
 
 def _bands(frequencies: Array, sign: int) -> list[Band]:

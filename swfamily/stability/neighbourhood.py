@@ -20,10 +20,7 @@ class Neighbourhood:
         self._box, self._centre, self.morse = box, box.soliton.whole, morse
 
     def holds(self, soliton: Soliton) -> bool:
-        distance = getattr(soliton.jacobian, "distance", None)
-        if distance is None:
-            return False
-        needed = SAFETY * distance(self._centre.jacobian) / self._centre.scale
+        needed = SAFETY * soliton.jacobian.distance(self._centre.jacobian) / self._centre.scale
         if not (needed < GAPS[0] and needed < self._gap):
             return False
         order = highest_order(soliton)

@@ -10,14 +10,13 @@ Here η is measured in units of 1/scale, so that low eigenvalues are of order 1.
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from math import prod
-from typing import Any
 
 import numpy as np
 
-from ..equations.protocols import FieldMap
+from ..equations.protocols import FieldMap, Operator
 from ..space.grid import Array, BaseGrid
 from ..space.sectors import Permutation, Sectors, Waves, permutations, sectors_under
+from ..space.subspace import Subspace
 from .soliton import Soliton
 
 INDEPENDENT = 1e-8  # less of a unit generator than this is not new
@@ -50,14 +49,14 @@ class Perturbations(Canonical):
         self.soliton, self.order = soliton, order
         self.grid, self.real = soliton.grid, soliton.space.real
         self.hamiltonian = soliton.hamiltonian
-        jacobian: Any = soliton.jacobian
-        self.jacobian = jacobian.harmonic(order) if order else jacobian
-        self.shape = (self.jacobian.waves, *soliton.space.shape) if order else soliton.space.shape
+        self.harmonic = soliton.jacobian.harmonic(order) if order else None
+        self.jacobian: Operator = self.harmonic or soliton.jacobian
+        self.shape, self.rows = self.jacobian.space.shape, Subspace(self.jacobian.space, real=False)
 
     @property
     def multiplicity(self) -> int:
         """How many classes are turned copies of this one: cos jθ and sin jθ, or the spherical harmonics."""
-        if not self.order or self.jacobian.waves == 2:
+        if not self.order or self.jacobian.space.waves == 2:
             return 1
         return 2 if self.grid.dim == 2 else 2 * self.order + 1
 
@@ -78,26 +77,17 @@ class Perturbations(Canonical):
         """Roughly S⁻¹ W."""
         return self.canonical(self.jacobian.precondition(self.canonical(W))) * self.soliton.scale
 
-    def pack(self, W: Array) -> Array:
-        """A batch as real rows whose Euclidean products are those of the fields."""
-        return self.grid.pack(W).reshape(len(W), 2 * prod(self.shape))
-
-    def unpack(self, rows: Array) -> Array:
-        return self.grid.unpack(
-            rows.reshape(len(rows), *self.shape[: -len(self.grid.shape)], 2 * self.grid.size), False
-        )
-
     @cached_property
     def kernel(self) -> Array:
         """Orthonormal fields that span the modes of the symmetries."""
         seen = _annihilated(self.soliton.whole, self.order) if len(self._generators) else []
-        return self.unpack(np.linalg.qr(self.pack(self._generators[seen]).T)[0].T)
+        return self.rows.unpack(np.linalg.qr(self.rows.pack(self._generators[seen]).T)[0].T)
 
     @cached_property
     def _generators(self) -> Array:
         soliton, (U, p) = self.soliton, self.soliton.state
-        if self.order:
-            generators = self.jacobian.shifts
+        if self.harmonic is not None:
+            generators = self.harmonic.shifts
         else:
             generators = [
                 each.generator(U if self.real else U + 0j, p) for each in soliton.equation.symmetries(p)
@@ -111,19 +101,19 @@ class Perturbations(Canonical):
         Each such mode g has a partner h with J S h = g, the neighbouring soliton, and J g is the gradient of
         its conserved charge. The other modes are each other's partners, as in the Manakov system.
         """
-        rows = self.pack(self.kernel)
-        products = rows @ self.pack(1j * self.kernel).T
+        rows = self.rows.pack(self.kernel)
+        products = rows @ self.rows.pack(1j * self.kernel).T
         if abs(products).max(initial=0) < COMMUTING:
             return self.kernel
         _, sizes, mixtures = np.linalg.svd(products)
-        return self.unpack(mixtures[sizes < COMMUTING] @ rows)
+        return self.rows.unpack(mixtures[sizes < COMMUTING] @ rows)
 
     @cached_property
     def waves(self) -> Waves:
         if self.grid.directions:
             return _waves(self.grid, self.shape)
         own = self.soliton.bases
-        orders = [self.order, -self.order][: self.jacobian.waves if self.order else 1]
+        orders = [self.order, -self.order][: self.jacobian.space.waves or 1]
         bases = tuple(basis.harmonic(abs(basis.charge + order)) for order in orders for basis in own)
         return _waves(self.grid, self.shape, bases)
 
@@ -156,7 +146,7 @@ def _annihilated(soliton: Soliton, order: int) -> list[int]:
     """
     of = Perturbations(soliton, order)
     images = of.energy(of._generators)
-    rows = np.stack([of.pack(W) for W in (of._generators, images, of.precondition(images))], axis=1)
+    rows = np.stack([of.rows.pack(W) for W in (of._generators, images, of.precondition(images))], axis=1)
     allowed = 10 * soliton.margin
     kept: list[Array] = []
     indices: list[int] = []

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from ..linalg.inertia import Count
-from ..space.grid import Array, intensity
+from ..space.grid import Array
 from .perturbations import Perturbations
 
 if TYPE_CHECKING:
@@ -43,9 +43,8 @@ class Mode:
     @cached_property
     def density(self) -> Array:
         """Its intensity at each place, with an integral of 1."""
-        grid = self.of.grid
-        density = intensity(self.fields).reshape(-1, *grid.shape).sum(axis=0)
-        return np.asarray(density / grid.integrate(density))
+        density = self.of.grid.density(self.fields)
+        return np.asarray(density / self.of.grid.integrate(density))
 
     @cached_property
     def outer(self) -> float:
@@ -57,12 +56,14 @@ class Mode:
     def cut_off(self) -> float:
         """Its squared amplitude at the edge of the box or at the highest wavenumbers."""
         grid = self.of.grid
-        power = intensity(grid.forward(self.fields)).reshape(-1, *grid.shape).sum(axis=0)
+        power = grid.density(grid.forward(self.fields))
         return float(max(grid.edge(self.density)[0], grid.tail(power, False)[0] if grid.directions else 0))
 
     def overlap(self, other: "Mode") -> float:
         """The cosine between the eigenvectors W₁ + i W₂ of two modes of one azimuthal order."""
-        rows = self.of.pack(np.concatenate([self.fields, other.of.grid.resample(other.fields, self.of.grid)]))
+        rows = self.of.rows.pack(
+            np.concatenate([self.fields, other.of.grid.resample(other.fields, self.of.grid)])
+        )
         own, its = rows[::2] + 1j * rows[1::2]
         return float(abs(np.vdot(own, its)) / (np.linalg.norm(own) * np.linalg.norm(its)))
 

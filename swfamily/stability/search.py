@@ -73,7 +73,7 @@ def search(soliton: Soliton, every: bool = False, near: Neighbourhood | None = N
 
 def _by_theorem(soliton: Soliton, near: Neighbourhood | None) -> Findings | None:
     """Stability, where the equation or a neighbour knows the Morse index: 0, or 1 with a rising norm."""
-    morse = getattr(soliton.jacobian, "morse_index", None)
+    morse = soliton.jacobian.morse_index
     # Sturm's theorem needs the shift. A formula shows that by itself, but a function has only been probed.
     if morse == 1 and not soliton.homogeneous and len(Perturbations(soliton).kernel) != 2:
         morse = None
@@ -122,8 +122,8 @@ def _growth_rate(soliton: Soliton, mode: Mode, others: list[Mode]) -> float:
     pair = restored(np.array([mode.fields[0], partner.fields[0]]), mode.of.grid, of.grid)
     pair -= of.precondition(of.energy(pair) - 1j * rate * np.array([pair[0], -pair[1]]))
     left, (image, turned) = (
-        of.pack(pair[1:])[0],
-        of.pack(np.concatenate([of.energy(pair[:1]), 1j * pair[:1]])),
+        of.rows.pack(pair[1:])[0],
+        of.rows.pack(np.concatenate([of.energy(pair[:1]), 1j * pair[:1]])),
     )
     return float(left @ image / (left @ turned)) * soliton.scale
 

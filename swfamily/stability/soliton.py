@@ -54,10 +54,12 @@ class Soliton:
         self._like = like
         self.whole: Soliton = self
         """The soliton that a compact one was cut from."""
-        factors = like.factors if like else _factors(self)
-        self.factors: Array = np.ones(len(self.space.fields)) if factors is None else factors
+        mobility = self.jacobian.mobility.ravel()
+        self.factors: Array = np.where(mobility.real, 1, -mobility.imag)
         """The flow is −i c_j (J V)_j in the field j. These are the c_j, or ones if it is not of that form."""
-        self.hamiltonian: bool = like.hamiltonian if like else factors is not None and self.jacobian.symmetric
+        self.hamiltonian: bool = (
+            like.hamiltonian if like else self.jacobian.symmetric and not mobility.real.any()
+        )
         self.scale: float = like.scale if like else self.jacobian.scale * abs(self.factors[0])
         """A typical low eigenvalue λ, to which every tolerance is relative."""
         self.definite: bool = like.definite if like else self.hamiltonian and self.jacobian.definite
@@ -273,18 +275,3 @@ class Soliton:
 def resolution(margin: float) -> float:
     """How near zero a pair ±λ is in doubt. Its square is an eigenvalue of S times a number of order 1."""
     return 10 * float(np.sqrt(margin))
-
-
-def _factors(soliton: Soliton) -> Array | None:
-    """The c_j if the flow is −i c_j (J V)_j in each field j, from the images of one field."""
-    J, space, grid, U = soliton.jacobian, soliton.space, soliton.grid, soliton.state.U
-    if space.real:
-        return None
-    if (known := getattr(J, "factors", None)) is not None:
-        return np.array(known, float)
-    probe = U + (1 + 1j) * abs(U).max() * grid.bump(grid.extent / 9)
-    force, flow = (grid.flat(space.split(f(probe))) for f in (J.apply, J.flow))
-    factors = np.vecdot(force, 1j * flow).real / np.vecdot(force, force).real
-    if not abs(1j * flow - factors[:, None] * force).max() <= 1e-9 * abs(flow).max():
-        return None
-    return np.where(abs(abs(factors) - 1) < 1e-12, np.sign(factors), factors)

@@ -14,8 +14,7 @@ import xarray as xr
 from ..accuracy.fitting import REGRIDS, fitted
 from ..accuracy.moving import root_on
 from ..accuracy.sizing import Need, grid_for, need, provided
-from ..accuracy.truncation import FITS
-from ..continuation.distance import fits
+from ..accuracy.truncation import FITS, misfit
 from ..continuation.march import March
 from ..equations.choice import equation_for, first_grid, is_scalar
 from ..equations.protocols import State, Values
@@ -112,7 +111,7 @@ class Scout:
             self.error, solver = None, solver_for(system.equation)
             if solver.flaw(system, state):
                 return None
-            if fits(system, state):
+            if misfit(system.equation, state).fits:
                 system, state = fitted(system, state, self.tail, correct=lambda *at: self._correct(line, *at))
                 return None if solver.flaw(system, state) else (system, state)
             wanted = need(system.equation, state, FITS / 30)

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..accuracy.truncation import truncation_error
 from ..continuation.points import Points, failed, join
 from ..continuation.tracing.branch import Plan
 from ..continuation.tracing.curve import ELSEWHERE, Curve, Lost, Node
 from ..continuation.tracing.diagram import MOST_BRANCHES, Diagram, Outcome, Start
-from ..continuation.tracing.grids import Grids, mode_misfit
+from ..continuation.tracing.grids import Grids
 from ..equations.choice import equation_for, is_scalar
 from ..equations.protocols import State
 from ..equations.solving import solver_for
@@ -284,7 +285,7 @@ def remarks_on(diagram: Diagram, name: str) -> Iterator[str]:
         if not branch.hopf_sought:
             yield f"Hopf points were not sought on branch {index}: its grid is too large for all eigenvalues."
         for mark in branch.marks:
-            if any(max(mode_misfit(mark.curve.space.grid, mode)) > ROUGH_MODE for mode in mark.modes):
+            if any(max(truncation_error(mark.curve.space.grid, mode)) > ROUGH_MODE for mode in mark.modes):
                 yield (
                     f"The {mark.event} at {name} = {mark.value:.6g} is only roughly located: the grid holds "
                     "the soliton, but not its critical mode. Use a larger or finer grid."

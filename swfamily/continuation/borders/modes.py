@@ -12,7 +12,6 @@ The modes of the symmetries are divided out.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from ...equations.protocols import State
 from ...linalg.krylov import gmres
 from ...solvers.linearisation import Linearisation
 from ...solvers.system import System
-from ...space.grid import Array, intensity
+from ...space.grid import Array
+from ...space.subspace import Subspace
 from ..tracing.curve import Lost
 
 ACCURACY, STALLED = 2e-12, 1e-9  # of the preconditioned residual: to aim for, and to accept from round-off
@@ -42,16 +42,15 @@ class Operator:
     def __init__(self, system: System, state: State, order: int, flow: bool) -> None:
         space, linear = system.equation.space, Linearisation(replace(system, keep=False), state)
         self.grid, self.real, self.scale = space.grid, space.real, linear.scale
-        whole: Any = linear.jacobian
-        self.jacobian = whole.harmonic(order) if order else whole
-        if self.jacobian is None:
+        harmonic = linear.jacobian.harmonic(order) if order else None
+        if order and harmonic is None:
             raise Lost("This equation defines no perturbation that breaks the radial symmetry.")
-        self.shape = (self.jacobian.waves, *space.shape) if order else space.shape
+        self.jacobian = J = harmonic or linear.jacobian
+        self.shape, self.rows = J.space.shape, Subspace(J.space, space.real)
         self.envelope = np.broadcast_to(abs(space.split(state.U)).max(axis=0), self.shape)
-        generators = self.jacobian.shifts if order else [mode for _, mode in linear.neutral]
-        self.kernel = _orthonormal(self.pack(np.reshape(generators, (-1, *self.shape))))
-        self._map = self.jacobian.flow if flow else self.jacobian.apply
-        self._factors = self._flow_factors() if flow else 1
+        generators = harmonic.shifts if harmonic else [mode for _, mode in linear.neutral]
+        self.kernel = _orthonormal(self.rows.pack(generators))
+        self._map, self._mobility = self.rows.on_rows(J.flow if flow else J.apply), J.mobility if flow else 1
         equation = system.equation
         # A phase jump, which has a constraint, makes the stored background wind.
         self._uniform = (
@@ -60,30 +59,18 @@ class Operator:
             and (equation.homogeneous or equation.far_field.essential(*state, np.ones(1)) is not None)
         )
 
-    def _flow_factors(self) -> Array:
-        """In each field the flow is a constant times J."""
-        probe = self.envelope[None] * (1 if self.real else 1 + 1j)
-        force, flow = (self.grid.flat(f(probe)) for f in (self.jacobian.apply, self.jacobian.flow))
-        return self.grid.spread(np.vecdot(force, flow) / np.vecdot(force, force))
-
-    def pack(self, V: Array) -> Array:
-        V = V.real if self.real else V.astype(complex, copy=False)
-        return self.grid.pack(V).reshape(len(V), int(np.prod(self.shape)) * (1 if self.real else 2))
-
-    def unpack(self, rows: Array) -> Array:
-        return self.grid.unpack(rows.reshape(len(rows), *self.shape[: -len(self.grid.shape)], -1), self.real)
-
     def noise(self, count: int) -> Array:
         """One noise in each row, so that of several equal eigenvalues all rows pick the same mode."""
         noise = np.random.default_rng(0).standard_normal((*self.shape, 2)) @ [1, 1j] * self.envelope
-        return np.repeat(self.pack(noise[None]), count, axis=0)
+        return np.repeat(self.rows.pack([noise]), count, axis=0)
 
     def apply(self, rows: Array) -> Array:
-        return self.pack(self._map(self.unpack(rows))) / self.scale
+        return self._map(rows) / self.scale
 
     def precondition(self, rows: Array) -> Array:
-        V = self.unpack(rows) / self._factors
-        return self.pack(self.jacobian.precondition(V.real if self.real else V)) * self.scale
+        return (
+            self.rows.pack(self.jacobian.precondition(self.rows.unpack(rows) / self._mobility)) * self.scale
+        )
 
     def reduced(self, rows: Array) -> tuple[Array, Array, Array, float]:
         """Orthonormal rows X that span these, the Λ and R in A X = Λ X + R, and the size of R."""
@@ -214,12 +201,12 @@ class Modes:
     @property
     def fields(self) -> Array:
         """Of the settled modes."""
-        return self._operator.unpack(self.rows)
+        return self._operator.rows.unpack(self.rows)
 
     def exposure(self) -> float:
         """The intensity of the settled modes at the edge of the box, relative to its peak."""
         grid = self._operator.grid
-        return float(grid.edge(intensity(self.fields).reshape(-1, *grid.shape).sum(axis=0))[0])
+        return float(grid.edge(grid.density(self.fields))[0])
 
     def _corrected(self, A: Operator) -> tuple[Array, Array]:
         X, matrix, residual, size = min(map(A.reduced, (self.rows, self._latest)), key=lambda each: each[-1])

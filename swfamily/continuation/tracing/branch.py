@@ -20,7 +20,6 @@ from .curve import Curve, Lost, Node
 from .events import Detector, Event
 from .grids import Grids, moved
 from .landmarks import INTERPOLATED, Landmark, signature
-from .modes import density
 from .signals import LOUDEST
 from .walk import FIRST_STEP, Arc, Walk
 
@@ -291,7 +290,7 @@ class _Widths:
     def _shape(node: Node) -> tuple[float, float]:
         """The rms width, and the peak intensity."""
         grid = node.curve.space.grid
-        I = density(grid, node.localised)
+        I = grid.density(node.localised)
         return float(np.sqrt(moments(grid, I[None])[1].sum())), float(I.max())
 
     def limit(self, arc: Arc, solver: Solver) -> str:

@@ -62,7 +62,7 @@ class Curve:
         """The System as it was prescribed."""
         self.system = replace(freed, keep=self.subspace)
         """With the traced quantity among the unknowns."""
-        self.size = self.space.size * (1 if self.subspace.real else 2)
+        self.size = self.subspace.length
         """The length of U's part of x."""
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -96,11 +96,10 @@ class Curve:
 
     def vector(self, state: State) -> Array:
         """x for a state, or dx for a change of one."""
-        U = state.U.real if self.subspace.real else state.U.astype(complex, copy=False)
-        return np.concatenate([self.space.pack(U), [state.p[name] for name in self.names]])
+        return np.concatenate([self.subspace.pack(state.U), [state.p[name] for name in self.names]])
 
     def field(self, x: Array) -> Array:
-        return self.space.unpack(x[..., : self.size], self.subspace.real)
+        return self.subspace.unpack(x[..., : self.size])
 
     def state(self, x: Array) -> State:
         return State(
@@ -267,7 +266,7 @@ class Node:
         curve = self.curve
         weights = np.full(len(self.x), 1 / np.float64(self.linear.norm) ** 2)
         if curve.equation.far_field.kind == "background":
-            I = intensity(curve.space.split(self.localised)).sum(axis=0)
+            I = curve.space.grid.density(self.localised)
             core = np.broadcast_to(I / (I + CORE**2 * I.max()), curve.space.shape)
             weights[: curve.size] += core.repeat(curve.size // core.size) / self.norm**2
         weights[curve.size :] = [

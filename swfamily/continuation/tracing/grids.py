@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...accuracy.sizing import LEAST_POINTS, TAILS, Need, grid_for, need, need_of_field
-from ...accuracy.truncation import Truncation, is_spectral
+from ...accuracy.truncation import is_spectral, truncation_error
 from ...equations.protocols import Equation
 from ...space.grid import Array, BaseGrid
 from .curve import Lost, Node
-from .modes import density
 
 # By the number of axes: the amplitudes that a walk's grid may cut off, of the field and of its spectrum, and
 # the margin that lets the grid last for some steps.
@@ -101,7 +100,7 @@ class Grids(NamedTuple):
         """A larger grid, if this one does not hold these modes."""
         grid, needs = node.curve.space.grid, []
         for mode in modes:
-            box, resolution = mode_misfit(grid, mode)
+            box, resolution = truncation_error(grid, mode)
             if (self.chosen and box > MODE_TAIL) or resolution > max(MODE_TAIL, box):
                 needs.append(need_of_field(grid, mode, MODE_TAIL))
         if all(wanted.met_by(grid) for wanted in needs):
@@ -135,11 +134,6 @@ def _need(node: Node) -> Need:
     equation = node.curve.equation
     axes = len(equation.space.grid.shape)
     return need(equation, node.state, _tails(node), node.linear.scale).times(MARGIN[axes], MARGIN[axes])
-
-
-def mode_misfit(grid: BaseGrid, mode: Array) -> Truncation:
-    spectrum = density(grid, grid.forward(mode + 0j))
-    return Truncation(np.sqrt(grid.edge(density(grid, mode))[0]), np.sqrt(grid.tail(spectrum, False)[0]))
 
 
 def moved(node: Node, grid: BaseGrid | None) -> Node | None:

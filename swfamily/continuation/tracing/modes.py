@@ -10,8 +10,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...linalg.near_zero import MOST_COUNTED, Eigenpairs, Operator, near_zero
-from ...space.grid import Array, BaseGrid, intensity
+from ...linalg.bordered import Bordered
+from ...linalg.near_zero import MOST_COUNTED, Eigenpairs, near_zero
+from ...space.grid import Array, BaseGrid
+from ...space.subspace import Subspace
 from ...stability.box import SEARCH, Box
 from ...stability.records import Mode
 from ...stability.soliton import Soliton
@@ -40,26 +42,22 @@ class Modes(Protocol):
 
 def belongs_to_box(grid: BaseGrid, mode: Array) -> bool:
     """Whether a mode is a wave of the continuum, or sits where the box cuts a lattice off."""
-    edge, inside = np.sqrt(grid.edge(density(grid, mode)))
+    edge, inside = np.sqrt(grid.edge(grid.density(mode)))
     return bool(edge > OUTER and inside > INNER)
-
-
-def density(grid: BaseGrid, mode: Array) -> Array:
-    return np.asarray(intensity(mode).reshape(-1, *grid.shape).sum(axis=0))
 
 
 class StaticModes:
     """The Jacobian's eigenvalues near zero, for one azimuthal order, sought from those of a point `near`."""
 
     def __init__(self, node: Node, order: int, near: "StaticModes | None") -> None:
-        self._space = space = node.curve.space
-        operator: Operator
-        if order:
-            operator = harmonic = _Harmonic(node, order)
-            self._shape = harmonic.shape
-        else:
-            operator, self._shape = node.linear.unrestricted(node.system).matrix, space.shape
         jacobian = node.linear.jacobian
+        if order and (harmonic := jacobian.harmonic(order)):
+            everything, shifts = Subspace(harmonic.space, real=False), harmonic.shifts
+            borders = [harmonic.scale / harmonic.space.norm(shift) * shift for shift in shifts]
+            operator = Bordered(harmonic, harmonic.scale, everything, borders, borders)
+        else:
+            operator = node.linear.unrestricted(node.system).matrix
+        self._rows = operator.subspace
         # A symmetry that holds at one value of a parameter adds a border there.
         self.size, self.symmetric = operator.size, operator.symmetric
         alike = near is not None and (near.size, near.symmetric) == (self.size, self.symmetric)
@@ -81,36 +79,8 @@ class StaticModes:
         return partners
 
     def field(self, index: int) -> Array:
-        space, count = self._space, np.prod(self._shape) // self._space.size
-        length = space.size * (1 if space.real else 2)
-        packed = self.pairs.vectors[index, : count * length].reshape(count, length)
-        return space.unpack(packed / np.linalg.norm(packed), space.real).reshape(self._shape)
-
-
-class _Harmonic:
-    """One azimuthal order of the Jacobian on a radial grid. The zero of a shift is raised to the scale."""
-
-    def __init__(self, node: Node, order: int) -> None:
-        jacobian: Any = node.linear.jacobian
-        self._space, self.scale, self.symmetric = node.curve.space, jacobian.scale, jacobian.symmetric
-        self._harmonic = jacobian.harmonic(order)
-        self.shape = (self._harmonic.waves, *self._space.shape)
-        self.size = 2 * int(np.prod(self.shape))
-        shifts = [self._space.pack(shift + 0j).ravel() for shift in self._harmonic.shifts]
-        self._shifts = np.linalg.qr(np.reshape(shifts, (-1, self.size)).T)[0]
-
-    def apply(self, vectors: Array) -> Array:
-        return (
-            self._on_rows(self._harmonic.apply, vectors)
-            + self.scale * vectors @ self._shifts @ self._shifts.T
-        )
-
-    def precondition(self, vectors: Array) -> Array:
-        return self._on_rows(self._harmonic.precondition, vectors)
-
-    def _on_rows(self, operator: Any, vectors: Array) -> Array:
-        fields = self._space.unpack(vectors.reshape(len(vectors), self.shape[0], -1), False)
-        return self._space.pack(operator(fields)).reshape(vectors.shape)
+        packed = self.pairs.vectors[index, : self._rows.length]
+        return self._rows.unpack(packed / np.linalg.norm(packed))
 
 
 class Oscillations:

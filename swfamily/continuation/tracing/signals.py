@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...accuracy.truncation import PROBE, PROMISE, enlarged
+from ...accuracy.truncation import PROBE, PROMISE, enlarged, stiffness
 from ...equations.protocols import Equation, State
 from ...solvers.linearisation import Linearisation
 from ...space.grid import Array
@@ -53,7 +53,7 @@ class Signals:
     def kinds(self) -> set[int]:
         """Those in which an eigenvalue can cross near the node."""
         equation = self.node.curve.equation
-        if getattr(self.node.linear.jacobian, "morse_index", None) is not None:
+        if self.node.linear.jacobian.morse_index is not None:
             return set()  # a theorem rules out any zero but those of the symmetries
         if self.may_oscillate and self.flow.complete:
             return {HOPF} | self.flow.critical_orders
@@ -112,10 +112,9 @@ def _rising_from(soliton: Soliton) -> int:
 
 def grid_error(node: Node) -> float:
     """About how far the grid moves a solution, and breaks the symmetries that it does not share."""
-    symbol = node.curve.space.grid.flat(node.curve.equation.evolution(node.state.p).symbol)
-    stiffness = 1 + abs(symbol - symbol[..., :1]).max() / node.linear.scale
     box, resolution = node.misfit
-    return float(min(SECOND_ORDER * (box**2 + stiffness * resolution**2), 100 * PROMISE))
+    cut_off = box**2 + stiffness(node.curve.equation, node.state.p, node.linear.scale) * resolution**2
+    return float(min(SECOND_ORDER * cut_off, 100 * PROMISE))
 
 
 def _charge_slope(node: Node, rate: str, change: State) -> float:

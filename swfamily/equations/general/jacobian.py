@@ -1,14 +1,16 @@
 """The derivative of a system's residual, R_j = w_j [(κ_j + v·k) U_j + M_j(U)]."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...model.equations.operators import AlongRay, ladder
 from ...model.equations.terms import Fields, Linearised, Rates, Terms
 from ...space.grid import Array, intensity
+from ...space.radial import RadialGrid
 from ...space.space import Space
+from ..protocols import Harmonic, Jacobian
 from .medium import Medium
 from .preconditioner import Preconditioner, Sound
 
@@ -18,10 +20,11 @@ FLOOR_IN_VACUUM = 0.002  # there a small one is real: that of a band's edge
 FAR_WAVES = np.array([1, 30, 1000])  # multiples of the grid's highest wavenumber
 
 
-class GeneralJacobian:
+class GeneralJacobian(Jacobian):
     def __init__(self, medium: Medium, space: Space, U: Array, rates: Rates) -> None:
         self.medium, self.space, self.U, self.rates = medium, space, U, rates
         self.linearised = Linearised(medium.terms, list(space.split(U)), rates)
+        self.mobility = space.grid.spread(-1j / medium.weights.squeeze())
 
     def apply(self, V: Array) -> Array:
         if self._aliased:
@@ -30,13 +33,6 @@ class GeneralJacobian:
 
     def adjoint(self, V: Array) -> Array:
         return self.apply(V) if self.symmetric else self._backward(V)
-
-    def flow(self, V: Array) -> Array:
-        return self.as_flow(self.apply(V.astype(complex, copy=False)))
-
-    def as_flow(self, image: Array) -> Array:
-        """dV/dη = −i J V / w, from J V."""
-        return self.space.join([-1j / w * part for w, part in self._with_weights(self.space.split(image))])
 
     def precondition(self, V: Array) -> Array:
         image = self.space.join(self.preconditioner(self.space.split(V)))
@@ -144,9 +140,8 @@ class GeneralJacobian:
         lowest = np.linalg.eigvalsh(symbol)[..., 0]
         return bool((np.diff(lowest) > 0).all() and (lowest[:, -1] - lowest[:, 0] > 10 * self.scale).all())
 
-    def harmonic(self, order: int) -> "Harmonic":
-        """On a radial grid: the Jacobian for the perturbations of another angular order."""
-        return Harmonic(self, order)
+    def harmonic(self, order: int) -> Harmonic:
+        return GeneralHarmonic(self, order)
 
     def _forward(self, V: Array) -> Array:
         return self.weighted(self.linearised.apply(list(self.space.split(V))))
@@ -162,41 +157,20 @@ class GeneralJacobian:
         return zip(self.medium.weights, fields, strict=True)
 
 
-class Harmonic:
-    """Around U(r) exp(imθ), a perturbation of order j is a(r) exp(i(m + j)θ) + b(r) exp(i(m − j)θ).
-
-    Its arrays have the shape (*batch, waves, *space.shape). If nothing tells the two senses of rotation
-    apart, there is one wave, a(r) cos jθ, or a(r) Y_j in three dimensions.
-    """
-
+class GeneralHarmonic(Harmonic):
     def __init__(self, whole: GeneralJacobian, order: int) -> None:
         medium = whole.medium
         assert medium.windings is not None
-        self.whole, self.order, self.space = whole, order, whole.space
         operators = [*medium.terms.stages, *medium.terms.linear_part.values()]
         handed = medium.windings.any() or any(isinstance(operator, AlongRay) for operator in operators)
-        self.waves = 2 if handed and order else 1
-        self._terms = [medium.harmonic(sense * order) for sense in (1, -1)[: self.waves]]
-        self._axis = -len(self.space.shape) - 1
-
-    @property
-    def symmetric(self) -> bool:
-        return self.whole.symmetric
-
-    @property
-    def definite(self) -> bool:
-        return self.whole.definite
-
-    @property
-    def scale(self) -> float:
-        return self.whole.scale
+        self.whole, self._windings, self._senses = whole, medium.windings, (1, -1) if handed else (1,)
+        super().__init__(whole, order, len(self._senses))
+        self._terms = [medium.harmonic(sense * order) for sense in self._senses]
+        self._axis = -len(self.space.shape)
 
     def apply(self, W: Array) -> Array:
         images = self.whole.linearised.on_waves(self._split(W), self._terms)
         return np.stack([self.whole.weighted(image) for image in images], self._axis)
-
-    def flow(self, W: Array) -> Array:
-        return self.whole.as_flow(self.apply(W.astype(complex, copy=False)))
 
     def precondition(self, W: Array) -> Array:
         images = [P(wave) for P, wave in zip(self._preconditioners, self._split(W), strict=True)]
@@ -209,20 +183,12 @@ class Harmonic:
     def _split(self, W: Array) -> list[Fields]:
         return [list(self.space.split(wave)) for wave in np.moveaxis(W, self._axis, 0)]
 
-    @cached_property
-    def shifts(self) -> list[Array]:
-        """∂U/∂x and ∂U/∂y, if they are symmetries of this order and decay. A dark vortex's do not."""
-        medium = self.whole.medium
-        assert medium.windings is not None
-        if self.order != 1 or not medium.structure.homogeneous or (medium.lifted and medium.windings.any()):
-            return []
+    def _along_x(self) -> Array | None:
+        """A dark vortex's do not decay."""
+        medium, grid = self.whole.medium, cast(RadialGrid, self.space.grid)
+        if not medium.structure.homogeneous or (medium.lifted and self._windings.any()):
+            return None
         fields = self.space.split(self.whole.U) - (medium.lift if medium.lifted else 0)
-        basis = self.space.grid.harmonic  # type: ignore[attr-defined]
-        wound = list(zip(fields, medium.windings.astype(int), strict=True))
-        parts = [
-            self.space.join([ladder(U, basis(m), basis(m + sense)) for U, m in wound])
-            for sense in (1, -1)[: self.waves]
-        ]
-        if self.waves == 1:
-            return [np.array(parts) + 0j]
-        return [np.array(parts) + 0j, np.array([-1j * parts[0], 1j * parts[1]])]
+        wound = list(zip(fields, self._windings.astype(int), strict=True))
+        waves = ([ladder(U, grid.harmonic(m), grid.harmonic(m + j)) for U, m in wound] for j in self._senses)
+        return np.array([self.space.join(wave) for wave in waves])

@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from ...accuracy.truncation import FITS, misfit
+from ...accuracy.truncation import misfit
 from ...solvers.solver import Solver
 from ...solvers.system import System
 from ..protocols import State, Values
@@ -47,7 +47,7 @@ def is_held(system: System) -> bool:
     """Whether the grid resolves the best trial, and the box holds it."""
     ansatz, fits = fitted_trials(general(system), system.given)
     seeds = (system.seeded(seed_of(system, ansatz, trial)) for _, trial in fits[:1])
-    return all(max(misfit(system.equation, seed)) < FITS for seed in seeds)
+    return all(misfit(system.equation, seed).fits for seed in seeds)
 
 
 def seed_of(system: System, ansatz: Ansatz, trial: Trials) -> State:

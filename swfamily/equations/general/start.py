@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...accuracy.truncation import FITS, misfit
+from ...accuracy.truncation import FITS, edge_amplitude, misfit
 from ...errors import InputError, SolveError
 from ...solvers.newton import Root
 from ...solvers.record import Settings
@@ -186,7 +186,7 @@ class GeneralSolver(Solver):
                 if may_be_flat:
                     return root
                 reason = reason or "only the flat state is left"
-            elif _edge(equation, root.state)[0] > SPREAD**2:
+            elif edge_amplitude(equation, root.state) > SPREAD:
                 reason = reason or "the field spreads over the whole box"
             else:
                 return root
@@ -196,7 +196,7 @@ class GeneralSolver(Solver):
         """A soliton that is free to move, put in the middle of the box."""
         equation, (U, p) = general(system), root.state
         grid, shifts = equation.grid, [s for s in equation.symmetries(p) if s.name.startswith("shift")]
-        density = intensity(equation.space.split(equation.far_field.localised(U, p))).sum(axis=0)
+        density = grid.density(equation.far_field.localised(U, p))
         for axis, shift in zip(equation.medium(p).structure.free_axes, shifts, strict=False):
             x = grid.coordinates[f"xi{axis + 1}"] - grid.centres[axis]
             offset = float(grid.integrate(x * density) / grid.integrate(density))
@@ -240,15 +240,9 @@ def _is_flat(equation: GeneralEquation, U: Array) -> bool:
 
 def _has_a_standing_wave(equation: GeneralEquation, state: State) -> bool:
     """Whether a tail fills the box, or has stopped falling at a level that is more than the grid's error."""
-    edge, inside = _edge(equation, state)
+    edge, inside = equation.grid.edge(equation.grid.density(equation.far_field.localised(*state)))
     if edge > FITS**2:
         return True
     if not edge > max(inside / 2, RADIATION**2):
         return False
     return equation.grid.chosen or bool(edge > (10 * misfit(equation, state).resolution) ** 2)
-
-
-def _edge(equation: GeneralEquation, state: State) -> tuple[float, float]:
-    """The share of the peak intensity at the edge of the box, and a little inside it."""
-    localised = intensity(equation.space.split(equation.far_field.localised(*state)))
-    return equation.grid.edge(localised.sum(axis=0))

@@ -17,7 +17,7 @@ ROUGH = Settings(tol=1e-8)  # for solutions that only seed others
 
 
 def fits(problem: Problem, solution: Root) -> bool:
-    return solution.converged and max(truncation_error(problem.grid, solution.state.U)) < FITS
+    return solution.converged and truncation_error(problem.grid, solution.state.U).fits
 
 
 def grid_error(problem: Problem, solution: Root) -> Truncation:

@@ -1,8 +1,4 @@
-"""The Hessian of a radial soliton or a vortex, for the perturbations of one azimuthal order.
-
-Around U(r) exp(imθ), a perturbation of order j has two waves, a(r) exp(i(m + j)θ) + b(r) exp(i(m − j)θ).
-If m is zero they are alike, and the one wave a(r) cos jθ, or a spherical harmonic, stands for both.
-"""
+"""The Hessian of a radial soliton or a vortex, for the perturbations of one azimuthal order."""
 
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
@@ -12,6 +8,7 @@ import numpy as np
 from ...space.convolution import Convolution, convolution
 from ...space.grid import Array, intensity
 from ...space.radial import RadialGrid
+from ..protocols import Harmonic
 from .problem import Problem
 from .response import FLOOR
 
@@ -19,15 +16,15 @@ if TYPE_CHECKING:
     from .hessian import Hessian
 
 
-class Harmonic:
-    """Acts on batches of the shape (waves, points). F must be `pointwise`."""
+class ScalarHarmonic(Harmonic):
+    """F must be `pointwise`."""
 
     def __init__(self, hessian: "Hessian", order: int) -> None:
         assert isinstance(hessian.grid, RadialGrid)
-        self._hessian, self._grid, self._order = hessian, hessian.grid, order
+        self._hessian, self._grid = hessian, hessian.grid
         problem, charge, I = hessian.problem, hessian.grid.charge, intensity(hessian.U)
         orders = [charge + order, charge - order] if charge else [order]
-        self.waves = len(orders)
+        super().__init__(hessian, order, len(orders))
         self._bases = [_basis(problem, abs(each)) for each in orders]
         self._barrier = problem.sign * (hessian.kappa - hessian.F) - problem.top
         direct, self._through_kernel = problem.F.partials(I)
@@ -39,29 +36,22 @@ class Harmonic:
         dF = self._slope * dI
         if self._through_kernel is not None:
             dF = dF + self._through_kernel * self._filtered(dI)
-        coupling = U * np.stack([dF, dF.conj()][: self.waves], axis=-2)
+        coupling = U * np.stack([dF, dF.conj()][: self.space.waves], axis=-2)
         kinetic = self._each_wave(V, [symbol for _, symbol in self._bases])
         return np.asarray(kinetic + self._barrier * V - problem.sign * coupling)
-
-    def flow(self, V: Array) -> Array:
-        return -1j * self._hessian.problem.sign * self.apply(V)
 
     def precondition(self, V: Array) -> Array:
         P = self._hessian.preconditioner
         damping = 1.0 if P.damping is None else P.damping
         return damping * self._each_wave(damping * V, [1 / (P.shift + symbol) for _, symbol in self._bases])
 
-    @cached_property
-    def shifts(self) -> list[Array]:
-        """The translations, which are of order 1. They follow from 2 ∂/∂x = ∇² x − x ∇²."""
-        if self._order != 1 or not self._hessian.problem.F.uniform:
-            return []
+    def _along_x(self) -> Array | None:
+        """From 2 ∂/∂x = ∇² x − x ∇²."""
+        if not self._hessian.problem.F.uniform:
+            return None
         grid, U = self._grid, self._hessian.U
         curvature = grid.r * grid.filter(U, grid.wavenumbers["k"] ** 2)
-        along_x = np.array(
-            [curvature - b.filter(grid.r * U, b.wavenumbers["k"] ** 2) for b, _ in self._bases]
-        )
-        return [along_x + 0j, along_x * np.array([[-1j], [1j]])][: self.waves]
+        return np.array([curvature - b.filter(grid.r * U, b.wavenumbers["k"] ** 2) for b, _ in self._bases])
 
     def _each_wave(self, V: Array, symbols: list[Array]) -> Array:
         waves = [self._bases[j][0].filter(V[..., j, :], symbol) for j, symbol in enumerate(symbols)]
@@ -71,7 +61,7 @@ class Harmonic:
     def _filtered(self) -> Convolution:
         kernel = self._hessian.problem.F.kernel
         assert kernel is not None
-        return convolution(self._grid.harmonic(self._order), kernel.symbol)
+        return convolution(self._grid.harmonic(self.order), kernel.symbol)
 
 
 @lru_cache(maxsize=32)

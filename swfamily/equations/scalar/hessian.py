@@ -8,7 +8,8 @@ import numpy as np
 
 from ...space.grid import Array, BaseGrid, intensity
 from ...space.subspace import Basis
-from .azimuthal import Harmonic
+from ..protocols import Jacobian
+from .azimuthal import ScalarHarmonic
 from .problem import Problem
 from .response import FLOOR
 
@@ -98,7 +99,7 @@ def _kinetic_matrix(problem: Problem, basis: Basis) -> Array:
     return basis.coordinates(problem.grid.filter(basis.fields, problem.kinetic)).T
 
 
-class Hessian:
+class Hessian(Jacobian):
     """S = ∂/∂U of sign · (κ − L − F) U: the scalar equation's Jacobian.
 
     It is linear over the reals, and takes a batch of fields. A real V stands for a real perturbation, so
@@ -107,18 +108,17 @@ class Hessian:
 
     def __init__(self, problem: Problem, U: Array, kappa: float) -> None:
         self.problem, self.grid, self.U, self.kappa = problem, problem.grid, U, kappa
+        self.space, self.mobility = problem.space, problem.mobility
         I = intensity(U)
         self.F, self.growth = problem.F(I), problem.F.growth(I)
         self._diagonal = problem.sign * (kappa - self.F) - problem.top
         self._variation = None if problem.F.local else problem.F.variation(U)
 
-    def __call__(self, V: Array) -> Array:
+    def apply(self, V: Array) -> Array:
+        V = self._cast(V)
         result = self.grid.filter(V, self.problem.kinetic)
         result += self.potential(V)
         return result
-
-    def apply(self, V: Array) -> Array:
-        return self(self._cast(V))
 
     def adjoint(self, V: Array) -> Array:
         if self.symmetric:
@@ -136,30 +136,21 @@ class Hessian:
     def precondition(self, V: Array) -> Array:
         return self.preconditioner(self._cast(V))
 
-    def flow(self, V: Array) -> Array:
-        return -1j * self.problem.sign * self(V.astype(complex, copy=False))
-
-    @property
-    def factors(self) -> tuple[float]:
-        """The c in that flow, −i c S V."""
-        return (self.problem.sign,)
-
     def distance(self, other: "Hessian") -> float:
-        """A bound on ‖S − S′‖. With a local F the two differ by a function of position."""
+        """With a local F the two differ by a function of position."""
         if other.problem is not self.problem or not self.problem.F.local:
             return np.inf
         same, conjugate = (a - b for a, b in zip(self._complex_blocks, other._complex_blocks, strict=True))
         return float((abs(same) + abs(conjugate)).max())
 
-    def harmonic(self, order: int) -> Harmonic | None:
-        """S on a radial grid for another azimuthal order. A nonlocal function F(I, r) defines none."""
-        return Harmonic(self, order) if self.problem.F.pointwise else None
+    def harmonic(self, order: int) -> ScalarHarmonic | None:
+        """A nonlocal function F(I, r) defines none."""
+        return ScalarHarmonic(self, order) if self.problem.F.pointwise else None
 
     @cached_property
     def morse_index(self) -> int | None:
-        """The number of negative eigenvalues, where a theorem gives it and rules out accidental zeros.
+        """If L is a Laplacian, a state with no node is the lowest mode of L₋ = κ − L − F (Perron–Frobenius).
 
-        If L is a Laplacian, a state without nodes is the lowest mode of L₋ = κ − L − F (Perron–Frobenius).
         A repulsion only adds to that in L₊, so a defocusing ground state has none. On a uniform line U′ is a
         zero mode of L₊ with one node, so there is one (Sturm).
         """
@@ -190,12 +181,11 @@ class Hessian:
 
     @property
     def remainder(self) -> Callable[[Array], Array] | None:
-        """S − P where the preconditioner is a plain filter, since that needs no transform."""
         P = self.preconditioner
         return None if P.damping is not None else lambda V: self.potential(V) - P.shift * V
 
     def matrix(self, basis: Basis) -> Array:
-        """S in a basis. The kinetic term is remembered, and a local potential on real fields is diagonal."""
+        """The kinetic term is remembered, and a local potential on real fields is diagonal."""
         matrix = _kinetic_matrix(self.problem, basis)
         if not (basis.real and basis.nodes is not None and self._variation is None):
             return matrix + basis.coordinates(self.potential(basis.fields)).T

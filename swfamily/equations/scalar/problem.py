@@ -1,4 +1,4 @@
-"""The discrete problem: a model on a grid. It is all that solvers and stability analysis see."""
+"""The discrete problem: a model on a grid. A user's own `method` sees it too."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...model.model import Model
 from ...space.cartesian import name_wavenumbers
 from ...space.grid import Array, BaseGrid, intensity
+from ...space.space import Space
 from .lattice import lattice_spacing
 from .response import Response, probe
 from .terms import check_names, symbol_of
@@ -58,6 +59,7 @@ class Problem:
         if np.isfinite(self.F.background).all():
             floor = float((self.sign * self.F.background).max())
             self.F.cap(self.sign, self.sign * (floor - WALL * float(self.kinetic.max())))
+        self.space, self.mobility = Space(grid), np.array(-1j * self.sign)
         self._resized: dict[tuple[float, float], Problem | None] = {}
 
     def _sample_symbol(self) -> Array:

@@ -12,7 +12,6 @@ import numpy as np
 from ...space.cartesian import Grid
 from ...space.grid import Array, BaseGrid, intensity
 from ...space.motions import displaced, turned
-from ...space.space import Space
 from ...space.subspace import Subspace
 from ..protocols import FieldMap, Symmetry, Values
 from .centre import Plane, mirror_tolerance, rotations
@@ -75,7 +74,7 @@ def reflections_of(problem: Problem) -> list[FieldMap]:
 
 def subspace_of(problem: Problem, U: Array) -> Subspace:
     """The fields that share the reflections of U. Staying among them fixes a soliton's position and phase."""
-    return Subspace.around(Space(problem.grid), reflections_of(problem), U)
+    return Subspace.around(problem.space, reflections_of(problem), U)
 
 
 @lru_cache(maxsize=8)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...continuation.distance import fits
+from ...accuracy.truncation import misfit
 from ...continuation.family import Block, Cursor, Family, Seed
 from ...continuation.march import March
 from ...equations.choice import equation_for
@@ -188,7 +188,7 @@ class Plan:
                     continue
                 root = Root(seed.state(start), 0.0, True, 0, [])
                 march = March(solver, start, name, root, 1 if here[name] > there[name] else -1)
-                if (reached := march.reach(here[name])) and fits(goal, reached.state):
+                if (reached := march.reach(here[name])) and misfit(goal.equation, reached.state).fits:
                     return Seed(seed.position, equation.observables(*reached.state))
         return None
 
