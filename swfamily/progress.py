@@ -15,7 +15,8 @@ _ENDLESS = "{desc}: {n_fmt} {unit} [{elapsed}]"
 def check_progress(progress: Any) -> bool:
     """Whether to show a bar. None means on a terminal and in a notebook, and not in a pipe."""
     if progress is None:
-        return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+        in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+        return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
     if not isinstance(progress, bool):
         raise InputError(f"progress must be True, False or None, not {progress!r:.40}.")
     return progress

@@ -6,7 +6,8 @@ import pytest
 import swfamily as sw
 from swfamily.equations.protocols import State
 from swfamily.equations.scalar.equation import ScalarEquation
-from swfamily.solvers.newton import newton, sensitivity
+from swfamily.solvers.linearisation import sensitivity
+from swfamily.solvers.newton import newton
 from swfamily.solvers.system import Condition, System
 
 LINE, PLANE = sw.Grid(12, 64), sw.Grid((6, 7), (16, 20))

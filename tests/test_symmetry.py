@@ -51,10 +51,10 @@ def test_the_centre_of_rotation(F, pivot):
         ("2.22*(sech(x - 9.59)^2 + sech(x - 5.01)^2) + I", sw.Grid(20, 128), (7.3,)),
         ("-0.76*(x - 100)^2 + I", sw.Grid(10, 64), (100,)),
         ("(1 + exp(-(x/1e-9 - 1000.3)^2))*I", sw.Grid(2e-8, 128, centre=1.004e-6), (1.0003e-6,)),
-        ("2*sech(x - 2)^2 + 1.8*sech(x + 2)^2 + I", sw.Grid(20, 128), (None,)),
-        ("exp(-(y - 2.7)^2) + I", sw.Grid((8, 8), 32), (None, 2.7)),
+        ("2*sech(x - 2)^2 + 1.8*sech(x + 2)^2 + I", sw.Grid(20, 128), (0,)),
+        ("exp(-(y - 2.7)^2) + I", sw.Grid((8, 8), 32), (0, 2.7)),
     ],
 )
 def test_the_centre_of_a_mirror_is_found_to_round_off(F, grid, centre):
-    expected = tuple(c and approx(c, rel=1e-14, abs=0) for c in centre)
+    expected = tuple(approx(c, rel=1e-14, abs=0) for c in centre)
     assert centre_of(Problem(sw.Model("-k^2", F), grid)) == expected

@@ -26,7 +26,8 @@ def fitted(
 
     With no `tail`, on the smallest where it is `ok`.
     """
-    system, root = _fitted(system, _as_root(system, state), tail, correct)
+    root = Root(state, scale=system.equation.linearise(*state).scale)
+    system, root = _fitted(system, root, tail, correct)
     # Next to a fold or a flat top, N feels the tails much more than usual.
     sensitive = tail is None and amplification(system, root) > SENSITIVE
     if sensitive and judge(system, root.state, correct=correct)[0] in (BOX, RESOLUTION):
@@ -41,7 +42,7 @@ def _fitted(system: System, root: Root, tail: Any, correct: Corrector | None) ->
     So a size becomes a ceiling once a much larger one has changed no result, or has not lowered the tail.
     """
     shrunk, ceiling = False, Need.of(system.equation.space.grid).times(np.inf, np.inf)
-    fallen_at, fallen_to = np.inf, np.inf
+    fallen_at, fallen_to = np.inf, np.inf  # the half-width at which the tail last halved, and that tail
     for _ in range(REGRIDS):
         grid, wanted = system.equation.space.grid, need(system.equation, root.state, tail).within(ceiling)
         other, enough = grid_for(grid, wanted), wanted.met_by(grid)
@@ -55,16 +56,14 @@ def _fitted(system: System, root: Root, tail: Any, correct: Corrector | None) ->
         if not wider or edge < fallen_to / 2:
             fallen_at, fallen_to = other.extent, edge
         if (wider or finer) and relative_change(system, root, *found, energy=True) < CLEAR:
-            found = found if max(grid.shape) <= CHEAP else (system, root)
+            if max(grid.shape) > CHEAP:
+                found = system, root
             settled = Need.of(found[0].equation.space.grid)
             ceiling = ceiling.within(settled.times(1 if wider else np.inf, 1 if finer else np.inf))
         elif other.extent > ENDLESS * fallen_at:
             ceiling = ceiling.within(Need.of(other).times(1, np.inf))
         elif not wanted.met_by(other):  # no larger grid is allowed
             return found
-        (system, root), shrunk = found, shrunk or enough
+        system, root = found
+        shrunk = shrunk or enough
     return system, root
-
-
-def _as_root(system: System, state: State) -> Root:
-    return Root(state, 0.0, True, 0, [], system.equation.linearise(*state).scale)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.protocols import Equation, State
+from ..equations.protocols import Equation, State, kappas_of
 from ..solvers.linearisation import Linearisation
 from ..solvers.newton import Root, newton
 from ..solvers.system import System
@@ -117,7 +117,7 @@ def amplification(system: System, root: Root, response: float = np.nan) -> float
         gain = _response(system, root.state)
     else:
         gain = 2 * response * (1 if system.charges else root.scale)
-    kappas = [name for name in system.unknowns if name.startswith("kappa")]
+    kappas = [name for name in kappas_of(system.equation) if name in system.unknowns]
     weight = max((root.scale / _rate_size(root.state.p[name], root.scale) for name in kappas), default=1.0)
     return float(max(1.0, gain * weight))
 
@@ -163,9 +163,7 @@ def _settled(system: System, root: Root, response: float) -> tuple[Root, float]:
         return root, gain
     if at_linear_limit(system, root.state):
         return root, np.inf
-    better = newton(system, root.state, tol=1e-15)
-    iterations, history = root.iterations + better.iterations, root.history + better.history
-    better = better._replace(converged=True, iterations=iterations, history=history)
+    better = newton(system, root.state, tol=1e-15).after(root)._replace(converged=True)
     return better, amplification(system, better)
 
 
@@ -179,9 +177,8 @@ def _batch_key(system: System, root: Root) -> object:
 
 def _estimates(equation: Equation, roots: list[Root]) -> tuple[_Estimate, _Estimate]:
     grid, scale = equation.space.grid, np.array([root.scale for root in roots])
-    state = (
-        roots[0].state if len(roots) == 1 else State.stacked([root.state for root in roots], equation.numbers)
-    )
+    states = [root.state for root in roots]
+    state = states[0] if len(states) == 1 else State.stacked(states, equation.numbers)
     field, spectrum, real = densities(equation, localised(equation, state).reshape(-1, *equation.space.shape))
 
     # The box's error is the pull of the periodic images, which is the tail at twice the half-width.

@@ -49,9 +49,8 @@ class Need(NamedTuple):
     def middle(self) -> Array:
         """A round number near the middle of each interval."""
         unit = 10.0 ** np.floor(np.log10((self.high - self.low) / 3))
-        return np.array(
-            [float(f"{x:.15g}") + 0.0 for x in unit * np.round((self.low + self.high) / 2 / unit)]
-        )
+        middle = unit * np.round((self.low + self.high) / 2 / unit)
+        return np.array([float(f"{x:.15g}") + 0.0 for x in middle])  # free of round-off, and of −0
 
     def also(self, other: "Need") -> "Need":
         return Need(
@@ -207,6 +206,5 @@ def rounded_up(x: float, coarsely: bool = False) -> float:
     """To two digits, or to one of the ROUND_SIZES."""
     unit = 10.0 ** np.floor(np.log10(x))
     digits = x / unit - 1e-9
-    return float(
-        f"{unit * (ROUND_SIZES[digits <= ROUND_SIZES][0] if coarsely else np.ceil(10 * digits) / 10):.2g}"
-    )
+    digits = ROUND_SIZES[digits <= ROUND_SIZES][0] if coarsely else np.ceil(10 * digits) / 10
+    return float(f"{unit * digits:.2g}")

@@ -42,8 +42,7 @@ class Seed(NamedTuple):
 
     def state(self, system: System) -> State:
         variables: dict[str, Any] = {**self.variables, **system.given}
-        U, p = system.equation.state(variables)
-        return State(U, system.values(p))
+        return system.completed(system.equation.state(variables))
 
 
 class Block(NamedTuple):
@@ -154,13 +153,17 @@ class Family:
             good = measured(self.solver, systems, roots, np.array(responses))
             good["segment"] = np.where(np.isnan(good["N"]), -1, np.maximum(segments, 0))
             points, rows = join([good, points] if lost else [good]), [*progress.found, *lost]
+        positions, order = self._positions(rows)
+        if not np.array_equal(order, np.arange(len(rows))):
+            points = {name: column[order] for name, column in points.items()}
+        return Block(positions, points, None if ledger.done else self._dump(progress), raised)
+
+    def _positions(self, rows: list[int]) -> tuple[Array, Array]:
+        """Where these rows stand among the values as they were given, and which of them stands at each."""
         place = np.full(len(self.values), -1)
         place[rows] = np.arange(len(rows))
         positions = np.flatnonzero(place[self._row_of] >= 0)
-        take = place[self._row_of[positions]]
-        if not np.array_equal(take, np.arange(len(rows))):
-            points = {name: column[take] for name, column in points.items()}
-        return Block(positions, points, None if ledger.done else self._dump(progress), raised)
+        return positions, place[self._row_of[positions]]
 
     def _search(self, progress: _Progress, room: int) -> None:
         """Start a segment, or give up on the values that are left."""
@@ -183,10 +186,9 @@ class Family:
             if progress.segment < 0 or (misfit(system.equation, root.state).fits and not unique):
                 progress.segment += 1
             ways = (1, -1) if self._as_given[0] <= self._as_given[-1] else (-1, 1)
-            progress.marches = [
-                (March(self.solver, system, self.name, root, way, rough=self._batched), row + way)
-                for way in ways
-            ]
+            for way in ways:
+                march = March(self.solver, system, self.name, root, way * np.inf, rough=self._batched)
+                progress.marches.append((march, row + way))
         progress.keep(row, system, root)
 
     def _planted(self, ledger: Ledger, seed: Seed) -> tuple[int, Root] | None:
@@ -242,7 +244,8 @@ class Family:
         """Go on with the current march, for up to `room` values."""
         march, first = progress.marches.pop(0)
         ahead = np.arange(first, len(self.values) if march.direction > 0 else -1, march.direction)
-        ahead = ahead[: int(np.argmax(np.append(progress.ledger.stage[ahead] == DONE, True)))]
+        if (done := progress.ledger.stage[ahead] == DONE).any():
+            ahead = ahead[: done.argmax()]
         rows = ahead[:room].tolist()
         rows = rows[: bisect_left(rows, True, key=self._excluded)]  # not to creep up to a known end
         systems = [self.at(row) for row in rows]
@@ -291,10 +294,7 @@ class Family:
         progress = _Progress(Ledger.load(cursor), segment)
         for j, row in enumerate(rows):
             prefix = f"march{j}_"
-            saved = {
-                key.removeprefix(prefix): array for key, array in cursor.items() if key.startswith(prefix)
-            }
-            progress.marches.append(
-                (March.load(self.solver, self.system, self.name, saved, self._batched), row)
-            )
+            saved = {key.removeprefix(prefix): cursor[key] for key in cursor if key.startswith(prefix)}
+            march = March.load(self.solver, self.system, self.name, saved, self._batched)
+            progress.marches.append((march, row))
         return progress

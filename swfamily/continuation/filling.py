@@ -15,7 +15,8 @@ from ..errors import InputError
 from ..solvers.newton import Root
 from ..solvers.system import System
 from ..space.grid import Array
-from .march import MEMORY, March
+from .march import March
+from .pace import MEMORY
 from .points import BATCH_NODES
 from .polynomial import interpolate, resampled
 
@@ -41,10 +42,7 @@ def fill(march: March, systems: list[System]) -> tuple[list[Root | None], list[f
     roots = [root or _by_own_march(march, float(values[row])) for row, root in enumerate(gaps.roots)]
     steps = np.searchsorted([anchor.t for anchor in march.anchors[:-1]], gaps.ts)
     responses = [march.anchors[step].response for step in steps.tolist()]
-    march.anchors = [
-        anchor._replace(root=anchor.root._replace(state=gaps.nodes[anchor.t]))
-        for anchor in march.anchors[-MEMORY:]
-    ]
+    march.anchors = [anchor.with_state(gaps.nodes[anchor.t]) for anchor in march.anchors[-MEMORY:]]
     return roots, responses
 
 
@@ -55,9 +53,9 @@ def _stride(march: March, values: Array) -> int:
     while reached < len(values):
         if share < 1:
             share = _keep_coarse(march, own, share)
-        if (stepped := march.step(values[reached:])) is None:
+        if (passed := march.step(values[reached:])) is None:
             break
-        reached += stepped[1] + 1
+        reached += passed
     return reached
 
 
@@ -66,7 +64,7 @@ def _keep_coarse(march: March, own: Equation, share: float) -> float:
 
     `share` is the present one, or 0 before the first choice.
     """
-    equation, state, grid = march.system.equation, march.anchors[-1].root.state, own.space.grid
+    equation, state, grid = march.system.equation, march.root.state, own.space.grid
     band = (share or 1) * band_in_use(equation.space.grid, state.U)
     if band <= 0.9 * share:
         return share
@@ -83,10 +81,10 @@ class _Gaps:
         self.march, self.systems = march, systems
         values = [system.given[march.name] for system in systems]
         self.ts = march.coordinate(np.array(values))
-        self.nodes = {anchor.t: anchor.root.state for anchor in march.anchors}
+        self.nodes = {anchor.t: anchor.state for anchor in march.anchors}
         self.roots: list[Root | None] = [None] * len(systems)
         self.at_anchors: list[int] = []
-        landings = {anchor.root.state.p[march.name]: anchor for anchor in march.anchors}
+        landings = {anchor.state.p[march.name]: anchor for anchor in march.anchors}
         for row, value in enumerate(values):
             if anchor := landings.get(value):
                 self.at_anchors.append(row)
@@ -147,6 +145,5 @@ def _by_own_march(march: March, value: float) -> Root | None:
     """The slow way, for a point where interpolation failed."""
     earlier = [anchor for anchor in march.anchors[1:] if anchor.t < march.coordinate(value)]
     root = [march.anchors[0], *earlier][-1].root
-    return March(march.solver, march.at(root.state.p[march.name]), march.name, root, march.direction).reach(
-        value
-    )
+    system = march.at(root.state.p[march.name])
+    return March(march.solver, system, march.name, root, towards=value).reach(value)

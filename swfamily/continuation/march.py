@@ -5,35 +5,27 @@ that prediction can be trusted. See Allgower and Georg, Introduction to Numerica
 """
 
 from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
 
 from ..accuracy.truncation import FITS, LOST, edge_amplitude, misfit
-from ..equations.protocols import Equation, State
+from ..equations.protocols import Equation, State, kappas_of
 from ..errors import InputError
-from ..solvers.linearisation import Linearisation
-from ..solvers.newton import Root, sensitivity
+from ..solvers.linearisation import Linearisation, sensitivity
+from ..solvers.newton import Root
 from ..solvers.solver import Solver
 from ..solvers.system import System
 from ..space.grid import Array
 from .axis import Axis
 from .distance import core_distances, distances, field_norms
 from .ending import End, collapsed, outgrown
+from .pace import BLUR, MEMORY, TRUSTED, UNKNOWN, Pace
 from .polynomial import extrapolate, resampled
 
-MEMORY = 7  # solutions that the predictor uses, so its order is up to 6
-AIM = 3e-3  # the predictor's relative error that the step length aims at
-TRUSTED = 1e-2  # a corrector that moves further than this may have found another family
-BENT = 0.3  # so may one that moves the soliton's core by more than this share of the step itself
-BOLD = 30  # multiplies AIM and TRUSTED for a ground state that is unique, since there is no other to find
-FIRST_MOVE = 0.06  # relative change of U in the first step, which has only a tangent to go on
-BLUR = 1e-7  # the error of a solution that does not yet disturb the predictor
-ROUGH = 1e-3  # nor does an error of this times the square of the relative step
-GROWTH = 2.0  # of the step; faster, and the predictor's nodes bunch up
+BENT = 0.3  # a corrector that moves the core by more than this share of the step may have left the family
 COLLAPSE = 1e-5  # a step this much shorter than the longest one ends the march
-UNKNOWN = -1  # in place of a Morse index
 
 
 class Anchor(NamedTuple):
@@ -44,33 +36,18 @@ class Anchor(NamedTuple):
     response: float = np.nan
     """A bound on ‖dU/dq‖ / ‖U‖ over the step that led here, if q is κ or the logarithm of a charge."""
 
+    @property
+    def state(self) -> State:
+        return self.root.state
 
-@dataclass
-class Pace:
-    """What a march has learnt of its family."""
-
-    memory: int = 1
-    """How many of the latest anchors the predictor may use."""
-    index: int = UNKNOWN
-    """The Morse index."""
-    unique: bool = False
-    """Whether this is the only ground state, so that a long step can land on no other."""
-    drifts: bool = False
-    """Whether a phase, position or angle is free, because no reflection fixes it."""
-    length: float = np.nan
-    longest: float = np.nan
-    """Of the next step, and of the longest so far."""
-    speed: float = np.nan
-    size: float = np.nan
-    """The relative ‖dU/dt‖ and the norm of the weakest field, at the latest long step."""
-    gain: float = np.nan
-    """The error of U for each unit of the residual, if that is known."""
+    def with_state(self, state: State) -> "Anchor":
+        return self._replace(root=self.root._replace(state=state))
 
 
 class March:
-    """Steps from a `root` of the system, in one `direction` (±1) of the quantity `name`.
+    """Steps in the quantity `name`, from a `root` of the system `towards` some value, which may be ±∞.
 
-    When `step` returns None, `end` says why. Its reason calls the family `subject`. The solutions of a
+    When it can go no further, `end` says why. Its reason calls the family `subject`. The solutions of a
     `rough` march are only as accurate as its predictor needs.
     """
 
@@ -80,12 +57,13 @@ class March:
         system: System,
         name: str,
         root: Root,
-        direction: int,
+        towards: float,
         subject: str = "the family",
         rough: bool = False,
     ) -> None:
         self.solver, self.system, self.name = solver, system, name
-        self.direction, self.subject, self.rough = direction, subject, rough
+        self.subject, self.rough = subject, rough
+        self.direction = 1 if towards > self.value else -1
         self._axis = Axis(*solver.interval(system, name))
         self.anchors = [Anchor(float(self.coordinate(self.value)), root)]
         self.pace = Pace()
@@ -95,6 +73,11 @@ class March:
     @property
     def value(self) -> float:
         return self.system.given[self.name]
+
+    @property
+    def root(self) -> Root:
+        """The latest solution."""
+        return self.anchors[-1].root
 
     def at(self, value: float) -> System:
         return self.system.with_given(**{self.name: float(value)})
@@ -111,34 +94,35 @@ class March:
             if self.step(np.array([value])) is None:
                 return None
             del self.anchors[:-MEMORY]
-        return self.anchors[-1].root
+        return self.root
 
-    def step(self, stops: Array) -> tuple[Anchor, int] | None:
-        """One step towards `stops`, the values ahead. Returns the anchor, and which stop it is on or −1."""
+    def step(self, stops: Array) -> int | None:
+        """One step towards `stops`, the values ahead. Returns how many it has passed, or None at an `end`."""
         if self.end:
             return None
         pace, ts = self.pace, self.coordinate(stops)
         way = float(ts[0]) - self.anchors[-1].t
         if not way > 0:  # the two values differ by round-off
-            self.system, last = self.at(stops[0]), self.anchors[-1]
-            return _with_state(last, State(last.root.state.U, self.system.values(last.root.state.p))), 0
+            self.system = self.at(stops[0])
+            return 1
         tangent = self._set_out(way) if pace.memory == 1 else None
-        last = self.anchors[-1]
-        shortest = max(COLLAPSE * min(way, pace.longest), 1e-14 * abs(last.t))
+        here = self.anchors[-1].t
+        shortest = max(COLLAPSE * min(way, pace.longest), 1e-14 * abs(here))
         while True:
-            t, stop = self._aim(ts)
-            system = self.at(stops[stop] if stop >= 0 else self.value_at(t))
+            t, passed = self._aim(ts)
+            system = self.at(stops[passed - 1] if passed else self.value_at(t))
             seed, order = self._predict(t, tangent)
             failure = None
             try:
-                if found := self._correct(system, seed, may_cross=t - last.t < 30 * shortest):
+                if found := self._correct(system, seed, may_cross=t - here < 30 * shortest):
                     root, miss = found
-                    if self._leaps_past_edge_mode(system, root, float(stops[0])):
-                        return self.anchors[-1], 0
-                    return self._accept(system, Anchor(t, root), miss, order), stop
+                    if self._meets_the_edge(root) and self._leap(float(stops[0])):
+                        return 1
+                    self._accept(system, Anchor(t, root), miss, order)
+                    return passed
             except InputError as error:
                 failure = End.of(error)
-            pace.length = min(t - last.t, pace.length) / 3
+            pace.length = min(t - here, pace.length) / 3
             if not pace.length > shortest:
                 self.end = failure or self._diagnosis()
                 return None
@@ -146,9 +130,9 @@ class March:
     def move_to(self, equation: Equation) -> None:
         """Go on with the same box and another number of points."""
         if equation is not self.system.equation:
-            states = [anchor.root.state for anchor in self.anchors]
+            states = [anchor.state for anchor in self.anchors]
             states = resampled(self.system.equation.space, states, equation.space.grid)
-            self.anchors = list(map(_with_state, self.anchors, states))
+            self.anchors = list(map(Anchor.with_state, self.anchors, states))
             self.system = self.system.on(equation)
 
     def is_near(self, system: System, state: State, seed: State) -> bool:
@@ -156,45 +140,46 @@ class March:
         miss = distances(system, state, seed.U)[0]
         if miss <= TRUSTED:
             return True
-        return self.pace.unique and miss <= BOLD * TRUSTED and self._identity(system, state)[1]
+        return miss <= self.pace.boldness * TRUSTED and self._identity(system, state)[1]
 
     def _set_out(self, way: float) -> State:
         """The derivative of the first state in t, which also sets the pace."""
-        pace, system, (t, root, _) = self.pace, self.system, self.anchors[-1]
-        state = State(root.state.U, system.values(root.state.p))
+        pace, system, first = self.pace, self.system, self.anchors[-1]
+        state = system.completed(first.state)
         tangent = State(0 * state.U, dict.fromkeys(state.p, 0.0))
         with suppress(InputError):
             linear = Linearisation(system, state, varied=[self.name])
             state, pace.drifts = linear.state, bool(linear.reduction.symmetries)
             # The predictor would amplify any trace of asymmetry, until the solver no longer saw the symmetry.
-            self.anchors[-1] = _with_state(self.anchors[-1], state)
-            slope = sensitivity(replace(system, keep=linear.subspace), state, self.name, rtol=1e-3)
+            self.anchors[-1] = first.with_state(state)
+            slope = linear.sensitivity(self.name, rtol=1e-3)
             if np.isfinite(slope.U).all():
-                tangent = _moved(tangent, slope, self.direction * self._axis.slope(self.value))
+                tangent = tangent.plus(slope, self.direction * self._axis.slope(self.value))
         pace.speed = distances(system, state, state.U + tangent.U)[0]
         pace.size = field_norms(system, state).min()
         pace.index, pace.unique = self._identity(system, state)
-        move = BOLD * TRUSTED if pace.unique else FIRST_MOVE
-        pace.length = pace.longest = min(move / max(pace.speed, 1e-300), 1e3 * way, 1e300)
-        self.first_response, pace.gain = self._response(pace.speed, t, root.scale)
+        pace.set_out(way)
+        self.first_response, pace.gain = self._response(pace.speed, first.t, first.root.scale)
         return tangent
 
     def _aim(self, ts: Array) -> tuple[float, int]:
-        """The furthest stop within a step, or else the first of equal steps to the nearest one."""
+        """The furthest stop within a step, or else the first of equal steps to the nearest one.
+
+        With it comes the number of stops up to there.
+        """
         here, length = self.anchors[-1].t, self.pace.length
-        stop = int(np.searchsorted(ts, here + 1.2 * length, side="right")) - 1
-        if stop >= 0:
-            return float(ts[stop]), stop
+        if passed := int(np.searchsorted(ts, here + 1.2 * length, side="right")):
+            return float(ts[passed - 1]), passed
         way = float(ts[0]) - here
-        return here + (way / np.ceil(way / length) if np.isfinite(way) else length), -1
+        return here + (way / np.ceil(way / length) if np.isfinite(way) else length), 0
 
     def _predict(self, t: float, tangent: State | None) -> tuple[State, int]:
         """The seed at t, and the order of its prediction."""
         latest = self.anchors[-self.pace.memory :]
-        last = latest[-1].root.state
+        last = latest[-1].state
         if tangent is not None:
-            return _moved(last, tangent, t - latest[-1].t), 1
-        (U, p), order = extrapolate([a.t for a in latest], [a.root.state for a in latest], t)
+            return last.plus(tangent, t - latest[-1].t), 1
+        (U, p), order = extrapolate([a.t for a in latest], [a.state for a in latest], t)
         if self.pace.drifts:  # no corrector restores a phase or a position, so their errors would add up
             for _, mode in Linearisation(self.system, last).neutral:
                 U = U - self.system.equation.space.inner(mode, U - last.U) * mode
@@ -202,14 +187,16 @@ class March:
 
     def _correct(self, system: System, seed: State, may_cross: bool) -> tuple[Root, float] | None:
         """The solution near the seed and its distance from it, if it is on this family."""
-        pace, seed = self.pace, system.normalised(State(seed.U, system.values(seed.p)))
-        root = self.solver.correct(system, seed, self._tolerance())
+        pace, settings = self.pace, self.solver.settings
+        seed = system.normalised(system.completed(seed))
+        tol = settings.tol if settings.accuracy else pace.tolerance(settings.tol, self.rough)
+        root = self.solver.correct(system, seed, tol)
         if not root.converged:
             return None
         (miss,) = distances(system, root.state, seed.U)
-        if not miss <= (BOLD * TRUSTED if pace.unique else TRUSTED):
+        if not miss <= pace.boldness * TRUSTED:
             return None
-        bend, move = core_distances(system, root.state, seed.U, self.anchors[-1].root.state.U)
+        bend, move = core_distances(system, root.state, seed.U, self.root.state.U)
         if bend > BENT * move + BLUR and not pace.unique:
             return None
         # Where two families nearly cross, only the Morse index shows a jump between them. If it changes
@@ -227,36 +214,24 @@ class March:
         unique = index == 0 and self.solver.has_one_ground_state(system, state)
         return UNKNOWN if index is None else index, unique
 
-    def _tolerance(self) -> float:
-        """Near a saturation, a linear limit or a fold, a small residual can hide a large error."""
-        pace, settings = self.pace, self.solver.settings
-        if settings.accuracy is not None or np.isnan(pace.gain):
-            return settings.tol
-        if not self.rough:
-            return min(BLUR / max(pace.gain, 1), settings.tol)
-        move = min(pace.speed * pace.length, 1)
-        return max(BLUR, ROUGH * move**2) * (BOLD if pace.unique else 1) / max(pace.gain, 1)
-
     def _response(self, speed: float, t: float, scale: float) -> tuple[float, float]:
         """An anchor's `response` and the pace's `gain`, from the mean speed up to t, doubled as it varies."""
         if self.name in self.system.charges:
             return 2 * speed, 2 * speed
-        if self.name.startswith("kappa") and self.name not in self.system.equation.params:
+        if self.name in kappas_of(self.system.equation):
             response = 2 * speed / min(self._axis.slope(self.value), self._axis.slope(self.value_at(t)))
             return response, response * scale
         return np.nan, np.nan
 
-    def _accept(self, system: System, anchor: Anchor, miss: float, order: int) -> Anchor:
-        pace, last, state = self.pace, self.anchors[-1], anchor.root.state
+    def _accept(self, system: System, anchor: Anchor, miss: float, order: int) -> None:
+        pace, last, state = self.pace, self.anchors[-1], anchor.state
         length = anchor.t - last.t
-        speed = distances(system, state, last.root.state.U)[0] / length
+        speed = distances(system, state, last.state.U)[0] / length
         response, pace.gain = self._response(speed, anchor.t, anchor.root.scale)
         if length < 1e-3 * pace.length and pace.memory > 1:
             self.anchors.pop()  # two nodes this close would ruin the predictor
         else:
-            pace.memory = min(pace.memory + 1, MEMORY)
-            factor = ((BOLD * AIM if pace.unique else AIM) / max(miss, 1e-300)) ** (1 / (order + 1))
-            pace.length = min(length * max(factor, 0.5), max(GROWTH * length, pace.length))
+            pace.adapt(length, miss, order)
         if length >= pace.longest / 2:
             pace.longest, pace.speed = max(length, pace.longest), speed
             pace.size = field_norms(system, state).min()
@@ -264,28 +239,23 @@ class March:
         self.anchors.append(anchor._replace(response=response))
         if edge_amplitude(system.equation, state) > LOST:
             self.end = outgrown(self.subject, f"{self.name} = {self.value:.6g}")
-        return self.anchors[-1]
 
-    def _leaps_past_edge_mode(self, system: System, root: Root, value: float) -> bool:
-        """Start afresh at `value`, if the soliton begins to show at the edge but fits the box again there.
+    def _meets_the_edge(self, root: Root) -> bool:
+        """Whether the soliton begins to show at the edge of the box on the step to this root."""
+        before, after = (edge_amplitude(self.system.equation, each.state) for each in (self.root, root))
+        return before < FITS <= after
+
+    def _leap(self, value: float) -> bool:
+        """Start afresh at `value`, if the soliton fits the box again there. Returns whether it does.
 
         A lattice that the box cuts in mid-period has modes at the cut. A soliton's level meets theirs in an
         avoided crossing, through which short steps would turn it into one of them.
         """
-        last, beyond = self.anchors[-1].root.state, self.at(value)
-        if (
-            not edge_amplitude(system.equation, root.state)
-            >= FITS
-            > edge_amplitude(self.system.equation, last)
-        ):
-            return False
+        last, beyond = self.root.state, self.at(value)
         with suppress(InputError):
             root = self.solver.correct(beyond, last)
-            if (
-                root.converged
-                and misfit(beyond.equation, root.state).fits
-                and distances(beyond, root.state, last.U)[0] < LOST
-            ):
+            fits = root.converged and misfit(beyond.equation, root.state).fits
+            if fits and distances(beyond, root.state, last.U)[0] < LOST:
                 self.system, self.pace.memory = beyond, 1
                 self.anchors.append(Anchor(float(self.coordinate(value)), root))
                 return True
@@ -297,7 +267,7 @@ class March:
         if self._axis.room(self.value) < 10 * BLUR and misfit(self.system.equation, root.state).fits:
             place = f"{self.name} = {self.value:.12g}"
             return End("stall", f"the equation is too nearly singular beyond {place}. Prescribe N0")
-        move = distances(self.system, root.state, before.root.state.U)[0]
+        move = distances(self.system, root.state, before.state.U)[0]
         mean = move / max(t - before.t, 1e-300)  # it misses a fold that the last step reached from afar
         speed = np.fmax(mean, self._speed_at(root.state)) / max(pace.speed, 1e-300)
         size = field_norms(self.system, root.state).min() / pace.size
@@ -313,7 +283,7 @@ class March:
 
     def dump(self) -> dict[str, Array]:
         """The whole state, as plain arrays."""
-        states = [anchor.root.state for anchor in self.anchors]
+        states = [anchor.state for anchor in self.anchors]
         return {
             "t": np.array([anchor.t for anchor in self.anchors]),
             "U": np.stack([state.U for state in states]),
@@ -327,18 +297,10 @@ class March:
     def load(cls, solver: Solver, system: System, name: str, saved: dict[str, Array], rough: bool) -> "March":
         value, direction, memory, index, unique, drifts, *measures = saved["numbers"].tolist()
         ps = (dict(zip(saved["names"].tolist(), row, strict=True)) for row in saved["p"].tolist())
-        roots = [Root(State(U, p), 0.0, True, 0, []) for U, p in zip(saved["U"], ps, strict=True)]
-        march = cls(solver, system.with_given(**{name: value}), name, roots[-1], int(direction), rough=rough)
+        roots = [Root(State(U, p)) for U, p in zip(saved["U"], ps, strict=True)]
+        system = system.with_given(**{name: value})
+        march = cls(solver, system, name, roots[-1], direction * np.inf, rough=rough)
         march.anchors = list(map(Anchor, saved["t"].tolist(), roots))
         march.pace = Pace(int(memory), int(index), bool(unique), bool(drifts), *measures)
         march.end = End(*saved["end"].tolist()) if saved["end"].size else None
         return march
-
-
-def _with_state(anchor: Anchor, state: State) -> Anchor:
-    return anchor._replace(root=anchor.root._replace(state=state))
-
-
-def _moved(state: State, change: State, length: float) -> State:
-    numbers = {name: value + length * change.p[name] for name, value in state.p.items()}
-    return State(state.U + length * change.U, numbers)

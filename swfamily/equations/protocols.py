@@ -36,6 +36,11 @@ class State(NamedTuple):
         numbers: dict[str, Any] = {name: np.array([state.p[name] for state in states]) for name in names}
         return cls(np.array([state.U for state in states]), states[0].p | numbers)
 
+    def plus(self, change: "State", step: float = 1) -> "State":
+        """This state moved by `step` times a change, which need hold only the numbers that change."""
+        numbers = {name: value + step * change.p.get(name, 0.0) for name, value in self.p.items()}
+        return State(self.U + step * change.U, numbers)
+
 
 class Symmetry(NamedTuple):
     """A continuous symmetry. At a solution the Jacobian annihilates `generator(U, p)`, which may be zero."""
@@ -250,3 +255,8 @@ class Equation(Protocol):
 
     def moved(self, state: State, grid: BaseGrid) -> "tuple[Equation, State] | None":
         """The equation and the state on another grid, or None if the model cannot be evaluated there."""
+
+
+def kappas_of(equation: Equation) -> list[str]:
+    """The rates of the phase symmetries: "kappa", "kappa_v". A parameter of such a name is none."""
+    return [name for name in equation.numbers if name.startswith("kappa")]

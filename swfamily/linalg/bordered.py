@@ -142,8 +142,9 @@ class Bordered:
         krylov = gmres
         if self._symmetriser is not None:
             krylov, rows, values = minres, columns, self._symmetriser @ values
-        split, operator = J.remainder is not None, J.remainder or J.apply
-        if split:
+        remainder = J.remainder
+        split, operator = remainder is not None, remainder or J.apply
+        if split:  # the Krylov method adds the preconditioner's matrix, whose corner is the scale
             corner = corner - scale * np.eye(len(rows))
         # Equal weights commute with J, so vectors can be viewed as fields with no scaling and no copy.
         uniform = isinstance(self.space.grid.weights, float)

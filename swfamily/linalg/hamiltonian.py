@@ -47,9 +47,9 @@ class SearchSpace:
         """Fields are flattened, one a row. The space stays orthogonal to `removed` and its turns."""
         self._S, self.real, self.symmetric, self._count = S, real, symmetric, 0
         self._removed = _unitary(self._units(removed))
-        self._rows = np.empty(
-            (3, 2 * len(start) + MOST_KEPT + 2 * ROOM, removed.shape[1]), float if real else complex
-        )
+        room = 2 * len(start) + MOST_KEPT + 2 * ROOM
+        self._rows = np.empty((3, room, removed.shape[1]), float if real else complex)
+        """The fields w, and S w and S J w."""
         self.energy = np.empty((0, 0))
         self.extend(start)
 
@@ -169,12 +169,12 @@ def _ritz(energy: Array, split: bool, signed: bool, most: int) -> Ritz:
     else:
         values, vectors = np.linalg.eig(np.kron(np.eye(len(energy) // 2), [[0, -1], [1, 0]]) @ energy)
     values, y = tidy(values), vectors.T.astype(complex)
-    signs = np.sign(((y.conj() @ energy) * y).sum(axis=1).real) * (values.real == 0) * signed
+    energies = ((y.conj() @ energy) * y).sum(axis=1).real
+    signs = np.where(signed & (values.real == 0), np.sign(energies), 0)
     harmless, upper = (values.real == 0) & (signs >= 0), values.imag >= 0
     dangerous, others = np.flatnonzero(upper & ~harmless), np.flatnonzero(upper & harmless)
-    dangerous = dangerous[
-        np.argsort(-(abs(values.real) if signed else values.real)[dangerous], kind="stable")
-    ][:most]
+    rates = abs(values.real) if signed else values.real
+    dangerous = dangerous[np.argsort(-rates[dangerous], kind="stable")][:most]
     order = np.r_[dangerous, others[np.argsort(values[others].imag)]]
     return Ritz(values[order], signs[order], y[order], len(dangerous))
 

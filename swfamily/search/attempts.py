@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..solvers.newton import Root, newton
 from ..solvers.system import System
 from ..space.grid import Array, BaseGrid
-from .confirm import TOLERANCE, corrected, fitting, is_flat, isolated, lacks_a_field, tails_for
+from .confirm import TOLERANCE, corrected, fitting, isolated, lacks_a_field, tails_for
 from .identity import Deflated, Invariants, standard
 from .trials import Seed, energy, norm_of
 
@@ -111,7 +111,7 @@ def _examined(knowledge: Knowledge, system: System, root: Root, source: str) -> 
         rank = energy(system, state) if system.charges and not fault else abs(N)
         return Found(system, state, invariants, N, rank, source, fault)
 
-    if is_flat(system, root.state):
+    if system.equation.space.is_flat(root.state.U):
         return described(system, root.state, "flat") if equation.space.grid.ring else None
     rough = described(system, standard(equation, root.state), "spurious")
     if rough is None:
@@ -119,7 +119,7 @@ def _examined(knowledge: Knowledge, system: System, root: Root, source: str) -> 
     if abs(rough.N) > knowledge.N_max:
         return rough._replace(fault="too_large")
     fitted = fitting(system, corrected(system, rough.state), tails)
-    if fitted is None or is_flat(fitted[0], fitted[1].state):
+    if fitted is None or fitted[0].equation.space.is_flat(fitted[1].state.U):
         return rough
     if (confirmed := isolated(*fitted)) is None:
         return rough._replace(fault="loose")

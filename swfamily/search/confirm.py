@@ -15,6 +15,7 @@ from ..accuracy.truncation import misfit
 from ..equations.protocols import State
 from ..solvers.linearisation import Linearisation
 from ..solvers.newton import Root, newton
+from ..solvers.solver import VANISHED
 from ..solvers.system import System
 from ..space.grid import BaseGrid
 
@@ -22,7 +23,6 @@ TOLERANCE, CLOSE_STEPS = 1e-10, 12
 EXTENDED = 0.25  # a field that is cut off at this amplitude is the grid's own
 REGRIDS = 4
 DETAIL = 1.2  # of the wavenumbers that the first solitons need: later ones are sharper
-FLAT = 1e-5  # of the intensity
 SOFT = 1e-3  # a bond softer than this, relative to the equation's scale, may be the grid's doing
 LOOSE = 1e-7  # one softer than this is lost in the solver's tolerance
 
@@ -48,19 +48,11 @@ def corrected(system: System, seed: State, tol: float = TOLERANCE) -> Root:
     return newton(system, seed, tol, CLOSE_STEPS, damped=False)
 
 
-def is_flat(system: System, state: State) -> bool:
-    """Whether there is no pulse at all: a background, or a plane wave on a ring."""
-    space = system.equation.space
-    fields = space.grid.flat(space.split(abs(state.U) ** 2))
-    return bool(np.ptp(fields, axis=1).max() <= FLAT * fields.max())
-
-
 def lacks_a_field(system: System, state: State) -> bool:
     """Whether a field that was given a κ of its own has vanished."""
     equation, space = system.equation, system.equation.space
-    names = [name for name in equation.numbers if name.startswith("kappa") and name in system.given]
-    sizes = [space.norm(equation.derivative(*state, name)) for name in names]
-    return bool(sizes) and min(sizes) < FLAT * max(*sizes, space.norm(state.U))
+    sizes = [space.norm(equation.derivative(*state, name)) for name in system.kappas]
+    return bool(sizes) and min(sizes) < VANISHED * max(*sizes, space.norm(state.U))
 
 
 def coarsened(system: System, known: Sequence[State]) -> tuple[System, list[State]]:

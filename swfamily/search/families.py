@@ -9,7 +9,6 @@ import numpy as np
 from ..continuation.tracing.branch import Branch
 from ..continuation.tracing.curve import Curve, Lost, Node
 from ..continuation.tracing.diagram import Diagram
-from .confirm import is_flat
 from .listing import Entry
 
 GOLDEN = (np.sqrt(5) - 1) / 2
@@ -52,4 +51,4 @@ def _freedom(node: Node) -> float:
 
 def _is_flat(branch: Branch) -> bool:
     mark = branch.marks[len(branch.marks) // 2]
-    return is_flat(mark.curve.fixed, mark.curve.state(mark.x))
+    return mark.curve.space.is_flat(mark.curve.field(mark.x))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.protocols import Equation, State, Symmetry, Values
+from ..equations.protocols import Equation, State, Symmetry, Values, kappas_of
 from ..space.grid import Array, intensity
 from ..space.space import Space
 
@@ -37,7 +37,7 @@ class Invariants(NamedTuple):
             k = grid.layout(np.broadcast_to(grid.wavenumbers["k"], grid.shape), real)
             slope = np.sum(grid.spectral_norm(k * grid.forward(W), real)) + 1e-12 * size / grid.extent**2
         integrals = np.log([size, grid.integrate(I**2), slope])
-        kappas = sorted(value / scale for name, value in state.p.items() if _is_kappa(equation, name))
+        kappas = sorted(state.p[name] / scale for name in kappas_of(equation))
         return cls(np.concatenate([integrals, kappas]), _moments(space, W, I))
 
     def is_among(self, others: Sequence["Invariants"], tolerance: float) -> bool:
@@ -46,10 +46,6 @@ class Invariants(NamedTuple):
         integrals, moments = (np.array(column) for column in zip(*others, strict=True))
         close = abs(integrals - self.integrals).max(axis=1) < tolerance
         return bool((close & (abs(moments - self.moments).max(axis=1) < SHAPE)).any())
-
-
-def _is_kappa(equation: Equation, name: str) -> bool:
-    return name in equation.numbers and name.startswith("kappa")
 
 
 def _moments(space: Space, W: Array, I: Array) -> Array:
@@ -127,7 +123,7 @@ def standard(equation: Equation, state: State) -> State:
             U = shift.move(U, p, distance)
     if equation.far_field.kind != "background":
         for symmetry in equation.symmetries(p):
-            if _is_kappa(equation, symmetry.rate or ""):
+            if symmetry.rate in kappas_of(equation):
                 U = _positive(space, symmetry, U, p)
     if U.dtype.kind == "c" and abs(U.imag).max() < REAL * abs(U).max():
         U = U.real.copy()

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..equations.protocols import FieldMap, State
 from ..errors import InputError
-from ..solvers.system import System
 from ..space.grid import Array
 from ..space.space import Space
+from .system import System
 
 MEMORY = 10  # pairs of a step and its change of the gradient
 LONGEST = 0.25  # relative to ‖U‖
@@ -103,12 +103,14 @@ def _on_surface(system: System, state: State) -> _Point | None:
     """The state scaled onto the surface, with each unknown κ fitted so that R is tangent to it."""
     equation, space = system.equation, system.equation.space
     try:
-        if (scaled := _balanced(system, system.normalised(state))) is None:
+        (U, p), is_balanced = renormalised(system, system.normalised(state))
+        if not is_balanced:
             return None
-        (U, p), R = scaled
+        R = equation.residual(U, p)
         if names := system.unknowns:
             columns = [equation.derivative(U, p, name) for name in names]
-            changes = _coefficients(space, columns, columns, -R)
+            gram = [[space.inner(a, b) for b in columns] for a in columns]
+            changes = np.linalg.solve(gram, [-space.inner(column, R) for column in columns])
             R = R + np.tensordot(changes, columns, 1)
             p = p | {name: p[name] + change for name, change in zip(names, changes.tolist(), strict=True)}
     except (InputError, np.linalg.LinAlgError):
@@ -116,27 +118,31 @@ def _on_surface(system: System, state: State) -> _Point | None:
     return _Point(State(U, p), R) if np.isfinite(space.norm(R)) else None
 
 
-def _balanced(system: System, state: State) -> _Point | None:
-    """The fields of each given κ, scaled by Newton's method until R is orthogonal to them."""
+def renormalised(system: System, state: State) -> tuple[State, bool]:
+    """The state with ⟨U, R⟩ = 0 for the fields that turn with each given κ, and whether that was reached.
+
+    Only the amplitudes change, as in spectral renormalisation (Ablowitz and Musslimani, Opt. Lett. 30, 2140,
+    2005). One Newton step in the intensities is exact for cubic terms.
+    """
     equation, space, (U, p) = system.equation, system.equation.space, state
-    R = equation.residual(U, p)
-    if not (
-        rates := [name for name in equation.numbers if name.startswith("kappa") and name in system.given]
-    ):
-        return _Point(state, R)
+    if not system.kappas:
+        return state, True
+    forces = (space.split(equation.derivative(U, p, name)) for name in system.kappas)
+    groups = np.array([[field.any() for field in force] for force in forces])
+    shares = groups / np.maximum(groups.sum(axis=0), 1)
     for _ in range(SCALINGS):
-        rays, J = [equation.derivative(U, p, name) for name in rates], equation.linearise(U, p)
-        slopes = [J.apply(ray) - R * space.inner(ray, U) / space.inner(U, U) for ray in rays]
-        change = np.tensordot(_coefficients(space, rays, slopes, -R), rays, 1)
-        size = space.norm(change) / space.norm(U)
-        U = U + change * min(1, LONGEST / (size or 1))
-        R = equation.residual(U, p)
-        if size < 1e-3:
-            return _Point(State(U, p), R)
-    return None
-
-
-def _coefficients(space: Space, tests: list[Array], fields: list[Array], target: Array) -> Array:
-    """The c for which Σ c_j fields_j − target is orthogonal to the tests."""
-    matrix = [[space.inner(test, field) for field in fields] for test in tests]
-    return np.linalg.solve(matrix, [space.inner(test, target) for test in tests])
+        parts = np.array([space.weighted(group, space.split(U)) for group in groups])
+        R, images = equation.residual(U, p), equation.linearise(U, p).apply(parts)
+        pulls = np.array([space.inner(part, R) for part in parts])
+        slopes = np.array([[space.inner(part, image) for image in images] for part in parts]) - np.diag(pulls)
+        sizes = np.sqrt(abs(np.diag(slopes)))
+        sizes[sizes == 0] = 1  # a field that is absent
+        slopes /= np.outer(sizes, sizes)
+        if not (np.isfinite(slopes).all() and np.isfinite(pulls).all()):
+            break
+        change = np.linalg.lstsq(slopes, -2 * pulls / sizes, rcond=1e-6)[0] / sizes
+        factors = np.clip(1 + change, 0.25, 4) ** 0.5
+        U = space.weighted(np.exp(np.log(factors) @ shares), space.split(U))
+        if abs(change).max() < 2e-3:
+            return State(U, p), True
+    return State(U, p), False

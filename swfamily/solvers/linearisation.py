@@ -49,18 +49,22 @@ class Linearisation:
         self, system: System, state: State, before: "Linearisation | None" = None, varied: Sequence[str] = ()
     ) -> None:
         self.system, self.equation, self.space = system, system.equation, system.equation.space
+        self._start(state, before, varied)
+        if self.subspace.real and self.R.dtype.kind == "c" and self.R.imag.any():
+            # The equation does not keep a real field real, at least not with these numbers.
+            self._start(State(state.U.astype(complex), state.p), None, varied)
+            self.R = self.equation.residual(*self.state)
+
+    def _start(self, state: State, before: "Linearisation | None", varied: Sequence[str]) -> None:
         self.state = state
         self._columns: dict[str, Array] = {}
         self._gauge: Linearisation | None = None
+        if before is not None and before.gauge.distance(state) < NEAR:
+            self._gauge = before.gauge
         self.reduction: Reduction = self._reduce(varied) if before is None else before.reduction
         self.subspace = self.reduction.subspace
         if before is None:
             self.state = State(self.subspace(state.U), state.p)
-        if self.subspace.real and self.R.dtype.kind == "c" and self.R.imag.any():
-            del self.R
-            Linearisation.__init__(self, system, State(state.U.astype(complex), state.p), None, varied)
-        elif before is not None and before.gauge.distance(state) < NEAR:
-            self._gauge = before.gauge
 
     def unrestricted(self, system: System) -> "Linearisation":
         """At the same state, for all perturbations and for other conditions. It shares the Jacobian."""
@@ -136,10 +140,9 @@ class Linearisation:
     def size(self, name: str) -> float:
         """The natural unit of a number."""
         gauge = self.gauge
-        length = self.space.norm(gauge.column(name))
-        size = min(
-            gauge.scale * gauge.norm / length if length else np.inf, self.system.freed.get(name, np.inf)
-        )
+        length, size = self.space.norm(gauge.column(name)), self.system.freed.get(name, np.inf)
+        if length:
+            size = min(gauge.scale * gauge.norm / length, size)
         if name in self.system.charges:
             size = min(size, self.space.norm(self.system.charges[name].gradient(*gauge.state)) * gauge.norm)
         return size if 0 < size < np.inf else abs(gauge.state.p[name]) or 1.0
@@ -154,10 +157,19 @@ class Linearisation:
         """The change that adds `rhs` to R and `values` to the conditions, and the solve's residual."""
         bordered, names, units, phases = self._bordered
         V, y, left = bordered.solve(rhs, np.concatenate([values, np.zeros(phases)]), rtol, maxiter)
-        changes = dict.fromkeys(self.state.p, 0.0) | dict(
-            zip(names, (y[: len(names)] * units).tolist(), strict=True)
-        )
-        return State(V, changes), left
+        changes = dict(zip(names, (y[: len(names)] * units).tolist(), strict=True))
+        return State(V, dict.fromkeys(self.state.p, 0.0) | changes), left
+
+    def sensitivity(self, name: str, rtol: float = 1e-10) -> State:
+        """dU/dq and dp/dq at a solution, for one given quantity or parameter q, while the others are held.
+
+        dU has no part along a symmetry. All is NaN if the solve misses `rtol` by far, as it may at a fold.
+        """
+        with np.errstate(all="ignore"):
+            change, left = self.solve(-self.column(name), -self.slopes(name), rtol)
+        if not left <= 1e3 * rtol:
+            return State(change.U * np.nan, dict.fromkeys(change.p, np.nan))
+        return State(change.U, change.p | {name: 1.0})
 
     @property
     def matrix(self) -> Bordered:
@@ -282,3 +294,8 @@ class Linearisation:
             return name not in rates, float(changes[:fixing].max())
 
         return sorted(numbers, key=bearing)[: len(numbers) - fixing]
+
+
+def sensitivity(system: System, state: State, name: str, rtol: float = 1e-10) -> State:
+    """`Linearisation.sensitivity` for a solution that has not been linearised yet."""
+    return Linearisation(system, system.completed(state), varied=[name]).sensitivity(name, rtol)

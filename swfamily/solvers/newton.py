@@ -1,18 +1,17 @@
-"""Newton's method for any System, and the derivative of its solution.
+"""Newton's method for any System.
 
 It converges to the solution nearest its seed, stable or not, so it needs a fair seed. Steps are damped by
 Armijo's rule, and each linear solve is only as accurate as the next residual can show (Dembo, Eisenstat and
 Steihaug, SIAM J. Numer. Anal. 19, 400, 1982).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..equations.protocols import State
 from ..errors import InputError
-from ..linalg.bordered import MOST_ITERATIONS
 from ..space.grid import Array
 from .linearisation import Linearisation
 from .record import ROUND_OFF, TOLERANCE
@@ -37,19 +36,31 @@ class Deflation(Protocol):
 
 
 class Root(NamedTuple):
-    """Where Newton's method ended."""
+    """Where an iteration ended."""
 
     state: State
-    residual: float
+    residual: float = 0.0
     """‖P⁻¹R‖ / ‖U‖ with the preconditioner P, together with the relative misses of the conditions."""
-    converged: bool
-    iterations: int
-    history: list[float]
+    converged: bool = True
+    iterations: int = 0
+    history: Sequence[float] = ()
     """The accuracy at the seed and after each step."""
     scale: float = np.nan
     """A typical low eigenvalue of the Jacobian."""
     linear: Linearisation | None = None
     """The System at that state, with its `jacobian` and `subspace`. Other solvers leave it out."""
+
+    @classmethod
+    def failed(cls, seed: State) -> "Root":
+        return cls(seed, np.inf, converged=False)
+
+    def with_field(self, U: Array) -> "Root":
+        return self._replace(state=State(U, self.state.p))
+
+    def after(self, earlier: "Root") -> "Root":
+        """With the work of the stage that seeded it counted in."""
+        iterations, history = earlier.iterations + self.iterations, [*earlier.history, *self.history]
+        return self._replace(iterations=iterations, history=history)
 
 
 def newton(
@@ -82,22 +93,22 @@ def newton(
         steps = CLOSE_STEPS if close else STEPS
     with np.errstate(all="ignore"):
         here = Linearisation(system, system.seeded(state))
-        least_norm, before, previous = COLLAPSED * here.norm, np.inf, None
-        history: list[float] = []
+        least_norm = COLLAPSED * here.norm
+        last_residual, last_U, history = np.inf, None, []
         for step in range(steps + 1):
+            # Newton's method has stalled where a step gains less than a factor of four.
             residual = here.residual
-            if max(before / 4, tol, floor) < residual < PINNED:
+            if max(last_residual / 4, tol, floor) < residual < PINNED:
                 residual = here.unpinned_residual
             if accuracy is None:
                 history.append(residual)
             else:
-                history.append(np.inf if previous is None else accuracy(previous, here.state.U))
-            converged = history[-1] <= tol or before / 4 < residual <= floor
-            if not (np.isfinite(residual) and here.norm > least_norm):
-                converged = False
+                history.append(np.inf if last_U is None else accuracy(last_U, here.state.U))
+            is_sound = np.isfinite(residual) and here.norm > least_norm
+            converged = is_sound and (history[-1] <= tol or last_residual / 4 < residual <= floor)
+            if converged or not is_sound or step == steps:
                 break
-            if converged or step == steps:
-                break
+
             rtol = min(0.03, max(residual, 0.1 * tol / max(residual, 1e-300), 1e-6))
             change, _ = here.solve(-here.R, -here.misses, rtol, KRYLOV_STEPS)
             if damped:
@@ -109,7 +120,7 @@ def newton(
                     residual = here.unpinned_residual
                 converged = residual <= floor or (accuracy is None and residual <= tol)
                 break
-            here, before, previous = better, here.residual, here.state.U
+            here, last_residual, last_U = better, here.residual, here.state.U
         scale = here.scale if np.isfinite(residual) else np.nan
     return Root(here.state, residual, bool(converged), step, history, scale, here)
 
@@ -142,26 +153,8 @@ def _share(here: Linearisation, change: State, deflation: Deflation | None, long
 
 def _moved(here: Linearisation, change: State, share: float) -> Linearisation | None:
     """None if the step takes a parameter to where the model has no meaning."""
-    U, p = here.state
-    state = State(U + share * change.U, {name: value + share * change.p[name] for name, value in p.items()})
     try:
-        moved = Linearisation(here.system, here.system.normalised(state), here)
+        moved = Linearisation(here.system, here.system.normalised(here.state.plus(change, share)), here)
         return moved if np.isfinite(moved.R).all() else None
     except InputError:
         return None
-
-
-def sensitivity(
-    system: System, state: State, name: str, rtol: float = 1e-10, maxiter: int = MOST_ITERATIONS
-) -> State:
-    """dU/dq and dp/dq at a solution, for one given quantity or parameter q, while the others are held.
-
-    dU has no part along a symmetry. All is NaN if the linear solve misses `rtol` by a factor of a thousand,
-    as it may at a fold.
-    """
-    with np.errstate(all="ignore"):
-        here = Linearisation(system, State(state.U, system.values(state.p)), varied=[name])
-        change, left = here.solve(-here.column(name), -here.slopes(name), rtol, maxiter)
-    if not left <= 1e3 * rtol:
-        return State(change.U * np.nan, dict.fromkeys(change.p, np.nan))
-    return State(change.U, change.p | {name: 1.0})

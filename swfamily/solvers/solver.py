@@ -75,16 +75,9 @@ class Solver:
 
     def flaw(self, system: System, state: State) -> str:
         """Why a root of the system is no soliton, or ""."""
-        equation, space = system.equation, system.equation.space
-        least = VANISHED * space.norm(state.U)
-        localised = equation.far_field.localised(*state)
-        if equation.far_field.kind != "ring" and not space.norm(localised) > least:
-            return "only the flat state is left"
-        for field, U in zip(space.fields, space.split(state.U), strict=True):
-            prescribed = f"kappa_{field}" in system.given or f"N0_{field}" in system.given
-            if prescribed and not space.grid.norm(U) > least:
-                return f"the field {field} vanishes"
-        return ""
+        far_field, norm = system.equation.far_field, system.equation.space.norm
+        stands_out = norm(far_field.localised(*state)) > VANISHED * norm(state.U)
+        return "" if stands_out or far_field.kind == "ring" else "only the flat state is left"
 
     def morse_index(self, system: System, state: State) -> int | None:
         """The Hessian's count of negative eigenvalues, if a potential can make families nearly cross."""

@@ -6,14 +6,14 @@ condition, ⟨generator, dU⟩ = 0, removes that freedom. See Beyn and Thümmler
 (2004).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.protocols import Equation, Quantity, State, Values
+from ..equations.protocols import Equation, Quantity, State, Values, kappas_of
 from ..space.grid import Array
 from ..space.subspace import Subspace
 
@@ -51,6 +51,18 @@ class System:
         """The same prescription for another equation: usually the same model on another grid."""
         return replace(self, equation=equation, keep=bool(self.keep))
 
+    def at(self, state: State) -> "System":
+        """With the parameters and the given quantities at this state's values."""
+        return self.with_given(**{name: state.p[name] for name in (*self.equation.params, *self.given)})
+
+    def exchanging(self, state: State, released: Collection[str], held: Collection[str]) -> "System":
+        """With other quantities given, at this state's values: N0 in place of κ, or the reverse."""
+        given = {name: value for name, value in self.given.items() if name not in released}
+        for name in held:
+            charge = self.equation.charges.get(name)
+            given[name] = state.p[name] if charge is None else charge.value(*state)
+        return replace(self, given=given)
+
     def freeing(self, name: str, size: float = np.inf) -> "System":
         """With one more unknown, whose first value is the seed's. `size` bounds its natural unit."""
         return replace(self, freed={**self.freed, name: size})
@@ -69,6 +81,11 @@ class System:
         """Those that are given."""
         return {name: charge for name, charge in self.equation.charges.items() if name in self.given}
 
+    @property
+    def kappas(self) -> list[str]:
+        """Those that are given."""
+        return [name for name in kappas_of(self.equation) if name in self.given]
+
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         """All but the phase conditions: the charges, the equation's constraints, and the extra ones."""
@@ -76,11 +93,15 @@ class System:
         constraints = (Condition(each.value, each.gradient) for each in self.equation.constraints)
         return (*charges, *constraints, *self.extra)
 
+    def completed(self, state: State) -> State:
+        """With all the numbers: the unknown ones from the state, and the others as prescribed."""
+        return State(state.U, self.values(state.p))
+
     def values(self, p: Values) -> dict[str, float]:
-        """All the numbers: the unknown ones from p, or 0 if it lacks them, and the others as prescribed."""
+        """The numbers alone. An unknown one that p lacks is 0."""
         values = {**self.equation.params, **self.given}
         for name in self.unknowns:
-            values[name] = p[name] if np.isfinite(p.get(name, np.nan)) else values.get(name, 0.0)
+            values[name] = p[name] if _has(p, name) else values.get(name, 0.0)
         return values
 
     def seeded(self, state: State) -> State:
@@ -88,26 +109,21 @@ class System:
 
         For κ that fit is the Rayleigh quotient.
         """
-        U, p = self.normalised(State(state.U, self.values(state.p)))
-        missing = [
-            n for n in self.unknowns if n not in self.freed and not np.isfinite(state.p.get(n, np.nan))
-        ]
+        seed = self.normalised(self.completed(state))
+        missing = [name for name in self.unknowns if name not in self.freed and not _has(state.p, name)]
         if not missing:
-            return State(U, p)
-        equation, space = self.equation, self.equation.space
-        R = equation.residual(U, p)
-        for_each = [equation.derivative(U, p, name) for name in missing]
-        lengths = np.array([space.norm(column) or 1.0 for column in for_each])
-        gram = np.array([[space.inner(a, b) for b in for_each] for a in for_each]) / np.outer(
-            lengths, lengths
-        )
-        pull = np.array([-space.inner(column, R) for column in for_each]) / lengths
+            return seed
+        space, R = self.equation.space, self.equation.residual(*seed)
+        columns = [self.equation.derivative(*seed, name) for name in missing]
+        lengths = np.array([space.norm(column) or 1.0 for column in columns])
+        gram = np.array([[space.inner(a, b) for b in columns] for a in columns]) / np.outer(lengths, lengths)
+        pull = np.array([-space.inner(column, R) for column in columns]) / lengths
         if not (np.isfinite(gram).all() and np.isfinite(pull).all()):
-            return State(U, p)
+            return seed
         gram[abs(gram) < 1e-13] = 0
         pull[abs(pull) < 1e-13 * space.norm(R)] = 0  # a symmetric seed stands exactly still
         fitted = np.linalg.lstsq(gram, pull, rcond=1e-10)[0] / lengths
-        return State(U, p | dict(zip(missing, fitted.tolist(), strict=True)))
+        return State(seed.U, seed.p | dict(zip(missing, fitted.tolist(), strict=True)))
 
     def normalised(self, state: State) -> State:
         """The state moved along the gradient of each given charge until it has that charge.
@@ -130,6 +146,10 @@ class System:
             if discriminant >= 0:
                 U = U + 2 * (p[name] - value) / (slope + np.sqrt(discriminant)) * way
         return State(U, p)
+
+
+def _has(p: Values, name: str) -> bool:
+    return bool(np.isfinite(p.get(name, np.nan)))
 
 
 def _has_value(name: str, charge: Quantity) -> Condition:

@@ -23,8 +23,6 @@ from .grid import (
 )
 from .removable import with_limits
 
-__all__ = ["Grid", "name_coordinates", "name_wavenumbers"]
-
 MAX_POINTS = 2**27  # 512³: one complex field is then 2 GiB, and a solve holds about twenty
 UNIFORM = 1e-4  # of a cell: nodes printed with a few digits still pass, a stretched grid does not
 UNSIZED = 64  # the points that stand in on a ring, until their number is chosen
@@ -183,10 +181,8 @@ class Grid(BaseGrid):
     def backward(self, u: Array, real: bool) -> Array:
         if self.dim == 1:
             return np.fft.irfft(u, self.shape[0]) if real else np.fft.ifft(u)
-        U: Array = (fft.irfftn if real else fft.ifftn)(
-            u, self.shape, self._space, workers=fft_workers(u.size)
-        )
-        return U
+        inverse = fft.irfftn if real else fft.ifftn
+        return np.asarray(inverse(u, self.shape, self._space, workers=fft_workers(u.size)))
 
     def layout(self, multiplier: Array, real: bool) -> Array:
         return multiplier[..., : self.shape[-1] // 2 + 1] if real else multiplier
@@ -202,7 +198,6 @@ class Grid(BaseGrid):
         return twice * float(self.weights / self.size)
 
     def is_even(self, multiplier: Array, axes: Sequence[int] | None = None) -> bool:
-        """Whether the multiplier is unchanged when k changes sign along `axes` (by default, all)."""
         mirrored = multiplier
         for axis in self.directions if axes is None else axes:
             mirrored = mirrored.take(-np.arange(self.shape[axis]), axis)
@@ -297,11 +292,8 @@ class Grid(BaseGrid):
         peak = np.unravel_index(self.flat(height).argmax(axis=-1), self.shape) if self.dim > 1 else ()
         cuts = []
         for axis, (h, n) in enumerate(zip(self.spacings, self.shape, strict=True)):
-            line = (
-                np.moveaxis(U, axis + 1, -1)[(np.arange(len(U)), *peak[:axis], *peak[axis + 1 :])]
-                if peak
-                else U
-            )
+            others = (*peak[:axis], *peak[axis + 1 :])
+            line = np.moveaxis(U, axis + 1, -1)[(np.arange(len(U)), *others)] if others else U
             factor = max(CUT_POINTS // n, 1)
             cuts.append((h / factor, line if factor == 1 else _pad_spectrum(line, -1, factor * n, 0)))
         return cuts

@@ -27,8 +27,8 @@ from ..errors import InputError
 from .cartesian import Grid
 from .cores import fft_workers
 from .folded import FoldedGrid, along_each_axis
-from .grid import Array, BaseGrid, Symbol, name_wavenumbers
-from .radial import RadialGrid, bessel, times
+from .grid import Array, BaseGrid, Symbol, name_wavenumbers, times
+from .radial import RadialGrid, bessel
 
 EDGE = 4.8  # the window ½ erfc(k/σ − EDGE) is 1 at k = 0 and 0 at 2 EDGE σ, to 1e-11
 RANGE = 10.0  # in space that window has fallen as far at the distance RANGE/σ
@@ -285,11 +285,8 @@ def _shells(
     k = name_wavenumbers(np.meshgrid(*nodes, indexing="ij"))
     window = _window(abs(k["k"]) / sigma) - _window(2 * abs(k["k"]) / sigma)
     inside = window > 1e-12
-    k, weights = (
-        {name: each[inside] for name, each in k.items()},
-        window[inside] * np.prod(steps / (2 * np.pi)),
-    )
-    weights *= 2 ** sum(evens)
+    k = {name: each[inside] for name, each in k.items()}
+    weights = window[inside] * np.prod(steps / (2 * np.pi)) * 2 ** sum(evens)
     s = np.linspace(1e-9, 2 * EDGE, 200)
     middle = sigma * np.exp(np.average(np.log(s), weights=np.exp(-((s - EDGE) ** 2))))
     for scale in (0.5**level for level in count()):

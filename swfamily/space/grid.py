@@ -114,6 +114,16 @@ class BaseGrid(ABC):
         """For each mode of a complex transform: 0 for a constant, 1 for the highest that the grid holds."""
 
     @property
+    def nodes(self) -> list[Array]:
+        """The position along each array axis, broadcastable to `shape`."""
+        return [self.coordinates[name] for name in self.dims]
+
+    @property
+    def wavevector(self) -> list[Array]:
+        """The wavenumber along each array axis, in the same way."""
+        return [self.wavenumbers[f"k{axis + 1}"] for axis in self.directions] or [self.wavenumbers["k"]]
+
+    @property
     def cartesian_coordinates(self) -> dict[str, Array]:
         """`coordinates`, with x, y and z even on a radial grid. Whoever uses those must `check_function`."""
         return self.coordinates
@@ -154,8 +164,8 @@ class BaseGrid(ABC):
         """The part of an even multiplier that a real field's transform needs."""
         return multiplier
 
-    def is_even(self, multiplier: Array) -> bool:
-        """Whether the multiplier maps real fields to real fields."""
+    def is_even(self, multiplier: Array, axes: Sequence[int] | None = None) -> bool:
+        """Whether the multiplier is unchanged when k changes sign along `axes`, or else along all."""
         return True
 
     def filter(self, U: Array, multiplier: Array) -> Array:
@@ -273,9 +283,22 @@ def name_wavenumbers(ks: Sequence[Array]) -> dict[str, Array]:
     return names | {"k": ks[0] if len(ks) == 1 else np.sqrt(sum(k**2 for k in ks))}
 
 
+def as_components(k: Array, dim: int) -> Array:
+    """One row for each axis, from a row of components for each wave, or from the first component alone."""
+    given = np.reshape(k, (len(k), -1)).T
+    return np.concatenate([given, np.zeros((dim - len(given), len(k)))])
+
+
 def intensity(U: Array) -> Array:
     """|U|², without the square root that `abs` takes."""
     return U * U if U.dtype.kind == "f" else U.real**2 + U.imag**2
+
+
+def times(field: Array, matrix: Array) -> Array:
+    """field @ matrix, without the complex copy of the matrix that numpy would make."""
+    if field.dtype.kind == "f" or matrix.dtype.kind == "c":
+        return field @ matrix
+    return np.ascontiguousarray(field.real) @ matrix + 1j * (np.ascontiguousarray(field.imag) @ matrix)
 
 
 def interpolate(x: Array, values: Array, at: Array, axis: int = -1) -> Array:

@@ -12,7 +12,7 @@ LARGEST_SHEAR = 0.4  # radians; a larger turn in one go would carry the field ou
 
 def displaced(grid: BaseGrid, U: Array, axis: int, distance: Any) -> Array:
     """U(ξ + distance) along one axis. The distance may vary along the others."""
-    k, at = grid.wavenumbers[f"k{axis + 1}"], axis - grid.dim
+    k, at = grid.wavevector[axis], axis - grid.dim
     moved = np.fft.ifft(np.fft.fft(U, axis=at) * np.exp(-1j * k * distance), axis=at)
     return moved.real.copy() if U.dtype.kind == "f" else moved
 
@@ -20,7 +20,7 @@ def displaced(grid: BaseGrid, U: Array, axis: int, distance: Any) -> Array:
 def turned(grid: BaseGrid, U: Array, plane: Sequence[int], centre: Sequence[float], angle: float) -> Array:
     """exp(angle · (x ∂/∂y − y ∂/∂x)) U, about a point of a plane. Three shears make a turn (Paeth, 1986)."""
     a, b = plane
-    x, y = (grid.coordinates[grid.dims[axis]] - c for axis, c in zip(plane, centre, strict=True))
+    x, y = (grid.nodes[axis] - c for axis, c in zip(plane, centre, strict=True))
     count = int(abs(angle) / LARGEST_SHEAR) + 1
     for _ in range(count):
         U = displaced(grid, U, a, -np.tan(angle / count / 2) * y)

@@ -21,6 +21,7 @@ from .grid import (
     name_coordinates,
     name_wavenumbers,
     positive,
+    times,
     whole,
 )
 
@@ -216,13 +217,6 @@ def directions(dim: int, count: int) -> Array:
     z = 2 * height - 1 if dim == 3 else 0 * height
     plane = np.sqrt(1 - z**2) * np.exp(2j * np.pi * turn)
     return np.array([plane.real, plane.imag, z][:dim])
-
-
-def times(field: Array, matrix: Array) -> Array:
-    """field @ matrix, without the complex copy of the matrix that numpy would make."""
-    if field.dtype.kind == "f" or matrix.dtype.kind == "c":
-        return field @ matrix
-    return np.ascontiguousarray(field.real) @ matrix + 1j * (np.ascontiguousarray(field.imag) @ matrix)
 
 
 def _sphere(dim: int) -> float:

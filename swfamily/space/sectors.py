@@ -27,10 +27,7 @@ class Waves:
     def __init__(self, grid: BaseGrid, shape: tuple[int, ...], bases: tuple[BaseGrid, ...] = ()) -> None:
         self.grid, self.shape, self.size, self._bases = grid, shape, 2 * int(np.prod(shape)), bases
         # Amplitudes refer to the centre, where a mirror only permutes them.
-        angle = sum(
-            grid.wavenumbers[f"k{axis + 1}"] * (grid.axes[axis][0] - grid.centres[axis])
-            for axis in grid.directions
-        )
+        angle = sum(grid.wavevector[j] * (grid.axes[j][0] - grid.centres[j]) for j in grid.directions)
         self._factors = np.sqrt(grid.parseval(False)) * np.exp(1j * angle)
         radius = radius_of(grid)
         if bases:
@@ -68,7 +65,7 @@ class Waves:
         return np.stack(images, axis=1).reshape(W.shape)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def radius_of(grid: BaseGrid) -> Array:
     """|k| for each wave, in units of each axis's highest wavenumber."""
     if not grid.directions:
@@ -141,7 +138,7 @@ class Sector:
         return x
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _truncated(sector: Sector, size: int) -> list[Array]:
     """The slots and the weights of the first u and v."""
     return [np.hstack([u[:, :size], v[:, :size]]) for u, v in zip(*sector.halves, strict=True)]
@@ -168,7 +165,7 @@ class Sectors:
         return [rows[:size] for rows, size in zip(images, sizes, strict=True)]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _basis_fields(sectors: Sectors, start: int, count: int) -> Array:
     """The sums of the e_j of all sectors, for some j."""
     sizes = [len(sector.radius) for sector in sectors.each]
@@ -198,7 +195,7 @@ def permutations(waves: Waves, reflections: Sequence[FieldMap]) -> tuple[Permuta
     return generators[0], [T for T in involutions if T.key != identity.key]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def sectors_under(waves: Waves, symmetries: tuple[Permutation, ...], reality: Permutation | None) -> Sectors:
     """`reality` is conjugation, where the fields are real by nature and a perturbation has no v."""
     reversals = [T for T in symmetries if T.conjugates]

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .grid import Array, BaseGrid
+from .grid import Array, BaseGrid, intensity
+
+FLAT = 1e-5  # of the intensity: less is what Newton's method leaves of a pulse that has vanished
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,15 @@ class Space:
         if len(self.fields) == 1:
             return np.asarray(fields[0])
         return np.stack(fields, axis=-len(self.grid.shape) - 1)
+
+    def weighted(self, factors: Any, fields: Any) -> Array:
+        """The fields joined, each times its factor."""
+        return self.join([field if c == 1 else c * field for c, field in zip(factors, fields, strict=True)])
+
+    def is_flat(self, U: Array) -> bool:
+        """Whether there is no pulse at all: only a background, or a plane wave on a ring."""
+        I = self.grid.flat(intensity(self.split(U)))
+        return bool(np.ptp(I, axis=-1).max() <= FLAT * I.max())
 
     def integrate(self, f: Array) -> Any:
         """Σ ∫ f over the fields: one number for each state of a batch."""

@@ -262,12 +262,12 @@ def _around(V: Function, summit: Array) -> Survey:
 
 
 def _mirror_point(V: Function, summit: Array, axis: int, starts: list[float], size: float) -> float:
-    """The c with V(c + s) = V(c − s) along an axis, by the Gauss–Newton method. NaN if there is none."""
+    """The c with V(c + s) = V(c − s) along an axis. NaN if there is none."""
     if not size:  # a trap at the origin
         return 0.0
     offsets = size * np.concatenate([np.geomspace(1e-6, 0.05, 32), np.linspace(0.01, 1, 100)])
     x = summit[axis] + np.r_[-offsets, offsets]  # dense about the summit, however narrow that is
-    unit, nudge = np.eye(len(summit))[axis], 1e-7 * size
+    unit = np.eye(len(summit))[axis]
     values = V(_line(summit * (1 - unit), unit, x))
 
     def odd(c: float) -> Array:
@@ -276,14 +276,7 @@ def _mirror_point(V: Function, summit: Array, axis: int, starts: list[float], si
     if abs(summit[axis]) < size and np.linalg.norm(odd(0)) <= 1e-12 * np.linalg.norm(odd(0.01 * size)):
         return 0.0  # of a lattice's many centres, the user's own
     for start in dict.fromkeys(starts):
-        c = start
-        typical = np.linalg.norm(odd(c + 0.01 * size))
-        for _ in range(12):
-            slope = (odd(c + nudge) - odd(c - nudge)) / (2 * nudge)
-            step = np.nan_to_num(slope @ odd(c) / (slope @ slope))
-            c -= step
-            if abs(step) <= 1e-15 * (abs(c) + size):
-                break
+        c, typical = least_odd(odd, start, size / 1000), np.linalg.norm(odd(start + 0.01 * size))
         # A user's centre is a short decimal if it is anything like one. Otherwise take the best float.
         floats = sorted(c + np.spacing(c) * np.arange(-2, 3), key=lambda each: np.linalg.norm(odd(each)))
         for candidate in (0.0, float(f"{c:.12g}"), float(floats[0])):
@@ -291,3 +284,19 @@ def _mirror_point(V: Function, summit: Array, axis: int, starts: list[float], si
             if near and abs(c - start) < size / 4 and np.linalg.norm(odd(candidate)) <= 1e-8 * typical:
                 return candidate
     return np.nan
+
+
+@np.errstate(all="ignore")
+def least_odd(odd: Callable[[float], Array], c: float, detail: float) -> float:
+    """The centre near c about which a function's odd part is least, by the Gauss–Newton method.
+
+    The function is smooth over the length `detail`.
+    """
+    nudge = 1e-4 * detail
+    for _ in range(30):
+        slope = (odd(c + nudge) - odd(c - nudge)) / (2 * nudge)
+        step = float(np.nan_to_num(slope @ odd(c) / (slope @ slope), posinf=0, neginf=0))
+        c -= step
+        if abs(step) <= 4 * np.spacing(abs(c) + 100 * detail):
+            break
+    return c

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..equations.protocols import Equation, State
 from ..linalg.inertia import Count, count_matrix
-from ..solvers.newton import sensitivity
+from ..solvers.linearisation import sensitivity
 from ..solvers.system import System
 from ..space.grid import Array
 from .soliton import Soliton
@@ -47,8 +47,7 @@ def charge_slopes(system: System, state: State, rates: Sequence[str]) -> Array:
     equation, space = system.equation, system.equation.space
     every_rate = {rate: state.p.get(rate, 0.0) for rate in (*open_rates(equation, state), *rates)}
     state = State(state.U, state.p | every_rate)
-    held = {name: state.p[name] for name in system.given if name not in equation.charges} | every_rate
-    by_rates = System(equation, held)
+    by_rates = System(equation, system.given).at(state).exchanging(state, system.charges, every_rate)
     pushes = [equation.derivative(*state, rate) for rate in rates]
     moves = [sensitivity(by_rates, state, rate) for rate in rates]
     if equation.far_field.kind == "background" and all(np.isfinite(move.U).all() for move in moves):
@@ -61,10 +60,7 @@ def charge_slopes(system: System, state: State, rates: Sequence[str]) -> Array:
 
 def as_seen(equation: Equation, state: State, change: State) -> Array:
     """The change of the field that the user sees, whose phase jump is not divided out."""
-    (U, p), space = state, equation.space
-    step = STEP * space.norm(U) / max(space.norm(change.U), np.finfo(float).tiny)
-    ahead, behind = (
-        equation.observables(U + t * change.U, {name: p[name] + t * change.p.get(name, 0) for name in p})["U"]
-        for t in (step, -step)
-    )
+    space = equation.space
+    step = STEP * space.norm(state.U) / max(space.norm(change.U), np.finfo(float).tiny)
+    ahead, behind = (equation.observables(*state.plus(change, t))["U"] for t in (step, -step))
     return np.asarray((ahead - behind) / (2 * step))

@@ -92,11 +92,6 @@ class Box:
         power = waves.coordinates(mode.fields) ** 2
         return bool(power[:, waves.radius > SHORTEST * self._reach].sum() < power.sum() / 2)
 
-    def part_of(self, mode: Mode) -> Dense:
-        """The part of a `dense` box that holds a mode of this soliton, or of a neighbour on the same grid."""
-        parts = (part for part in self.parts if isinstance(part, Dense) and part.of.order == mode.of.order)
-        return max(parts, key=lambda part: part.sector.share(part.of.waves.coordinates(mode.fields)))
-
     @cached_property
     def _ranked(self) -> list[tuple[complex, Dense]]:
         pairs = [(value, part) for part in self.parts if isinstance(part, Dense) for value in part.values]
@@ -139,9 +134,8 @@ def highest_order(soliton: Soliton) -> int | None:
         return None
     (r,), repaid = grid.axes, -soliton.potential.low
     if not soliton.definite:
-        repaid = np.where(
-            grid.depth <= soliton.extent(ACTIVE), np.maximum(repaid, 0) + soliton.scale, -np.inf
-        )
+        inside = grid.depth <= soliton.extent(ACTIVE)
+        repaid = np.where(inside, np.maximum(repaid, 0) + soliton.scale, -np.inf)
     elif not soliton.equation.local:
         # A kernel may attract short waves more than long ones.
         repaid = repaid + soliton.scale * soliton.densities[0] / soliton.densities[0].max()

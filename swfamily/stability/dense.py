@@ -15,7 +15,7 @@ from scipy.linalg import blas, lapack
 from ..linalg.hamiltonian import tidy
 from ..linalg.inertia import Count, count_matrix
 from ..linalg.nearest import eigenvector
-from ..space.grid import Array
+from ..space.grid import Array, times
 from ..space.sectors import Sector, Sectors
 from .perturbations import Perturbations
 from .records import Index, Mode
@@ -33,16 +33,12 @@ def dense_parts(of: Perturbations, reach: float) -> "list[Dense]":
     """One for each sector, with the waves up to the radius `reach`."""
     sectors = of.sectors
     if sectors.split:
-        blocks = [
-            [rows[:, : len(rows)], rows[:, len(rows) :]]
-            for rows in sectors.matrices(of.energy, reach, 1 + 1j)
-        ]
+        blocks = [np.hsplit(rows, 2) for rows in sectors.matrices(of.energy, reach, 1 + 1j)]
     elif of.real:
         blocks = [[rows[:, : len(rows)].T] for rows in sectors.matrices(of.flow, reach)]
     else:
-        images = (
-            sectors.matrices(of.energy if of.hamiltonian else of.flow, reach, phase) for phase in (1, 1j)
-        )
+        operator = of.energy if of.hamiltonian else of.flow
+        images = (sectors.matrices(operator, reach, phase) for phase in (1, 1j))
         blocks = [[np.vstack(rows).T] for rows in zip(*images, strict=True)]
     symmetries = of.waves.coordinates(np.concatenate([of.kernel, of.commuting]))
     pairs = zip(sectors.each, blocks, strict=True)
@@ -106,7 +102,7 @@ class Dense:
                 self.mode(value, 0, partial(eigenvector, self.flow, raw, seed))
                 for seed, (value, raw) in enumerate(zip(tidy(upper), upper, strict=True))
             ]
-        if positive or not self._squares_are_real:
+        if positive or self._root_of_minus is None:
             modes = self._every_mode
         else:
             modes = self._listed(*(self._from_symmetric(every=False) or self._from_flow()))
@@ -114,8 +110,7 @@ class Dense:
 
     @cached_property
     def _every_mode(self) -> list[Mode]:
-        found = self._from_symmetric(every=True) if self._squares_are_real else self._from_product()
-        return self._listed(*(found or self._from_flow()))
+        return self._listed(*(self._from_symmetric(every=True) or self._from_product() or self._from_flow()))
 
     def _listed(self, values: Array, z: Array) -> list[Mode]:
         """Those with Im λ ≥ 0, each with the sign of its energy."""
@@ -124,22 +119,12 @@ class Dense:
         values, z, signs = tidy(values[kept]), z[kept], np.zeros(len(kept), int)
         if self.of.hamiltonian:
             halves = zip(np.hsplit(z, len(self.blocks)), self.blocks, strict=True)
-            energy = sum(np.vecdot(half, _times(half, S)).real for half, S in halves)
+            energy = sum(np.vecdot(half, times(half, S)).real for half, S in halves)
             signs = np.where(values.real == 0, np.sign(energy), 0).astype(int)
         return [
             self.mode(value, sign, partial(self._completed, value, vector))
             for value, sign, vector in zip(values, signs, z, strict=True)
         ]
-
-    def near(self, shift: complex, count: int) -> list[Mode]:
-        """The modes closest to a shift, the nearest first, by Arnoldi's method. Im λ has either sign."""
-        from scipy.sparse.linalg import eigs
-
-        basis, shift = _complement(self._removed), shift / self.of.soliton.scale
-        start = np.random.default_rng(0).standard_normal(basis.shape[1]) + 0j
-        values, vectors = eigs(basis.T @ self.flow @ basis + 0j, count, sigma=shift, v0=start)
-        z = _times(vectors.T, basis.T)
-        return [self.mode(values[j], 0, partial(np.copy, z[j])) for j in np.argsort(abs(values - shift))]
 
     def matrix_of(self, factor: Array) -> Array:
         """The matrix of a real function of position, which has the symmetry of the box."""
@@ -203,15 +188,15 @@ class Dense:
     def _from_flow(self) -> tuple[Array, Array]:
         basis = _complement(self._removed)
         values, vectors = linalg.eig(basis.T @ self.flow @ basis, check_finite=False)
-        return values, _times(vectors.T, basis.T)
+        return values, times(vectors.T, basis.T)
 
     # As λ u = L₋ v and λ v = −L₊ u, λ² is an eigenvalue of −L₋ L₊.
 
     @cached_property
     def _stiffness(self) -> float:
-        return (
-            max(abs(np.diagonal(block)).max() for block in self.blocks) if len(self.blocks) == 2 else np.inf
-        )
+        if len(self.blocks) == 1:
+            return np.inf
+        return float(max(abs(np.diagonal(block)).max() for block in self.blocks))
 
     @cached_property
     def _reduced(self) -> tuple[Array, Array, Array]:
@@ -221,16 +206,18 @@ class Dense:
         return basis, plus, minus
 
     @cached_property
-    def _squares_are_real(self) -> bool:
-        """Whether L₋ is positive."""
+    def _root_of_minus(self) -> Array | None:
+        """R in L₋ = R Rᵀ. If there is one, every λ² is real."""
         if self._stiffness > STIFFEST_SYMMETRIC or self._zeros:
-            return False
-        return not lapack.dpotrf(self._reduced[2], lower=True)[1]
+            return None
+        root, failed = lapack.dpotrf(self._reduced[2], lower=True)
+        return None if failed else root
 
     def _from_symmetric(self, every: bool) -> tuple[Array, Array] | None:
-        """With L₋ = R Rᵀ and u = R y, the problem for y is symmetric. Real λ are found, or `every` one."""
-        _, plus, minus = self._reduced
-        root = np.linalg.cholesky(minus)
+        """With u = R y, the problem for y is symmetric. Real λ are found, or `every` one."""
+        if (root := self._root_of_minus) is None:
+            return None
+        plus = self._reduced[1]
         _, y, count, _, failed = lapack.dsyevr(
             root.T @ plus @ root, range="A" if every else "V", vl=-np.inf, vu=0, lower=True
         )
@@ -246,11 +233,11 @@ class Dense:
         _, plus, minus = self._reduced
         squares, vectors = linalg.eig(minus @ plus, check_finite=False)
         values = np.sqrt(-squares + 0j)
-        return self._paired(values, vectors.T * values[:, None], -_times(vectors.T, plus))
+        return self._paired(values, vectors.T * values[:, None], -times(vectors.T, plus))
 
     def _paired(self, values: Array, u: Array, v: Array) -> tuple[Array, Array]:
         """With the partners −λ, whose v is opposite."""
-        u, v = (_times(half, self._reduced[0].T) for half in (u, v))
+        u, v = (times(half, self._reduced[0].T) for half in (u, v))
         return np.concatenate([values, -values]), np.block([[u, v], [u, -v]])
 
 
@@ -278,9 +265,3 @@ def _complement(rows: Array) -> Array:
         return np.eye(size)
     factors, tau, _, _ = lapack.dgeqrf(rows.T)
     return np.asarray(lapack.dormqr("L", "N", factors, tau, np.eye(size, size - count, -count), 64 * size)[0])
-
-
-def _times(rows: Array, matrix: Array) -> Array:
-    """rows @ matrix, without a complex copy of the matrix."""
-    both = np.concatenate([rows.real, rows.imag]) @ matrix
-    return np.asarray(both[: len(rows)] + 1j * both[len(rows) :])

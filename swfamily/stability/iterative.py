@@ -55,9 +55,8 @@ class Iterative:
         removed = (of.commuting if of.hamiltonian else of.kernel[:0]).reshape(-1, self._size)
         zeros = len(of.kernel) - len(removed)
         S, P = self._on_rows(of.energy), self._on_rows(self._precondition)
-        noise = (
-            np.random.default_rng(0).standard_normal((max(positive + zeros, 2), 2 * self._size)).view(complex)
-        )
+        count = max(positive + zeros, 2)
+        noise = np.random.default_rng(0).standard_normal((count, 2 * self._size)).view(complex)
         near = np.broadcast_to(soliton.densities[0] ** 0.25, of.shape).ravel()
         start = P(P(noise * near) * near)
         guided = self._negative is not None

@@ -23,6 +23,7 @@ CONFINING = 0.05  # of its range: a lattice's minima differ by less, however the
 WALLED = 10  # a potential that stays this many times higher than it is deep holds every mode that matters
 LEVELS = 6  # of a lattice that is too large for dense matrices
 BAND_GAP = 4  # levels are in different bands if they are this many times farther apart than their neighbours
+EXTENT = 1e-4  # of the soliton's peak, and of a well's depth: where an absorbing layer may begin
 ABSORPTION = 20  # rate × thickness / speed of a layer: a wave that crosses it and returns keeps exp(−12)
 RAMP = 0.31  # a layer's mean loss, as a share of its highest
 
@@ -143,7 +144,7 @@ class Medium:
         grid = self._soliton.grid
         slow = (self._soliton.kinetic <= energy).any(axis=0)
         if grid.directions:
-            ks = (np.broadcast_to(grid.wavenumbers[f"k{axis + 1}"], grid.shape) for axis in grid.directions)
+            ks = np.broadcast_arrays(*grid.wavevector)
             width = float(min(np.ptp(k[slow]) for k in ks) / 2 + np.pi / grid.extent / 2)
         else:
             width = float(grid.wavenumbers["k"][slow].max())
@@ -159,9 +160,9 @@ class Medium:
         soliton = self._soliton
         if soliton.far_field != "background" or self.loss or self.edge != 0:
             return 0.0
-        k = np.array([0.1 / soliton.grid.extent])
-        frequencies = abs(np.imag(soliton.equation.far_field.essential(*soliton.state, k)))  # type: ignore[arg-type]
-        return float(frequencies.max(initial=0, where=frequencies < soliton.scale / 10) / k[0])
+        k = 0.1 / soliton.grid.extent
+        frequencies = self.frequencies(k)
+        return float(frequencies.max(initial=0, where=frequencies < soliton.scale / 10) / k)
 
     @cached_property
     def loss(self) -> float:
@@ -177,6 +178,20 @@ class Medium:
         """
         soliton = self._soliton
         return float(np.pi * self.speed(soliton.scale) / soliton.grid.extent / 5 - self.loss)
+
+    def occupied(self, soliton: Soliton, amplitude: float = EXTENT) -> float:
+        """The share of a soliton's half-width that holds it, and any well that is not part of a lattice."""
+        grid, extent = soliton.grid, soliton.extent(amplitude)
+        if soliton.homogeneous or not self.uniform:
+            return extent
+        far = soliton.potential.low[:, grid.depth == grid.depth.max()].mean(axis=1)
+        relief = abs(soliton.potential.low - grid.spread(far)).max(axis=0)
+        return float(grid.depth[relief > amplitude * soliton.depth].max(initial=extent))
+
+    def frequencies(self, k: float) -> Array:
+        """Those of the plane waves with this wavenumber, in a uniform medium."""
+        equation, state, _ = self._far
+        return abs(np.asarray(equation.far_field.essential(*state, np.array([k]))).imag)
 
     def layer(self, grid: BaseGrid, start: float, energy: float, damping: float = 0) -> Array:
         """A loss rate σ(ξ) that rises smoothly from the depth `start`, and absorbs waves of this energy.

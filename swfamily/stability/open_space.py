@@ -7,26 +7,26 @@ rate. The rim is moved out and thickened until two boxes agree.
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from ..linalg.nearest import eigenvector, nearest_eigenpair
+from ..linalg.nearest import eigenvector
 from ..space.grid import Array
-from ..space.sectors import Sectors, radius_of
+from ..space.sectors import radius_of
 from .box import LAST_RESORT, SEARCH, Box, reach_of
-from .compact import COARSE, FINE, compact, restored
+from .compact import COARSE, FINE, compact
 from .dense import Dense
 from .medium import Medium
 from .perturbations import Perturbations
-from .records import LOCALISED, Findings, Mode
-from .soliton import HEADROOM, ROUND_OFF, SKETCH, SLOWEST, Soliton
+from .records import BOUND, LOCALISED, Findings, Mode
+from .refine import refined
+from .soliton import ROUND_OFF, SKETCH, SLOWEST, Soliton
 
-# Shares of a mode's norm in the outer part of the box, which moves its eigenvalue by about as much.
-BOUND, CONTAINED = 1e-4, 1e-8
+CONTAINED = 1e-8  # of a mode's norm in the outer part of the box, which moves its eigenvalue by about as much
 STRONG = 0.05  # of the scale: a resonance that grew this fast would show in the box as it is
 MOST_FOLLOWED = 12  # modes, one at a time
-EXTENT = 1e-4  # of the soliton's peak, and of a well's depth: where the first absorbing layer may begin
 WAVELENGTHS = 2.5  # the thickness of the first layer
 GROWTH, TRIES = 1.3, 6  # from each layer to the next
 SETTLED, AGREED = 3e-4, 0.05  # between two growth rates: enough to stop, and enough to believe
@@ -48,9 +48,12 @@ def in_open_space(findings: Findings, box: Box, medium: Medium, every: bool) -> 
     if not (doubtful or blind):
         return findings
     localised = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real >= 0]
+    # No mode that the box may have falsified or hidden can outgrow one that is faster than this.
     rival = max([min(STRONG * soliton.scale, medium.hidden), 0, *(mode.value.real for mode in doubtful)])
     if any(mode.value.real >= rival > 0 for mode in (sure if medium.loss else sure + localised)):
         return replace(findings, modes=sure + localised)
+
+    # If every mode that matters shows in the box, each is followed into open space.
     if not blind and (medium.positive or medium.loss) and len(doubtful) <= MOST_FOLLOWED:
         true = [followed(soliton, medium, mode) for mode in doubtful]
         kept = _distinct([mode for mode in true if mode is not None and mode.value.real >= 0])
@@ -58,6 +61,8 @@ def in_open_space(findings: Findings, box: Box, medium: Medium, every: bool) -> 
         if accounted or any(mode.value.real for mode in kept):
             at_a_hopf_point = sum(not mode.value.real for mode in kept) if medium.loss else 0
             return replace(findings, modes=sure + kept, zeros=findings.zeros + at_a_hopf_point)
+
+    # Otherwise all the eigenvalues of a wide absorbing box are needed.
     orders = {part.of.order for part in box.parts} if blind else {mode.of.order for mode in doubtful}
     suspects = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real]
     for width in _widths(soliton, medium):
@@ -124,7 +129,7 @@ def sharpened(mode: Mode, box: Box, soliton: Soliton, medium: Medium) -> Mode:
     fine = compact(soliton, FINE)
     better = settled(mode, fine, medium)
     if better is None and (box.error > ROUND_OFF or fine.grid.size > box.soliton.grid.size):
-        better = _refined(Perturbations(fine, mode.of.order), medium, mode)
+        better = refined(Perturbations(fine, mode.of.order), medium, mode)
     if better is None:
         return mode
     collision_undone = better.value.imag and not better.value.real
@@ -158,24 +163,24 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> M
     """
     scale, extent = soliton.scale, soliton.grid.extent
     lead = mode.value.real + medium.loss  # over the continuum. Behind it a mode has incoming waves.
-    if medium.loss:
-        energy = scale
-    else:
+    energy = scale  # of the waves that the layer must absorb
+    if not medium.loss:
         least = scale / 100 if medium.positive else scale
         energy = max(mode.value.imag - np.nan_to_num(medium.edge), abs(lead), least)
-    start = max(_occupied(soliton, medium) * extent, room)
+    start = max(medium.occupied(soliton) * extent, room)
     thickness = max(WAVELENGTHS * 2 * np.pi / medium.wavenumber(energy), start / (1 if medium.lattice else 4))
     if not mode.value.imag:  # it falls as exp(−λ ξ / speed)
         start = max(start, 3 * medium.speed(energy) / energy)
     # A mode that was found among all the eigenvalues of a wide box is known no better than the least of them.
-    change, before, floor = np.inf, np.inf, 0.0 if medium.positive else SLOWEST * scale
+    floor = 0.0 if medium.positive else SLOWEST * scale
+    change = before = np.inf
     for _ in range(TRIES):
         wide = soliton.widened((start + thickness) / extent) if start + thickness > extent else soliton
         if wide is None:
             break
         clearing = max(start, extent - thickness) / wide.grid.extent
-        layer = np.copysign(medium.layer(wide.grid, clearing, energy, medium.loss and abs(lead)), lead)
-        better = _refined(Perturbations(wide, mode.of.order), medium, mode, layer)
+        layer = np.copysign(medium.layer(wide.grid, clearing, energy, abs(lead) if medium.loss else 0), lead)
+        better = refined(Perturbations(wide, mode.of.order), medium, mode, layer)
         if better is None:
             break
         rate, mode = better.value.real, better
@@ -186,75 +191,6 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> M
             break
         start, thickness = start * GROWTH, thickness * GROWTH
     return mode if change <= AGREED else None
-
-
-def _occupied(soliton: Soliton, medium: Medium, amplitude: float = EXTENT) -> float:
-    """The share of the half-width that holds the soliton, and any well that is not part of a lattice."""
-    grid, extent = soliton.grid, soliton.extent(amplitude)
-    if soliton.homogeneous or not medium.uniform:
-        return extent
-    far = soliton.potential.low[:, grid.depth == grid.depth.max()].mean(axis=1)
-    relief = abs(soliton.potential.low - grid.spread(far)).max(axis=0)
-    return float(grid.depth[relief > amplitude * soliton.depth].max(initial=extent))
-
-
-def _refined(of: Perturbations, medium: Medium, mode: Mode, damping: Array | float = 0.0) -> Mode | None:
-    """The mode of these perturbations that is most like another, with a loss rate σ(ξ) added to the flow.
-
-    The slow waves, among which it can resonate, are solved for exactly. The fast ones are nearly free.
-    """
-    soliton, grid, waves = of.soliton, of.grid, of.waves
-    loss = damping / soliton.scale
-    guess = restored(mode.fields, mode.of.grid, grid)
-    if mode.outer > LOCALISED:  # its part near the soliton tells it from the levels of the box
-        guess = guess * np.exp(-((grid.depth / _occupied(soliton, medium)) ** 4))
-    guess = waves.coordinates(guess)
-    sector = max(of.sectors.each, key=lambda sector: sector.share(guess))
-    energy = max(min(soliton.depth, HEADROOM * soliton.scale), abs(mode.value))
-    slow = (abs(soliton.symbol - soliton.carrier) <= 1.5 * energy).any(axis=0)
-    reach = float(radius_of(grid)[slow].max())
-    if not medium.uniform:  # the bands of a lattice must be in their places
-        reach = max(reach, reach_of(soliton, SKETCH))
-    size, whole = sector.size(reach), len(sector.radius)
-    if 2 * size > LAST_RESORT:
-        return None
-
-    def flow(W: Array) -> Array:
-        return of.flow(W) - loss * W
-
-    def fields(z: Array) -> Array:
-        return waves.fields(sector.expand(np.array([z.real, z.imag])))
-
-    def vector(W: Array) -> Array:
-        return np.asarray(np.array([1, 1j]) @ sector.project(waves.coordinates(W), whole))
-
-    matrix = np.vstack([Sectors([sector], False).matrices(flow, reach, phase)[0] for phase in (1, 1j)]).T
-    value = mode.value / soliton.scale
-    shift = value + min(abs(value), 1) * (0.01 if mode.outer > BOUND and medium.positive else 1e-4)
-    matrix = matrix - (shift if shift.imag else shift.real) * np.eye(2 * size)
-    factors = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
-    kept = np.r_[:size, whole : whole + size]
-    detuning = (soliton.symbol - soliton.carrier).reshape(soliton.space.shape) / soliton.scale
-    free = 1 / np.where(abs(detuning) > 1, detuning, 1)
-
-    def precondition(r: Array) -> Array:
-        z = np.zeros_like(r)
-        if size < whole:
-            z = vector(of.canonical(waves.filter(of.physical(fields(r)), free)))
-        z[kept] = linalg.lu_solve(factors, r[kept], check_finite=False)
-        return z
-
-    start = np.array([1, 1j]) @ sector.project(guess, whole)
-    found = nearest_eigenpair(lambda z: vector(flow(fields(z))), precondition, start)
-    if found is None:
-        return None
-    value, W = found[0], fields(found[1])
-    if soliton.hamiltonian and abs(value.real) < SLOWEST:
-        # Only the layer changes ∫ Im(W₁* W₂), so the flux into it gives a slow rate without round-off.
-        action = (W[0].conj() * W[1]).imag
-        value = complex(-grid.integrate(loss * action).sum() / grid.integrate(action).sum(), value.imag)
-    frequency = abs(value.imag) if abs(value.imag) > SLOWEST else 0.0
-    return Mode(complex(value.real, frequency) * soliton.scale, 0, of, lambda: W)
 
 
 def _widths(soliton: Soliton, medium: Medium) -> list[float]:
@@ -276,7 +212,7 @@ def _radiating(
     The `suspects` are localised modes of the soliton's own box, which the layer may damp.
     """
     coarse = compact(soliton, COARSE)
-    grid, needed = coarse.grid, width * _occupied(coarse, medium, COARSE)
+    grid, needed = coarse.grid, width * medium.occupied(coarse, COARSE)
     waves = np.count_nonzero(radius_of(grid) <= reach_of(coarse, SKETCH)) * len(coarse.space.fields)
     rows = 2 * waves / len(Perturbations(coarse).sectors.each)
     cheap, most = ((limit / rows) ** (1 / len(grid.shape)) for limit in (SEARCH, 0.85 * LAST_RESORT))
@@ -315,4 +251,4 @@ def _damped(part: Dense, damping: Array) -> list[Mode]:
     def vector(value: complex) -> Array:
         return eigenvector(matrix, value) if basis is None else basis @ eigenvector(matrix, value)
 
-    return [part.mode(value, 0, lambda value=value: vector(value)) for value in growing]  # type: ignore[misc]
+    return [part.mode(value, 0, partial(vector, value)) for value in growing]

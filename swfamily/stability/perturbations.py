@@ -163,10 +163,10 @@ def _annihilated(soliton: Soliton, order: int) -> list[int]:
     return indices
 
 
-_waves = lru_cache(maxsize=8)(Waves)
+_waves = lru_cache(maxsize=16)(Waves)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _permutations(
     waves: Waves, reflections: Sequence[FieldMap], factors: Sequence[float]
 ) -> tuple[Permutation, list[Permutation]]:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 OUTER = 0.75  # the share of the half-width at which the outer part of the box begins
 LOCALISED = 0.02  # of the norm in that part, where every standing wave has 0.07 or more
+BOUND = 1e-4  # a mode with less is not moved much by the edge of the box
 
 
 class Index(NamedTuple):
@@ -61,9 +62,8 @@ class Mode:
 
     def overlap(self, other: "Mode") -> float:
         """The cosine between the eigenvectors W₁ + i W₂ of two modes of one azimuthal order."""
-        rows = self.of.rows.pack(
-            np.concatenate([self.fields, other.of.grid.resample(other.fields, self.of.grid)])
-        )
+        fields = other.of.grid.resample(other.fields, self.of.grid)
+        rows = self.of.rows.pack(np.concatenate([self.fields, fields]))
         own, its = rows[::2] + 1j * rows[1::2]
         return float(abs(np.vdot(own, its)) / (np.linalg.norm(own) * np.linalg.norm(its)))
 

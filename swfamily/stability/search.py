@@ -13,22 +13,17 @@ Without an index, only the whole spectrum can show that nothing grows.
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from .background import forbidden_directions
 from .box import LAST_RESORT, QUICK, ROUGH, SEARCH, SHARP, Box
-from .compact import COARSE, FINE, compact, restored
-from .medium import Medium
+from .compact import COARSE, FINE, compact
+from .medium import EXTENT, Medium
 from .neighbourhood import Neighbourhood
-from .open_space import BOUND, EXTENT, in_open_space, sharpened
-from .perturbations import Perturbations
-from .records import Findings, Index, Mode, Part
-from .slope import slope_of
-from .soliton import ROUND_OFF, SLOWEST, Soliton, resolution
+from .open_space import in_open_space, sharpened
+from .records import BOUND, Findings, Index, Part
+from .refine import with_exact_rate
+from .soliton import CLEAR, ROUND_OFF, SLOWEST, TIGHT, Soliton, resolution
+from .vakhitov import by_known_index
 
-CLEAR = 3e-3  # of the scale: thirty times the error that a coarse grid can leave in an eigenvalue
-FIRST_ORDER = 3e-4  # a growth rate that changes by more on the whole grid had too rough a start
-TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
 IMPROVEMENTS = 2  # of the grid, for a sign that is in doubt: an algebraic tail would ask for them without end
 ROUNDING = 2e-15  # of the largest |L| on the grid: what a matrix of a steep L loses of a small eigenvalue
 WALLED_IN = 1e-3  # of a mode's peak intensity, at the edge of the box
@@ -41,8 +36,14 @@ def search(soliton: Soliton, every: bool = False, near: Neighbourhood | None = N
     Only the fastest mode is computed to full accuracy, unless `every` one is asked for. `near` is what the
     search of an earlier point of the family has left.
     """
-    if (proof := _by_theorem(soliton, near) or _by_a_first_look(soliton, every)) is not None:
-        return proof
+    return (
+        by_known_index(soliton, near, every)
+        or _by_a_first_look(soliton, every)
+        or _by_a_close_look(soliton, every)
+    )
+
+
+def _by_a_close_look(soliton: Soliton, every: bool) -> Findings:
     # Two eigenvalues that are about to collide move by the square root of an error. Loss gives some room.
     sharp = every or soliton.hamiltonian or soliton.equation.conservative
     if sharp:
@@ -71,21 +72,6 @@ def search(soliton: Soliton, every: bool = False, near: Neighbourhood | None = N
     return findings
 
 
-def _by_theorem(soliton: Soliton, near: Neighbourhood | None) -> Findings | None:
-    """Stability, where the equation or a neighbour knows the Morse index: 0, or 1 with a rising norm."""
-    morse = soliton.jacobian.morse_index
-    # Sturm's theorem needs the shift. A formula shows that by itself, but a function has only been probed.
-    if morse == 1 and not soliton.homogeneous and len(Perturbations(soliton).kernel) != 2:
-        morse = None
-    if morse is None and near is not None and near.holds(soliton):
-        morse = near.morse
-    if morse != 1:
-        return Findings(0, 0) if morse == 0 else None
-    N = soliton.space.inner(soliton.state.U, soliton.state.U)
-    rise = soliton.factors[0] * slope_of(soliton) * soliton.scale / N
-    return Findings(1, 0) if rise > 0 and rise > CLEAR + resolution(soliton.margin) else None
-
-
 def _by_a_first_look(soliton: Soliton, every: bool) -> Findings | None:
     """What a coarse grid shows beyond doubt: a Krein index of 0, or real pairs that add up to it."""
     if not soliton.definite or soliton.far_field == "background":
@@ -107,25 +93,11 @@ def _by_a_first_look(soliton: Soliton, every: bool) -> Findings | None:
     real = [mode for mode in findings.growing if not mode.value.imag]
     if not real or sum(mode.of.multiplicity for mode in real) != findings.krein:
         return None
-    rate = _growth_rate(soliton.improved(TIGHT) or soliton, real[0], findings.modes)
-    findings.modes = [replace(real[0], value=complex(rate))]
-    return findings if abs(rate / real[0].value.real - 1) < FIRST_ORDER else None
-
-
-def _growth_rate(soliton: Soliton, mode: Mode, others: list[Mode]) -> float:
-    """A real eigenvalue from rough modes W₊ and W₋ of ±λ, which solve S W± = ±iλ W±.
-
-    λ = ⟨W₋, S W₊⟩ / ⟨W₋, i W₊⟩ is stationary, so its error is the product of theirs.
-    """
-    partner = min((m for m in others if m.of is mode.of), key=lambda other: abs(other.value + mode.value))
-    of, rate = Perturbations(soliton, mode.of.order), mode.value.real / soliton.scale
-    pair = restored(np.array([mode.fields[0], partner.fields[0]]), mode.of.grid, of.grid)
-    pair -= of.precondition(of.energy(pair) - 1j * rate * np.array([pair[0], -pair[1]]))
-    left, (image, turned) = (
-        of.rows.pack(pair[1:])[0],
-        of.rows.pack(np.concatenate([of.energy(pair[:1]), 1j * pair[:1]])),
-    )
-    return float(left @ image / (left @ turned)) * soliton.scale
+    fastest = real[0]
+    rivals = (mode for mode in findings.modes if mode.of is fastest.of)
+    partner = min(rivals, key=lambda mode: abs(mode.value + fastest.value))
+    exact = with_exact_rate(fastest, partner.fields[0], soliton)
+    return None if exact is None else replace(findings, modes=[exact])
 
 
 def _look(soliton: Soliton, medium: Medium, tail: float) -> tuple[Box, Findings]:

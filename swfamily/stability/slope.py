@@ -4,8 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..equations.protocols import kappas_of
 from ..linalg.bordered import Bordered
-from ..solvers.newton import sensitivity
+from ..solvers.linearisation import sensitivity
 from ..space.subspace import Subspace
 from .compact import FINE, compact
 from .soliton import Soliton
@@ -21,7 +22,7 @@ def slope_of(soliton: Soliton) -> float:
     if soliton.grid.size > SMALL:
         soliton = compact(soliton, FINE)
     system, equation, state, inner = soliton.by_rates, soliton.equation, soliton.state, soliton.space.inner
-    kappa = next((name for name in equation.numbers if name.startswith("kappa")), "")
+    kappa = next(iter(kappas_of(equation)), "")
     if kappa not in system.given or "N0" not in equation.charges or soliton.far_field == "background":
         return np.nan
     gradient = equation.charges["N0"].gradient(*state)
@@ -31,7 +32,7 @@ def slope_of(soliton: Soliton) -> float:
     force = equation.derivative(*state, kappa)
     S, everything = soliton.jacobian, Subspace(soliton.space, state.U.dtype.kind == force.dtype.kind == "f")
     # No phase condition is needed: a symmetry keeps the norm, so its mode is orthogonal to f.
-    V, _, left = Bordered(S, S.scale, everything).solve(-force, [], ACCURACY**0.5 / 10)
+    V, _, left = Bordered(S, S.scale, everything).solve(-force, [], ACCURACY**0.5 / 3)
     if not left < FOLD:
         return np.nan
     return inner(gradient, force) / inner(force, force) * inner(V, 2 * force + S.apply(V))

@@ -1,7 +1,6 @@
 """A solution that is ready to be linearised, and copies of it on larger grids."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -26,6 +25,8 @@ PER_TAIL = 2e3  # times the `stiffness`, which is the energy of what is cut off
 ALGEBRAIC = 0.03  # a tail that keeps this much over twice the distance is a power, as under a fractional L
 PER_ALGEBRAIC = 30  # its periodic images reach the soliton, so the error is linear in its amplitude
 WIDEST = 1e-3  # no margin is wider: a grid that needs more has not earned the status ok
+CLEAR = 3e-3  # of the scale: thirty times the error that a coarse grid can leave in an eigenvalue
+TIGHT = 1e-6  # larger `grid_errors` can move an eigenvalue λ by 1e-5 of the scale
 ENLARGED = 1.5  # twice, it takes an exponential tail from the most that ok allows to below round-off
 MOST_NODES = 2**17  # a larger grid is used as it is: enlarging it would cost more than the whole screening
 MOST_RADIAL = 1300  # nodes: each azimuthal order of a larger grid takes seconds to set up
@@ -57,9 +58,8 @@ class Soliton:
         mobility = self.jacobian.mobility.ravel()
         self.factors: Array = np.where(mobility.real, 1, -mobility.imag)
         """The flow is −i c_j (J V)_j in the field j. These are the c_j, or ones if it is not of that form."""
-        self.hamiltonian: bool = (
-            like.hamiltonian if like else self.jacobian.symmetric and not mobility.real.any()
-        )
+        has_energy = like.hamiltonian if like else self.jacobian.symmetric
+        self.hamiltonian: bool = has_energy and not mobility.real.any()
         self.scale: float = like.scale if like else self.jacobian.scale * abs(self.factors[0])
         """A typical low eigenvalue λ, to which every tolerance is relative."""
         self.definite: bool = like.definite if like else self.hamiltonian and self.jacobian.definite
@@ -81,18 +81,15 @@ class Soliton:
         system, space, (U, p) = self.system, self.space, self.state
         if not system.charges:
             return system
-        given = {name: value for name, value in system.given.items() if name not in system.charges}
         forces = {name: self.equation.derivative(U, p, name) for name in system.unknowns}
         forces = {name: force / space.norm(force) for name, force in forces.items() if force.any()}
-        for charge in system.charges.values():
-            gradient = charge.gradient(U, p)
-            overlaps = {
-                name: abs(space.inner(f, gradient)) for name, f in forces.items() if name not in given
-            }
-            if overlaps:
-                rate = max(overlaps, key=overlaps.__getitem__)
-                given[rate] = p[rate]
-        return replace(system, given=given)
+        rates = []
+        for charge in list(system.charges.values())[: len(forces)]:
+            gradient = charge.gradient(U, p)  # it is parallel to ∂R/∂κ for the charge's own rate
+            overlaps = {name: abs(space.inner(force, gradient)) for name, force in forces.items()}
+            rates.append(max(overlaps, key=overlaps.__getitem__))
+            del forces[rates[-1]]
+        return system.exchanging(self.state, system.charges, rates)
 
     # What the grid holds
 
@@ -249,13 +246,9 @@ class Soliton:
 
     def _by_charges(self) -> System:
         """For a fold, where κ does not fix the soliton."""
-        if (
-            set(self.system.given) - set(self.equation.params) != {"kappa"}
-            or "N0" not in self.equation.charges
-        ):
+        if self.system.given.keys() - self.equation.params != {"kappa"} or "N0" not in self.equation.charges:
             return self.system
-        given = {name: value for name, value in self.system.given.items() if name != "kappa"}
-        return replace(self.system, given=given | {"N0": self.equation.charges["N0"].value(*self.state)})
+        return self.system.exchanging(self.state, ["kappa"], ["N0"])
 
     def widened(self, box: float, detail: float = 1) -> "Soliton | None":
         """This soliton in a larger box, or None if the model does not reach there."""

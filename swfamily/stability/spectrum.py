@@ -1,6 +1,7 @@
 """The discrete spectrum of one soliton: growing modes, symmetry modes, and internal or damped ones."""
 
 from collections.abc import Collection
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from .medium import Medium
 from .open_space import mirrored, settled
 from .perturbations import Perturbations
 from .records import LOCALISED, OUTER, Mode
-from .search import TIGHT, search
-from .soliton import SLOWEST, Soliton, resolution
+from .search import search
+from .soliton import SLOWEST, TIGHT, Soliton, resolution
 
 BINDING = 1e-6  # relative to the edge: a level closer to it is the threshold state that a box always has
 BROADER = 1e3  # a mode with this many times the soliton's share of its norm in the outer part needs more room
@@ -57,15 +58,13 @@ def discrete_spectrum(soliton: Soliton, count: int) -> Spectrum:
     medium = Medium(soliton)
     if medium.lossless:
         of = Perturbations(soliton)
-        listed += [
-            ("marginal", Mode(0j, 0, of, lambda: np.full((2, *of.shape), np.nan + 0j)))
-        ] * findings.zeros
+        unknown = Mode(0j, 0, of, partial(np.full, (2, *of.shape), np.nan + 0j))
+        listed += [("marginal", unknown)] * findings.zeros
         listed += [("internal", mode) for mode in slow]
+        listed += [("unstable", mode) for mode in mirrored(findings, medium)]
     else:
         listed += [("damped" if m.value.real < -SLOWEST * soliton.scale else "marginal", m) for m in slow]
     highest = slow[-1].value.imag * (1 + BINDING) if len(slow) == count else bound.edge
-    if medium.lossless:
-        listed += [("unstable", mode) for mode in mirrored(findings, medium)]
     for mode in findings.modes:
         if mode.krein_sign < 0 and not mode.value.imag < highest and mode.outer < LOCALISED:
             listed.append(("internal" if mode.value.imag < bound.edge else "embedded", mode))
@@ -114,9 +113,9 @@ def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[
         below = soliton.scale if medium.lossless else np.inf
         bound = (mode for mode in _slowest(soliton, medium, count, below) if mode.outer < LOCALISED / 10)
         slowest = list(islice(bound, count))
-        return slowest if medium.lossless else [
-            settled(mode, soliton, medium) or mode for mode in slowest
-        ], True
+        if not medium.lossless:
+            slowest = [settled(mode, soliton, medium) or mode for mode in slowest]
+        return slowest, True
     modes = _slowest(soliton, medium, count, _threshold(soliton, medium))[:count]
     for doubling in range(DOUBLINGS):
         loose = {mode.of.order: mode.value.imag for mode in modes[::-1] if mode.outer >= contained}
@@ -147,12 +146,10 @@ def _threshold(soliton: Soliton, medium: Medium) -> float:
     grid = soliton.grid
     if grid.directions or not medium.uniform:
         return medium.edge * (1 - BINDING)
-    k = np.array([(grid.dim + 1) * np.pi / 4 / grid.extent])
-    free = abs(np.imag(soliton.equation.far_field.essential(*soliton.state, k))).min()  # type: ignore[arg-type]
-    return float(
-        medium.edge
-        + min(free - medium.edge, medium.edge * k[0] ** 2 / medium.wavenumber(medium.edge) ** 2) / 2
-    )
+    k = (grid.dim + 1) * np.pi / 4 / grid.extent
+    exact = medium.frequencies(k).min() - medium.edge
+    parabolic = medium.edge * (k / medium.wavenumber(medium.edge)) ** 2
+    return float(medium.edge + min(exact, parabolic) / 2)
 
 
 def _slowest(
@@ -173,7 +170,7 @@ def _slowest(
                 part.index(soliton.margin)  # its search starts from the directions that this finds
         modes = [mode for part in parts for mode in part.modes(count, below) if mode.value.imag < below]
         if medium.lossless:
-            modes = [mode for mode in modes if abs(mode.value.real) <= least * (mode.krein_sign == 0)]
+            modes = [mode for mode in modes if abs(mode.value.real) <= (0 if mode.krein_sign else least)]
             for mode in modes:
                 mode.value = 1j * mode.value.imag
         return [mode for mode in modes if mode.value.real <= least]
@@ -196,5 +193,5 @@ def _symmetry_modes(soliton: Soliton) -> list[Mode]:
     modes = []
     for order in range(2 if highest_order(soliton) else 1):
         of = Perturbations(soliton, order)
-        modes += [Mode(0j, 0, of, lambda W=W: np.array([W, 0 * W])) for W in of.kernel]  # type: ignore[misc]
+        modes += [Mode(0j, 0, of, partial(np.array, [W, 0 * W])) for W in of.kernel]
     return modes

@@ -49,9 +49,8 @@ def _kind(mode: Mode, slope: float, findings: Findings) -> str:
         return "oscillatory"
     soliton, V = mode.of.soliton, mode.of.physical(mode.fields[0])
     # A real mode that keeps the soliton's symmetry takes it along its own family, or towards another one.
-    along = (
-        not mode.of.order and _keeps_the_symmetry(soliton, V) and _slope_is_wrong(soliton, slope, findings)
-    )
+    symmetric = not mode.of.order and _keeps_the_symmetry(soliton, V)
+    along = symmetric and _slope_is_wrong(soliton, slope, findings)
     if along and findings.morse == 1:
         return "slope"
     if mode.of.order <= 1 and _translation(soliton, V, mode.of.order) > DRIFT:
@@ -65,8 +64,7 @@ def _slope_is_wrong(soliton: Soliton, slope: float, findings: Findings) -> bool:
         return True
     if len(soliton.space.fields) > 1 and findings.morse >= 0:
         # Each norm should forbid one direction of negative energy.
-        norms = sum(name.startswith("kappa") for name in soliton.by_rates.given)
-        return findings.morse - findings.krein < norms
+        return findings.morse - findings.krein < len(soliton.by_rates.kappas)
     U = soliton.state.U
     focusing = soliton.space.inner(U, soliton.jacobian.apply(U)) < 0
     return bool(soliton.factors[0] * slope < 0 and (findings.morse == 1 or focusing))
@@ -89,7 +87,7 @@ def _translation(soliton: Soliton, V: Array, order: int) -> float:
     grid, U = soliton.grid, soliton.state.U
     I, V = intensity(U), V.sum(axis=0) if order else V
     if grid.directions:
-        slopes = [grid.filter(I + 0j, 1j * grid.wavenumbers[f"k{axis + 1}"]).real for axis in grid.directions]
+        slopes = [grid.filter(I + 0j, 1j * k).real for k in grid.wavevector]
     else:
         slopes = [order * np.gradient(I, grid.axes[0], axis=-1)]
     if abs(np.array(slopes)).max() * grid.extent < 1e-8 * I.max():  # a flat state, or a radial mode

@@ -81,7 +81,7 @@ def examined(problem: Problem, U: Array, kappa: float) -> Root:
     P = Hessian(problem, U, kappa).preconditioner
     residual = problem.grid.norm(P(R)) / problem.grid.norm(U)
     state = State(U, {**problem.model.params, "kappa": float(kappa)})
-    return Root(state, residual, residual <= SOLVES, 0, [], P.scale)
+    return Root(state, residual, residual <= SOLVES, scale=P.scale)
 
 
 def held_at_zero(U: Array, sweep: Sweep) -> Array:

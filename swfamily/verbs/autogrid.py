@@ -17,6 +17,7 @@ from ..equations.solving import solver_for
 from ..errors import InputError, SolveError
 from ..model.functions import UserFunction
 from ..model.model import Model
+from ..parallel.maps.plan import spread
 from ..results.context import grid_of
 from ..solvers.newton import Root
 from ..solvers.system import System
@@ -24,7 +25,7 @@ from ..space.cartesian import Grid
 from ..space.grid import BaseGrid
 from ..space.radial import NotRadial, RadialGrid
 from .guesses import guess_on
-from .scouting import MARGIN, Line, Scout, spread
+from .scouting import MARGIN, Line, Scout
 
 __all__ = ["SMOOTH", "Line", "choose_grid", "fitted_solution", "least_points", "misfits", "quick_solution"]
 

@@ -21,6 +21,7 @@ from ..equations.protocols import State, Values
 from ..equations.solving import solver_for
 from ..errors import InputError, SolveError
 from ..model.model import Model
+from ..parallel.maps.plan import spread
 from ..results.context import grid_of
 from ..solvers.newton import Root
 from ..solvers.record import Settings
@@ -189,11 +190,12 @@ class Scout:
                 roomy = grid_for(system.equation.space.grid, here.times(MARGIN, MARGIN))
                 if (moved := root_on(system, state, roomy, solver.correct)) is None:
                     return
-                march = March(solver, moved[0], name, moved[1], 1 if stops[-1] > system.given[name] else -1)
-            if (stepped := march.step(stops[reached:])) is None:
+                march = March(solver, moved[0], name, moved[1], towards=stops[-1])
+            passed = march.step(stops[reached:])
+            if passed is None:
                 return
-            root, stop = stepped[0].root, stepped[1]
-            system, state = march.system, root.state
+            system, root = march.system, march.root
+            state = root.state
             here = need(system.equation, state, self.tail, root.scale)
             if not here.met_by(system.equation.space.grid):
                 system, state = fitted(system, state, self.tail, correct=solver.correct)
@@ -201,8 +203,8 @@ class Scout:
                 if not here.met_by(system.equation.space.grid):
                     return
             wanted = wanted.also(here)
-            if stop >= 0:
-                reached, regrids = reached + stop + 1, 0
+            if passed:
+                reached, regrids = reached + passed, 0
                 yield reached, wanted
 
 
@@ -217,8 +219,3 @@ def _retries(line: Line, grid: BaseGrid) -> Iterator[BaseGrid]:
             offer = provided(line.on(grid).equation)
             for box, detail in [(1, 4), (4, 2)] if len(grid.shape) == 1 else [(1.5, 1.5)]:
                 yield grid_for(grid, offer.times(box, detail))
-
-
-def spread(rows: Array, count: int) -> Array:
-    """At most `count` of them, evenly spaced from the first to the last."""
-    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]

@@ -11,7 +11,7 @@ from ...space.grid import Array
 from ...stability.background import charge_slopes
 from ...stability.essential import fastest_wave
 from .modes import Modes
-from .surface import Criterion, Surface, held_at
+from .surface import Criterion, Surface
 
 CLOSE = 0.045  # of the scale: the distance at which a second eigenvalue is followed with the first
 LOSSLESS = 1e-7  # of the scale: a smaller decay rate is the error of the modes
@@ -40,7 +40,7 @@ class ZeroSlope(Criterion):
         self.settle(state)
 
     def __call__(self, state: State) -> float:
-        D = charge_slopes(held_at(self.system, state), state, self.rates)
+        D = charge_slopes(self.system.at(state), state, self.rates)
         return float(np.linalg.det(self._scale * D))
 
     def settle(self, state: State) -> None:

@@ -20,7 +20,7 @@ from ..tracing.curve import Curve, Lost, Node
 from ..tracing.walk import Arc, Walk, bracketed_zero
 from .criteria import BranchPoint
 from .onset import VANISHES, Special, criterion_of
-from .surface import Surface, Vanishing, held_at
+from .surface import Surface, Vanishing
 
 TOLERANCE = 1e-10  # of the residual, with the test function in it
 POINTS = 24  # the fewest across the interval
@@ -83,7 +83,7 @@ def follow(point: Special, plan: Plan, may_enlarge: bool) -> Border:
     """The border through a point, both ways. Raises Lost if it cannot be started."""
     if point.kind != "background" and not point.system.equation.conservative:
         plan = plan._replace(decay=-fastest_wave(point.system.equation, point.state).real)
-    enlargements = ENLARGEMENTS * may_enlarge
+    enlargements = ENLARGEMENTS if may_enlarge else 0
     kind, marks = _one_way(point, plan, +1, enlargements)
     if plan.second is not None and marks[-1].event != "closed_loop":
         rest = plan._replace(most_points=plan.most_points - len(marks) + 1)
@@ -123,9 +123,8 @@ def _on_one_grid(marks: list[Mark], plan: Plan) -> list[Mark]:
     equations = {id(mark.point.system.equation): mark.point.system.equation for mark in marks}
     if len(equations) == 1:
         return marks
-    grid = grid_for(
-        marks[0].point.system.equation.space.grid, reduce(Need.also, map(provided, equations.values()))
-    )
+    wanted = reduce(Need.also, map(provided, equations.values()))
+    grid = grid_for(marks[0].point.system.equation.space.grid, wanted)
     for j, mark in enumerate(marks):
         if point := _moved(mark.point, grid):
             U = Surface(point.system, point.state, _sizes(point, plan)).projected(point.state).U
@@ -250,16 +249,14 @@ class Follower:
         equation, criterion = self.system.equation, self.criterion
         self.vanishing.settle(state)
         offer, wanted = provided(equation), need(equation, state)
-        frequency, exposure = (
-            float(np.maximum(criterion.squared_frequency(state), 0) ** 0.5),
-            criterion.exposure(),
-        )
+        frequency = float(np.maximum(criterion.squared_frequency(state), 0) ** 0.5)
+        exposure = criterion.exposure()
         if self.exacting and (exposure > CONTAINED or not wanted.met_by(equation.space.grid)):
             roomy = wanted.times(ROOM, ROOM)
             box = offer.times(box=2 if exposure > CONTAINED else 1).also(roomy)
             raise Outgrown(box._replace(wavenumber=roomy.wavenumber))
         point = self.point._replace(
-            system=held_at(self.point.system, state), state=state, frequency=np.nan_to_num(frequency)
+            system=self.point.system.at(state), state=state, frequency=np.nan_to_num(frequency)
         )
         status, reason = "ok", ""
         if exposure > EXPOSED:

@@ -68,9 +68,8 @@ class Operator:
         return self._map(rows) / self.scale
 
     def precondition(self, rows: Array) -> Array:
-        return (
-            self.rows.pack(self.jacobian.precondition(self.rows.unpack(rows) / self._mobility)) * self.scale
-        )
+        fields = self.rows.unpack(rows) / self._mobility
+        return self.rows.pack(self.jacobian.precondition(fields)) * self.scale
 
     def reduced(self, rows: Array) -> tuple[Array, Array, Array, float]:
         """Orthonormal rows X that span these, the Λ and R in A X = Λ X + R, and the size of R."""
@@ -104,18 +103,16 @@ class Operator:
         """A in the medium, as a matrix for each wavenumber: its response to an impulse at a typical node."""
         size = self._components(self.kernel[:0]).shape[1]
         envelope = self.grid.flat(self.envelope).reshape(-1, self.grid.size)[0]
-        impulse = np.eye(1, self.grid.size, np.argsort(envelope)[self.grid.size // 2]).reshape(
-            self.grid.shape
-        )
+        impulse = np.zeros(self.grid.shape)
+        impulse.flat[np.argsort(envelope)[self.grid.size // 2]] = 1
         responses = self._components(self.apply(self._rows(np.multiply.outer(np.eye(size), impulse))))
         return np.asarray(self.grid.flat(self.grid.forward(responses) / self.grid.forward(impulse)).T)
 
     def _components(self, rows: Array) -> Array:
         """The real and imaginary parts of the fields, along the second axis."""
-        parts = rows.reshape(
-            len(rows), np.prod(self.shape) // self.grid.size, self.grid.size, 1 if self.real else 2
-        )
-        return parts.swapaxes(2, 3).reshape(len(rows), parts.shape[1] * parts.shape[3], *self.grid.shape)
+        fields, parts = self.jacobian.space.size // self.grid.size, 1 if self.real else 2
+        apart = rows.reshape(len(rows), fields, self.grid.size, parts).swapaxes(2, 3)
+        return apart.reshape(len(rows), fields * parts, *self.grid.shape)
 
     def _rows(self, components: Array) -> Array:
         parts = components.reshape(len(components), -1, 1 if self.real else 2, self.grid.size)
@@ -215,9 +212,8 @@ class Modes:
                 break
             rtol = min(max(size, ACCURACY / size / 3), 1e-2)
             before, excluded = size, np.concatenate([A.kernel, X])
-            X, matrix, residual, size = A.reduced(
-                X - A.solve(matrix, residual, excluded, rtol, self._inverse)
-            )
+            correction = A.solve(matrix, residual, excluded, rtol, self._inverse)
+            X, matrix, residual, size = A.reduced(X - correction)
             if before / 4 < size < STALLED:
                 break
         if not (size < STALLED and np.linalg.svd(X @ self.rows.T, compute_uv=False).min() > ALIKE):

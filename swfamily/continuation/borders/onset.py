@@ -13,7 +13,7 @@ from ...stability.verdict import verdict as verdict_of
 from ..tracing.curve import Curve, Lost, Node
 from ..tracing.walk import Walk
 from .criteria import Background, BranchPoint, Fold, Oscillation, RealPair, ZeroSlope, is_lossless
-from .surface import Criterion, Surface, held_at
+from .surface import Criterion, Surface
 
 VANISHES = 1e-4  # a test function at its own point, even if that was found on a coarser grid
 BEYOND = 1e-3  # of a bracket: how far past an onset the soliton must have stopped growing
@@ -67,7 +67,7 @@ def onset(system: System, state: State, first: str, bracket: tuple[float, float]
         bracket = min(bracket[0] - margin, state.p[first]), max(bracket[0] + margin, state.p[first])
     curve = Curve(system, first, bracket, state)
     ends = [_walked(curve, state, direction) for direction in (-1, 1)]
-    verdicts = [verdict_of(Soliton(held_at(system, end), end)) for end in ends]
+    verdicts = [verdict_of(Soliton(system.at(end), end)) for end in ends]
     if [verdict.stability for verdict in verdicts].count("unstable") != 1:
         raise Lost("The soliton is not unstable at just one end of the bracket.")
     side = int(verdicts[1].stability == "unstable")
@@ -80,7 +80,7 @@ def onset(system: System, state: State, first: str, bracket: tuple[float, float]
             return found
         part = Curve(system, first, (bracket[0], beyond) if direction > 0 else (beyond, bracket[1]), state)
         state = _walked(part, state, direction)
-        verdict = verdict_of(Soliton(held_at(system, state), state))
+        verdict = verdict_of(Soliton(system.at(state), state))
         # A verdict holds for open space, where the same mode may stop a little later than in this box.
         distance = abs(complex(verdict.growth_rate, verdict.frequency - found.frequency))
         if verdict.stability != "unstable" or distance < SAME_MODE * value.real:
@@ -92,10 +92,11 @@ def _walked(curve: Curve, state: State, direction: int) -> State:
     """The soliton at the end of the interval that lies in this direction."""
     if state.p[curve.name] == curve.bounds[direction > 0]:
         return state
-    *_, last = None, *(walk := Walk(curve.start(state, direction), points=1))
-    if last is None or walk.collapsed:
+    for arc in (walk := Walk(curve.start(state, direction), points=1)):
+        state = arc.b.state
+    if walk.collapsed:
         raise Lost(walk.collapsed)
-    return last.b.state
+    return state
 
 
 def _first_zero(system: System, start: Node, instability: str, value: complex, order: int) -> Special:
@@ -114,9 +115,8 @@ def _first_zero(system: System, start: Node, instability: str, value: complex, o
     else:  # it grows too slowly to be seen
         criterion = BranchPoint(system, state, order, 0j)
     found = _zero_of(criterion, system, start)
-    return found._replace(
-        frequency=np.nan_to_num(criterion.squared_frequency(found.state)) ** 0.5, order=order
-    )
+    frequency = np.nan_to_num(criterion.squared_frequency(found.state)) ** 0.5
+    return found._replace(frequency=frequency, order=order)
 
 
 def _zero_of(criterion: Criterion, system: System, start: Node) -> Special:
@@ -131,7 +131,7 @@ def _zero_of(criterion: Criterion, system: System, start: Node) -> Special:
         if before * after <= 0:
             state = arc.zero(lambda node: criterion(node.state)).state
             if abs(criterion(state)) < VANISHES:
-                return Special(held_at(system, state), state, start.curve.name, criterion.kind)
+                return Special(system.at(state), state, start.curve.name, criterion.kind)
         criterion.settle(arc.b.state)
         before = criterion(arc.b.state)
     raise Lost("No mode of the soliton stops growing within the bracket.")

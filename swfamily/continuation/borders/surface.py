@@ -44,16 +44,6 @@ class Criterion(ABC):
         return 0.0
 
 
-def along(state: State, direction: State, step: float) -> State:
-    numbers = {name: value + step * direction.p.get(name, 0.0) for name, value in state.p.items()}
-    return State(state.U + step * direction.U, numbers)
-
-
-def held_at(system: System, state: State) -> System:
-    """The System with its parameters and given quantities at this state's values."""
-    return system.with_given(**{name: state.p[name] for name in (*system.equation.params, *system.given)})
-
-
 class Surface:
     """The solutions of a System with two of its given quantities or parameters set free, or with one.
 
@@ -91,8 +81,8 @@ class Surface:
         self._measure(state)
         for tangent in tangents:
             for axis in self._axes:
-                tangent = along(tangent, axis, -self.dot(axis, tangent))
-            self._axes.append(along(tangent, tangent, self.dot(tangent, tangent) ** -0.5 - 1))
+                tangent = tangent.plus(axis, -self.dot(axis, tangent))
+            self._axes.append(tangent.plus(tangent, self.dot(tangent, tangent) ** -0.5 - 1))
 
     def _measure(self, state: State) -> None:
         linear = Linearisation(self._system, state)
@@ -131,7 +121,7 @@ class Surface:
         if linear.residual < ON_SURFACE:
             return linear.state
         rtol = float(np.clip(ON_SURFACE / linear.residual, 1e-7, 1e-2))
-        return along(linear.state, linear.solve(-linear.R, -linear.misses, rtol)[0], 1)
+        return linear.state.plus(linear.solve(-linear.R, -linear.misses, rtol)[0])
 
 
 class Vanishing:
@@ -172,11 +162,11 @@ class Vanishing:
 
     def _slope(self, soliton: State, value: float, tangent: State) -> float:
         try:
-            return (self.criterion(along(soliton, tangent, DIFFERENCE)) - value) / DIFFERENCE
+            return (self.criterion(soliton.plus(tangent, DIFFERENCE)) - value) / DIFFERENCE
         except InputError:  # the model has no meaning on that side
-            return (value - self.criterion(along(soliton, tangent, -DIFFERENCE))) / DIFFERENCE
+            return (value - self.criterion(soliton.plus(tangent, -DIFFERENCE))) / DIFFERENCE
 
     def _distance(self, a: State, b: State) -> float:
-        difference = along(a, b, -1)
+        difference = a.plus(b, -1)
         length = self.surface.dot(difference, difference) ** 0.5
         return max(length, np.finfo(float).tiny * any(difference.p.values()))

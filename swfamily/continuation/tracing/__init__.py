@@ -7,8 +7,10 @@ signals     all the test functions, and their noise
 events      the search for their zeros on one step
 landmarks   recognising a solution again
 grids       the grid on which to walk, and the one for the result
+ends        where a branch ends
 branch      one branch from its start to its end
-rows        its points on the result's grid, each with its status
+transfer    its points, solved on the result's grid
+rows        their measures and statuses
 branching   the first points of the branches that leave a bifurcation
 diagram     all the branches, each once
 """

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from ...equations.protocols import State, Symmetry
-from ...solvers.newton import sensitivity
+from ...solvers.linearisation import sensitivity
 from ...space.grid import Array
 from ...space.subspace import NEARLY, Subspace
 from .branch import LEAST_POINTS, Branch, Mark

@@ -102,13 +102,12 @@ class Curve:
         return self.subspace.unpack(x[..., : self.size])
 
     def state(self, x: Array) -> State:
-        return State(
-            self.field(x), self._values | dict(zip(self.names, x[self.size :].tolist(), strict=True))
-        )
+        numbers = dict(zip(self.names, x[self.size :].tolist(), strict=True))
+        return State(self.field(x), self._values | numbers)
 
     def start(self, state: State, direction: float) -> "Node":
         """The node at a solution, heading for higher (+1) or lower (−1) values. Raises Lost at a fold."""
-        x = self.vector(State(state.U, self.system.values(state.p)))
+        x = self.vector(self.system.completed(state))
         node = self.at_value(x, x[-1], x, reach=1e-2)
         node.tangent *= np.sign(node.rate * direction)
         return node
@@ -213,6 +212,11 @@ class Node:
     @property
     def state(self) -> State:
         return self.linear.state
+
+    @property
+    def root(self) -> Root:
+        """The same solution without its Jacobian, which is large."""
+        return Root(self.state, self.linear.residual, iterations=self.iterations, scale=self.linear.scale)
 
     @cached_property
     def system(self) -> System:

@@ -52,6 +52,7 @@ class Test(NamedTuple):
     end: int = 0
     """For an eigenvalue: which modes, and which of them at each end of the arc."""
     remote: bool = False
+    """Whether the mode belongs to the box, so that its crossing is no event."""
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -113,6 +114,7 @@ class Detector:
         gap = self._margin / arc.length
         zeros = [test.zero for test in flipping if test.event != "hopf"]
         if zeros and gap < 1 / 4:
+            # Cut on both sides of the first zero. If that does not isolate it soon, bisect every other time.
             theta = 0.5 if depth > 3 and depth % 2 else min(zeros)
             cuts = [cut for cut in (theta - gap, theta + gap) if gap / 2 < cut < 1 - gap / 2]
         elif flipping and flipping[0].event == "fold" and signature_rate(a.node) @ signature_rate(b.node) < 0:
@@ -124,13 +126,13 @@ class Detector:
             cuts = [min(max(dips[0], 0.2), 0.8) if dips else 0.5]
         else:
             self.unexplained += [a.node.value] if lost_track else []
-            yield from (
-                event for _, event in sorted(self._located(arc, a, b, flipping), key=lambda pair: pair[0])
-            )
+            located = sorted(self._located(arc, a, b, flipping), key=lambda pair: pair[0])
+            yield from (event for _, event in located)
             return
         points = [a, *(Signals(self._probe(arc, cut), a) for cut in cuts), b]
         for j in range(len(cuts) + 1):
-            yield from self._search(points[j], points[j + 1], points[j - 1 if j else 2], depth + 1)
+            neighbour = points[j - 1] if j else points[2]
+            yield from self._search(points[j], points[j + 1], neighbour, depth + 1)
 
     def _probe(self, arc: Arc, theta: float) -> Node:
         if arc.length > 4 * self._margin:
@@ -239,10 +241,8 @@ def _tests(arc: Arc, a: Signals, b: Signals, neighbour: Signals | None) -> Itera
             event = "hopf" if kind == HOPF else "bifurcation"
             test = Test(event, parabola(here.values[i], there.values[j], third), kind, i, j)
             if alive(test):
-                grid = arc.curve.space.grid
-                yield test._replace(
-                    remote=belongs_to_box(grid, here.field(i)) and belongs_to_box(grid, there.field(j))
-                )
+                modes = here.field(i), there.field(j)
+                yield test._replace(remote=all(belongs_to_box(arc.curve.space.grid, mode) for mode in modes))
 
 
 def _lost_oscillation(a: Signals, b: Signals, tests: list[Test]) -> bool:

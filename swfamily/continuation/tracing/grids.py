@@ -50,21 +50,19 @@ class Grids(NamedTuple):
         return grid_for(self.original, self.needed, least=min(self.original.shape))
 
     def including(self, other: "BaseGrid | Grids") -> "Grids":
-        more = (
-            other.needed if isinstance(other, Grids) else Need.of(other)._replace(same_nodes=self.same_nodes)
-        )
+        more = other.needed if isinstance(other, Grids) else Need.of(other)
         if more is None:
             return self
-        return self._replace(needed=more if self.needed is None else more.also(self.needed))
+        more = more._replace(same_nodes=self.same_nodes)
+        return self._replace(needed=more.also(self.needed or more))
 
     def enlarged(self, box: bool, detail: bool) -> "Grids":
         """With a larger or a finer result, if that is affordable."""
         result = self.result
         margin = MARGIN[len(result.shape)]
         larger = grid_for(result, Need.of(result).times(margin if box else 1, margin if detail else 1))
-        return (
-            self.including(larger) if self._affords(larger) and not (self.same_nodes or self.final) else self
-        )
+        may_change = not (self.same_nodes or self.final)
+        return self.including(larger) if may_change and self._affords(larger) else self
 
     def _affords(self, grid: BaseGrid) -> bool:
         most = MOST_NODES[len(grid.shape)] if grid.directions else MOST_RADIAL
@@ -79,10 +77,8 @@ class Grids(NamedTuple):
         trimmed = first and self.chosen and grid.dim == 1
         if grid.size <= FEW_NODES or self.same_nodes or not (roomy or trimmed):
             return None
-        other = self._for(grid, _need(node))
-        return (
-            other if other is not None and other.size * (1 if trimmed else WORTHWHILE) <= grid.size else None
-        )
+        other, saving = self._for(grid, _need(node)), 1 if trimmed else WORTHWHILE
+        return other if other is not None and saving * other.size <= grid.size else None
 
     def better(self, node: Node) -> BaseGrid | None:
         """Another grid, if this one no longer holds the soliton."""

@@ -6,6 +6,7 @@ the symmetries, and hold the charges that are given. Perturbations may break any
 At a Hopf point a complex pair of eigenvalues of the flow crosses the imaginary axis.
 """
 
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,14 +16,16 @@ from ...linalg.near_zero import MOST_COUNTED, Eigenpairs, near_zero
 from ...space.grid import Array, BaseGrid
 from ...space.subspace import Subspace
 from ...stability.box import SEARCH, Box
+from ...stability.medium import Medium
+from ...stability.perturbations import Perturbations
 from ...stability.records import Mode
+from ...stability.refine import refined
 from ...stability.soliton import Soliton
 from .curve import Lost, Node
 
 MATCH = 0.5  # the least overlap of a mode with its continuation, which a triple eigenvalue still has
 REAL = 0.2  # an eigenvalue with a smaller phase is real, as far as a rough search can tell
-# The amplitudes of the waves that the flow's matrices may leave out: for all eigenvalues, and for one.
-SURVEY, SHARP = (1e-4, 1e-5, 1e-6), (1e-8, 1e-7, 1e-6, 1e-5)
+SURVEY = (1e-4, 1e-5, 1e-6)  # the amplitudes of the waves that the flow's matrices may leave out
 NEAR_AXIS = 0.02  # of the scale: an eigenvalue further left at both ends of a step does not cross on it
 NEUTRAL = 1e-10  # of the scale: a smaller growth rate has no sign, as when there is no loss
 OUTER, INNER = 0.05, 0.5  # a mode with these amplitudes at the edge and a little inside belongs to the box
@@ -151,7 +154,7 @@ def _surveyed(soliton: Soliton) -> Box:
 
 def sharpened(mode: Mode, soliton: Soliton, near: complex) -> Mode:
     """The continuation of a mode at another soliton, from an estimate of its eigenvalue there."""
-    for tail in SHARP:
-        if (box := Box(soliton, tail, orders=[mode.of.order])).dense:
-            return box.part_of(mode).near(near, 1)[0]
-    raise Lost("The grid is too large to locate a Hopf point.")
+    found = refined(Perturbations(soliton, mode.of.order), Medium(soliton), replace(mode, value=near))
+    if found is None:
+        raise Lost("The critical mode is lost among others.")
+    return found

@@ -76,14 +76,15 @@ class Signals:
     def slope(self) -> float:
         """With no units, and multiplied by the rate along the branch, which cancels its pole at a fold."""
         node, curve = self.node, self.node.curve
-        rates = [name for name in curve.equation.numbers if name in curve.fixed.given]
-        rates = [n for n in rates if n.startswith(("kappa", "velocity")) and node.linear.column(n).any()]
+        given = {*curve.fixed.given} & {*curve.equation.numbers}
+        rates = [name for name in (*curve.fixed.kappas, "velocity") if name in given]
+        rates = [name for name in rates if node.linear.column(name).any()]
         if not curve.equation.conservative or not rates:
             return np.nan
         if rates == [curve.name]:
             return _charge_slope(node, curve.name, curve.state(node.tangent))
         fixed = Linearisation(node.system, node.state)
-        responses = [fixed.solve(-fixed.column(n), -fixed.slopes(n), TANGENT_ACCURACY)[0] for n in rates]
+        responses = [fixed.sensitivity(name, TANGENT_ACCURACY) for name in rates]
         units = [node.linear.size(name) for name in rates]
         D = np.array([[_charge_slope(node, name, change) for change in responses] for name in rates])
         return float(np.linalg.det(D * units) * node.rate / node.unit) if np.isfinite(D).all() else np.nan
@@ -123,21 +124,17 @@ def _charge_slope(node: Node, rate: str, change: State) -> float:
     The column ∂R/∂κ is half the gradient of N, and ∂R/∂v that of P. A dark soliton's P also holds its phase
     jump, so that is differenced.
     """
-    equation, column, (U, p) = node.curve.equation, node.linear.column(rate), node.state
+    equation, column = node.curve.equation, node.linear.column(rate)
     space = equation.space
     unit = space.norm(column) * node.norm
     if rate != "velocity" or equation.far_field.kind != "background":
         return space.inner(column, change.U) / unit
     step = NUDGE * node.norm / (space.norm(change.U) or 1)
-    unknowns = node.system.unknowns
-    ahead, behind = (
-        float(equation.observables(U + h * change.U, p | {n: p[n] + h * change.p[n] for n in unknowns})["P"])
-        for h in (step, -step)
-    )
+    change = State(change.U, {name: change.p[name] for name in node.system.unknowns})
+    ahead, behind = (float(equation.observables(*node.state.plus(change, h))["P"]) for h in (step, -step))
     difference = (ahead - behind) / unit
-    return (
-        difference / (2 * step) if abs(difference) < np.sqrt(NUDGE) else np.nan
-    )  # P jumps at a black soliton
+    is_smooth = abs(difference) < np.sqrt(NUDGE)  # P jumps at a black soliton
+    return difference / (2 * step) if is_smooth else np.nan
 
 
 def _pinning(node: Node) -> float:
@@ -147,10 +144,9 @@ def _pinning(node: Node) -> float:
     if finer is None or (moved := curve.equation.moved(node.state, finer)) is None:
         return 0.0
     dU = curve.field(node.tangent)
-    change = _nonlinear_part(*moved, curve.space.resample(dU, finer)) - _nonlinear_part(
-        curve.equation, node.state, dU
-    )
-    return abs(change) / (2 * node.norm**2 * node.linear.scale)
+    here = _nonlinear_part(curve.equation, node.state, dU)
+    there = _nonlinear_part(*moved, curve.space.resample(dU, finer))
+    return abs(there - here) / (2 * node.norm**2 * node.linear.scale)
 
 
 def _nonlinear_part(equation: Equation, state: State, V: Array) -> float:

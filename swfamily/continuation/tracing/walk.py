@@ -73,9 +73,8 @@ def bracketed_zero(f: Callable[[float], float], first: float, last: float, xtol:
     from scipy.optimize import brentq  # slow to import, and a plain family does not need it
 
     known = {0.0: first, 1.0: last}
-    return float(
-        brentq(lambda theta: known[theta] if theta in known else f(theta), 0, 1, xtol=xtol, disp=False)
-    )
+    zero = brentq(lambda theta: known[theta] if theta in known else f(theta), 0, 1, xtol=xtol, disp=False)
+    return float(zero)
 
 
 def roots(polynomial: Array, low: float = 0, high: float = 1) -> list[float]:
@@ -113,7 +112,8 @@ class Walk:
 
     def __iter__(self) -> Iterator[Arc]:
         while not self.collapsed:
-            most_growth, self._refused = 1 if self._refused else 3, False
+            most_growth = 1 if self._refused else 3
+            self._refused = False
             self.step = min(self.step, self._longest())
             try:
                 with np.errstate(all="ignore"):
@@ -127,10 +127,11 @@ class Walk:
                 continue
             if arc.b.value in self.curve.bounds:
                 return
-            cubic, self.node, self._behind = self._behind is not None, arc.b, arc
             turn = arc.a.angle(arc.a.tangent, arc.b.tangent)
-            miss = arc.b.correction / (arc.length * REACH / 2)  # it goes as the cube of the step
-            self.step /= max(1 / most_growth, turn / TURN, miss ** (1 / 3) if cubic else 0)
+            # A cubic's miss goes as the cube of the step. The first step was predicted by a straight line.
+            miss = arc.b.correction / (arc.length * REACH / 2) if self._behind else 0
+            self.step /= max(1 / most_growth, turn / TURN, miss ** (1 / 3))
+            self.node, self._behind = arc.b, arc
 
     def _longest(self) -> float:
         smooth = self._behind is not None and self.node.correction < PREDICTED * self._behind.length
@@ -141,11 +142,8 @@ class Walk:
         a, guide = self.node, self._behind
         if guide is None or self.step > 4 * guide.length:
             # A straight line. The model is not evaluated at its end, which may lie beyond a bound.
-            guide, start, stride = (
-                Arc(a, Node(a.curve, a.x + self.step * a.tangent, a.tangent, a.linear)),
-                0,
-                1.0,
-            )
+            guide = Arc(a, Node(a.curve, a.x + self.step * a.tangent, a.tangent, a.linear))
+            start, stride = 0, 1.0
         else:
             start, stride = 1, self.step / guide.speeds[1]
         b = self._on_bound(guide, start, start + LAST_STEP * stride)

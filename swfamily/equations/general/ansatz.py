@@ -70,12 +70,10 @@ class Ansatz:
             self.windings = None  # a dark vortex is about as wide as a black soliton
         self.axes = axes = len(grid.shape)
         self.steepness = max(STEEPNESS.values()) if self.structure.trapped else STEEPNESS[axes]
-        self.unit = (
-            Grid([REACH[axes]] * axes, POINTS[axes]) if self.windings is None else self._unit_disc(grid)
-        )
-
-    def _unit_disc(self, grid: BaseGrid) -> BaseGrid:
-        return grid.spanning([REACH[1]], [POINTS[1] // 2])
+        self.unit: BaseGrid = Grid([REACH[axes]] * axes, POINTS[axes])
+        """The grid of a trial with ℓ = 1."""
+        if self.windings is not None:
+            self.unit = grid.spanning([REACH[1]], [POINTS[1] // 2])
 
     @cached_property
     def site(self) -> Array:
@@ -83,12 +81,11 @@ class Ansatz:
         structure, grid = self.structure, self.medium.grid
         if not grid.directions:
             return np.zeros(1)
-        summit = (
-            grid.centres
-            if structure.homogeneous or structure.landscape is None
-            else structure.landscape.summit
+        if structure.homogeneous or structure.landscape is None:
+            return np.array(grid.centres)
+        return np.where(
+            np.isin(grid.directions, structure.free_axes), grid.centres, structure.landscape.summit
         )
-        return np.where(np.isin(grid.directions, structure.free_axes), grid.centres, summit)
 
     @property
     def widest(self) -> float:
@@ -143,12 +140,10 @@ class Ansatz:
 
     def carriers(self, trials: Trials) -> Array:
         """Each field's k₀. It follows the leaders', and is zero without a phase symmetry."""
-        changes = {j: trials.shapes[j, CARRIER] / np.exp(trials.lengths[0]) for j in self.roles.kappas}
         if self.windings is not None:
             return 0 * trials.carriers
-        return trials.carriers + np.array(
-            [change + np.zeros(trials.size) for change in self.roles.spread(changes)]
-        )
+        changes = {j: trials.shapes[j, CARRIER] / np.exp(trials.lengths[0]) for j in self.roles.kappas}
+        return trials.carriers + [change + np.zeros(trials.size) for change in self.roles.spread(changes)]
 
     def jumps(self, trials: Trials) -> Array:
         """Each field's phase jump."""
@@ -213,11 +208,9 @@ class Ansatz:
         linear, rest = terms.linear(U, rates), terms.rest(U)
         flat = [B + np.zeros(1) for B in self.B]
         halfway = terms.rest([(field + B) / 2 for field, B in zip(U, flat, strict=True)])
-        without = (
-            terms.rest([B + 0 * field for field, B in zip(U, flat, strict=True)])
-            if self.B.any()
-            else [0] * len(U)
-        )
+        without: Any = [0] * len(U)
+        if self.B.any():
+            without = terms.rest([B + 0 * field for field, B in zip(U, flat, strict=True)])
 
         def size(field: Any) -> Array:
             return np.asarray(np.sqrt(unit.integrate(intensity(field + 0 * U[0]))))

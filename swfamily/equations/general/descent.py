@@ -19,41 +19,9 @@ from .equation import GeneralEquation
 from .existence import is_embedded
 
 STEPS = 300
-SCALINGS = 12
 SHORTEST = 1e-3  # share of the way to the given κ
 NOISE = 0.1  # of the norm
 STAGE, STAGES = 4.0, 256  # an evolution lasts this many of the field's own time scales, this many times
-
-
-def renormalised(equation: GeneralEquation, system: System, state: State) -> State:
-    """The state with the given norms, and with ⟨U, R⟩ = 0 for the fields that turn with each given κ.
-
-    Only the amplitudes change, as in spectral renormalisation (Ablowitz and Musslimani, Opt. Lett. 30, 2140,
-    2005). One Newton step in the intensities is exact for cubic terms.
-    """
-    space, roles = equation.space, equation.roles
-    groups = np.array([roles.row(j) != 0 for j, name in roles.kappas.items() if name in system.given])
-    state = system.seeded(
-        State(state.U, {name: state.p[name] for name in roles.jumps.values() if name in state.p})
-    )
-    for _ in range(SCALINGS if len(groups) else 0):
-        U, p = state
-        parts = np.array([equation.scaled(group, U) for group in groups])
-        R, images = equation.residual(U, p), equation.linearise(U, p).apply(parts)
-        pulls = np.array([space.inner(part, R) for part in parts])
-        slopes = np.array([[space.inner(part, image) for image in images] for part in parts]) - np.diag(pulls)
-        sizes = np.sqrt(abs(np.diag(slopes)))
-        sizes[sizes == 0] = 1  # a field that is absent
-        slopes /= np.outer(sizes, sizes)
-        if not (np.isfinite(slopes).all() and np.isfinite(pulls).all()):
-            break
-        change = np.linalg.lstsq(slopes, -2 * pulls / sizes, rcond=1e-6)[0] / sizes
-        factors = np.clip(1 + change, 0.25, 4) ** 0.5
-        shares = groups / np.maximum(groups.sum(axis=0), 1)
-        state = State(equation.scaled(np.exp(np.log(factors) @ shares), U), p)
-        if abs(change).max() < 1e-2:
-            break
-    return state
 
 
 def relaxed(equation: GeneralEquation, system: System, state: State, tol: float) -> State:
@@ -97,7 +65,7 @@ def off_the_saddle(equation: GeneralEquation, system: System, root: Root) -> Sta
 
     At a minimum, only the amplitude that belongs to each given κ can lower the action.
     """
-    amplitudes = sum(name in system.given for name in equation.roles.kappas.values())
+    amplitudes = len(system.kappas)
     (U, p), space = root.state, equation.space
     if root.linear is None or _is_round(equation, root) or is_embedded(system, root):
         return None
@@ -125,9 +93,8 @@ def evolved(equation: Equation, state: State) -> Iterator[Array]:
     with suppress(Breakdown):
         integrator = Integrator(Motion(equation, state), U, tol=1e-3)
         for stage in range(1, STAGES + 1):
-            (U,) = integrator.through(
-                np.array([integrator.eta + STAGE / equation.linearise(U, state.p).scale])
-            )
+            duration = STAGE / equation.linearise(U, state.p).scale
+            (U,) = integrator.through(np.array([integrator.eta + duration]))
             if not 0.05 < height(U) / height(state.U) < 100 or misfit(equation, State(U, state.p)).box > 0.3:
                 return
             if stage in (4, 8, 16, 32, 64, 128, STAGES):

@@ -7,8 +7,8 @@ For ψ_j = U_j(ξ − vη) exp(iκ_j η) its residual is
 If there is an energy, the weights w_j make R half the gradient of the action, Σ κ_j w_j N_j − vP − E.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ...model.model import Model
 from ...space.grid import Array, BaseGrid
 from ...space.space import Space
 from ..differences import slope_of
+from ..memory import Recent
 from ..protocols import Evolution, Quantity, State, Symmetry, Values
 from .far_field import Surroundings
 from .jacobian import GeneralJacobian
@@ -29,7 +30,6 @@ from .observables import observe
 from .roles import Roles
 from .symmetry import Reflected, continuous_symmetries, deciding, reflections_of
 
-REMEMBERED = 16  # media, at different values of the parameters
 SMALL = 2**14  # nodes of a grid whose equation is worth remembering
 RIM = 0.04  # the share of the box over which a background's current is averaged
 
@@ -43,10 +43,8 @@ class GeneralEquation:
         self.model, self.grid, self.params = model, grid, model.params
         self.given = tuple(name for name in given if name not in model.params)
         self.space = Space(grid, model.fields)
-        self._structures: dict[tuple[float, ...], Structure] = {}
-        self._media: dict[tuple[float, ...], Medium] = {}
-        self._on_other_grids: dict[BaseGrid, GeneralEquation] = {}
-        self._symmetries: dict[Any, Any] = {}
+        self._structures, self._media = Recent[Structure](), Recent[Medium]()
+        self._on_other_grids, self._symmetries = Recent[GeneralEquation](), Recent[list[Any]]()
         structure = self._structure({})
         self.roles = roles = Roles(structure, self.given)
         self.numbers, self.conservative = roles.numbers, roles.conservative
@@ -73,22 +71,15 @@ class GeneralEquation:
 
     def _structure(self, p: Values) -> Structure:
         params = {name: float(p.get(name, value)) for name, value in self.params.items()}
-        key = tuple(params.values())
-        if key not in self._structures:
-            _remember(
-                self._structures,
-                key,
-                Structure(self.model.program, self.model.respelt(params), self.grid.dim),
-            )
-        return self._structures[key]
+        model, dim = self.model, self.grid.dim
+        key = dim, *params.values()
+        return self._structures.find(key, lambda: Structure(model.program, model.respelt(params), dim))
 
     def medium(self, p: Values) -> Medium:
         """The sampled terms at the numbers in p. Raises InputError if those make the model meaningless."""
         names = (*self.params, *self.roles.backgrounds.values(), *self.roles.jumps.values())
         key = tuple(p.get(name, self.params.get(name, 0.0)) for name in names)
-        medium = self._media.pop(key, None) or Medium(self._structure(p), self.roles, self._frame, p)
-        _remember(self._media, key, medium)
-        return medium
+        return self._media.find(key, lambda: Medium(self._structure(p), self.roles, self._frame, p))
 
     @property
     def homogeneous(self) -> bool:
@@ -131,30 +122,20 @@ class GeneralEquation:
 
     def scaled(self, factors: Array, U: Array) -> Array:
         """Each field times its factor."""
-        return self._scaled(factors, self.space.split(U))
-
-    def _scaled(self, factors: Array, fields: Any) -> Array:
-        return self.space.join(
-            [field if c == 1 else c * field for c, field in zip(factors, fields, strict=True)]
-        )
+        return self.space.weighted(factors, self.space.split(U))
 
     def symmetries(self, p: Values) -> Sequence[Symmetry]:
-        return self._found(lambda: continuous_symmetries(self.space, self.medium, p), "continuous", p)
+        key = "continuous", deciding(self.medium(p), p)
+        return self._symmetries.find(key, lambda: continuous_symmetries(self.space, self.medium, p))
 
     def reflections(self, p: Values) -> Sequence[Reflected]:
-        return self._found(lambda: reflections_of(self.space, self.medium(p), p), "discrete", p)
-
-    def _found(self, find: Callable[[], list[Any]], kind: str, p: Values) -> list[Any]:
-        """Symmetries, remembered for as long as what decides them stays the same."""
-        key = kind, deciding(self.medium(p), p)
-        if key not in self._symmetries:
-            _remember(self._symmetries, key, find())
-        return self._symmetries[key]
+        key = "discrete", deciding(self.medium(p), p)
+        return self._symmetries.find(key, lambda: reflections_of(self.space, self.medium(p), p))
 
     def residual(self, U: Array, p: Values) -> Array:
         """For one state, or for a batch with an array for any κ and for the velocity."""
         medium = self.medium(p)
-        return self._scaled(medium.weights, medium.terms(list(self.space.split(U)), medium.rates(p)))
+        return self.space.weighted(medium.weights, medium.terms(list(self.space.split(U)), medium.rates(p)))
 
     def linearise(self, U: Array, p: Values) -> GeneralJacobian:
         medium = self.medium(p)
@@ -165,10 +146,10 @@ class GeneralEquation:
         medium, space, fields = self.medium(p), self.space, list(self.space.split(U))
         for leader, rate in self.roles.kappas.items():
             if name in (rate, f"kappa_{space.fields[leader]}") and name not in self.params:
-                return self._scaled(medium.weights * self.roles.row(leader), fields) * 1.0
+                return self.space.weighted(medium.weights * self.roles.row(leader), fields) * 1.0
         if name == "velocity" and name not in self.params:
             waves = zip(medium.terms.wavenumbers[0], fields, strict=True)
-            return self._scaled(medium.weights, [k(field) for k, field in waves])
+            return self.space.weighted(medium.weights, [k(field) for k, field in waves])
         value, rates = p[name] if name in p else self.params[name], medium.rates(p)
         parts = [
             space.join(medium.terms.linear(fields, rates)),
@@ -190,11 +171,9 @@ class GeneralEquation:
         with np.errstate(all="ignore"):
             found = observe(self.space, self.medium(p), batch, p, self.far_field.background(batch[0], p))
         found = {"U": batch * self.far_field.twist(p), **found}
-        return (
-            {name: np.asarray(column[0]) for name, column in found.items()}
-            if U.shape == self.space.shape
-            else found
-        )
+        if U.shape == self.space.shape:
+            return {name: np.asarray(column[0]) for name, column in found.items()}
+        return found
 
     def state(self, variables: Mapping[str, Array]) -> State:
         names = (*self.params, *self.numbers)
@@ -227,17 +206,10 @@ class GeneralEquation:
         if grid == self.grid:
             return self, state
         try:
-            other = self._on_other_grids.get(grid) or type(self)(self.model, grid, self.given)
-            other._structures = self._structures if grid.dim == self.grid.dim else other._structures
+            make = partial(type(self), self.model, grid, self.given)
+            other = self._on_other_grids.find(grid, make) if grid.size <= SMALL else make()
+            other._structures = self._structures
             other.medium(state.p)
         except InputError:
             return None
-        if grid.size <= SMALL:
-            _remember(self._on_other_grids, grid, other)
         return other, State(self.far_field.carried(*state, grid), dict(state.p))
-
-
-def _remember(memory: dict[Any, Any], key: Any, value: Any) -> None:
-    memory[key] = value
-    if len(memory) > REMEMBERED:
-        memory.pop(next(iter(memory)), None)

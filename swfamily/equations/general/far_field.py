@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...errors import InputError
-from ...space.grid import Array, BaseGrid, intensity
+from ...space.grid import Array, BaseGrid, as_components, intensity
 from ...space.space import Space
 from ..protocols import State, Values
 from .flat import wave_matrices
@@ -55,21 +55,16 @@ class Surroundings:
             return field * excess
         # The tail of a vortex, −m²/r², is known, and the grid continues it. Only the core must fit.
         r = self._space.grid.axes[0]
-        return np.asarray(
-            field / np.cosh(np.minimum(r / np.interp(-0.5, np.maximum.accumulate(excess), r), 300))
-        )
+        core = np.interp(-0.5, np.maximum.accumulate(excess), r)
+        return np.asarray(field / np.cosh(np.minimum(r / core, 300)))
 
     def essential(self, U: Array, p: Values, k: Array) -> Array | None:
         """Beyond 1D, k holds a row of components for each wave, or the first alone."""
         medium, B = self._media(p), self.background(U, p)
         if self.kind == "ring" or not medium.far_places or not np.isfinite(B).all():
             return None
-        components = np.zeros((medium.structure.dimension, len(k)))
-        given = np.reshape(k, (len(k), -1)).T
-        components[: len(given)] = given
-        matrices = [
-            wave_matrices(medium.structure, x, B, medium.rates(p), components) for x in medium.far_places
-        ]
+        k, rates = as_components(k, medium.structure.dimension), medium.rates(p)
+        matrices = [wave_matrices(medium.structure, place, B, rates, k) for place in medium.far_places]
         return np.concatenate([np.linalg.eigvals(np.nan_to_num(matrix)) for matrix in matrices], axis=-1)
 
     def carried(self, U: Array, p: Values, target: BaseGrid) -> Array:

@@ -1,7 +1,7 @@
 """The derivative of a system's residual, R_j = w_j [(κ_j + v·k) U_j + M_j(U)]."""
 
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -58,10 +58,8 @@ class GeneralJacobian(Jacobian):
         ]
         linear = self.linearised.linear if terms is self.medium.terms else terms.moving(self.rates.velocities)
         medium, size = self.medium, self._size
-        is_exact_far_away = (
-            medium.structure.homogeneous and medium.frame.free_space and not self.space.grid.ring
-        )
-        floor = size * (FLOOR_IN_VACUUM if is_exact_far_away else FLOOR)
+        in_vacuum = medium.structure.homogeneous and medium.frame.free_space and not self.space.grid.ring
+        floor = size * (FLOOR_IN_VACUUM if in_vacuum else FLOOR)
         return Preconditioner(terms, linear, barriers, medium.weights, size, floor, self._hamiltonian)
 
     @property
@@ -79,9 +77,8 @@ class GeneralJacobian(Jacobian):
                 continue
             real = field.dtype.kind == "f" and operator.keeps_real
             localised = field - self.medium.lift[j] if self.medium.lifted else field
-            power = intensity(operator.grid.forward(localised if real else localised + 0j)) * grid.parseval(
-                real
-            )
+            transform = operator.grid.forward(localised if real else localised + 0j)
+            power = intensity(transform) * grid.parseval(real)
             symbol = grid.layout(np.asarray(operator.multiplier), real)
             detuning = abs(symbol - symbol.flat[power.argmax()])
             dispersion += float((power * detuning).sum())
@@ -109,21 +106,16 @@ class GeneralJacobian(Jacobian):
     @property
     def _exactly_symmetric(self) -> bool:
         """A check on the grid itself, which also sees a gain that is too narrow for the model's probes."""
-        if (
-            self.medium.structure.homogeneous
-            and not self.medium.terms.stages
-            and self.medium.windings is None
-        ):
+        medium, space = self.medium, self.space
+        if medium.structure.homogeneous and not medium.terms.stages and medium.windings is None:
             return True
-        if "symmetric" not in self.medium.found:
-            space = self.space
-            a, b, U = np.random.default_rng(0).standard_normal((3, *space.shape, 2)).view(complex)[..., 0]
-            rough = GeneralJacobian(self.medium, space, U * abs(self.U).max(), self.rates)
-            difference = space.norm(rough._forward(a) - rough._backward(a))
-            self.medium.found["symmetric"] = difference <= ASYMMETRY * self._size * space.norm(
-                b
-            ) + 1e-14 * space.norm(rough._forward(a))
-        return bool(self.medium.found["symmetric"])
+        if "symmetric" not in medium.found:
+            V, U = np.random.default_rng(0).standard_normal((2, *space.shape, 2)).view(complex)[..., 0]
+            rough = GeneralJacobian(medium, space, U * abs(self.U).max(), self.rates)
+            image = rough._forward(V)
+            allowed = ASYMMETRY * self._size * space.norm(V) + 1e-14 * space.norm(image)
+            medium.found["symmetric"] = space.norm(image - rough._backward(V)) <= allowed
+        return bool(medium.found["symmetric"])
 
     @cached_property
     def definite(self) -> bool:
@@ -147,14 +139,11 @@ class GeneralJacobian(Jacobian):
         return self.weighted(self.linearised.apply(list(self.space.split(V))))
 
     def _backward(self, V: Array) -> Array:
-        weighted = [w * part for w, part in self._with_weights(self.space.split(V))]
+        weighted = [w * part for w, part in zip(self.medium.weights, self.space.split(V), strict=True)]
         return self.space.join(self.linearised.adjoint(weighted))
 
     def weighted(self, fields: Fields) -> Array:
-        return self.space.join([part if w == 1 else w * part for w, part in self._with_weights(fields)])
-
-    def _with_weights(self, fields: Any) -> Any:
-        return zip(self.medium.weights, fields, strict=True)
+        return self.space.weighted(self.medium.weights, fields)
 
 
 class GeneralHarmonic(Harmonic):

@@ -3,8 +3,8 @@
     P⁻¹ = d A(k)⁻¹ d,        A = w (S(k) + v·k + b)
 
 S is the n × n symbol of the linear part, and b the potential on the level ground around the soliton. The
-singular values of A are kept above a floor. For a symmetric Jacobian |A| stands in
-for A. In a trap, d² ≈ scale / potential (Antoine, Levitt and Tang, J. Comput. Phys. 343, 92, 2017).
+singular values of A are kept above a floor. For a symmetric Jacobian |A| stands in for A. In a trap,
+d² ≈ scale / potential (Antoine, Levitt and Tang, J. Comput. Phys. 343, 92, 2017).
 """
 
 from collections.abc import Sequence
@@ -120,10 +120,8 @@ def _matrix_inverse(
         A[..., j, l] = values * (roots[j] / roots[l])
     if symmetric:
         values, left = np.linalg.eigh(np.sign(weights)[:, None] * A)
-        right = left.conj().swapaxes(-1, -2)
+        right = left.conj().mT
     else:
         left, values, right = np.linalg.svd(A)
-    inverse = (
-        right.conj().swapaxes(-1, -2) / np.maximum(abs(values), floor)[..., None, :]
-    ) @ left.conj().swapaxes(-1, -2)
+    inverse = (right.conj().mT / np.maximum(abs(values), floor)[..., None, :]) @ left.conj().mT
     return {(j, l): np.ascontiguousarray(inverse[..., j, l]) for j in range(count) for l in range(count)}

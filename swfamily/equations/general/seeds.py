@@ -57,9 +57,8 @@ def seed_of(system: System, ansatz: Ansatz, trial: Trials) -> State:
     U = equation.space.join(fields)
     if structure.driven and not structure.homogeneous:  # it stands on the response to the drive
         ones = np.ones(U.shape, complex)
-        response = Solver().correct(
-            system, State(equation.scaled(ansatz.medium.background[0], ones), {}), 1e-3
-        )
+        flat = State(equation.scaled(ansatz.medium.background[0], ones), {})
+        response = Solver().correct(system, flat, 1e-3)
         U = U - equation.scaled(ansatz.B, ones) + response.state.U
     elif equation.grid.directions and not ansatz.B.any():
         off_centre = {*np.flatnonzero(ansatz.site != structure.centre)} - {*structure.free_axes}

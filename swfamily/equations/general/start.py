@@ -7,13 +7,14 @@ import numpy as np
 
 from ...accuracy.truncation import FITS, edge_amplitude, misfit
 from ...errors import InputError, SolveError
+from ...solvers.descent import renormalised
 from ...solvers.newton import Root
 from ...solvers.record import Settings
 from ...solvers.solver import VANISHED, Solver, place
 from ...solvers.system import System
-from ...space.grid import Array, intensity
+from ...space.grid import Array
 from ..protocols import State
-from .descent import evolved, off_the_saddle, relaxed, renormalised, through_norms
+from .descent import evolved, off_the_saddle, relaxed, through_norms
 from .equation import GeneralEquation
 from .existence import check_levels, defocusing, explanation, in_continuum, is_embedded
 from .fit import GOOD_FIT
@@ -32,11 +33,7 @@ class GeneralSolver(Solver):
     def __init__(self, settings: Settings | None = None) -> None:
         super().__init__(settings)
         if self.settings.method not in ("auto", "newton"):
-            name = (
-                f'"{self.settings.method}"'
-                if isinstance(self.settings.method, str)
-                else "A function as method"
-            )
+            name = "A function as method" if callable(self.settings.method) else f'"{self.settings.method}"'
             raise InputError(
                 f"{name} is for one field of the form of L and F, at rest in a vacuum. "
                 'For this model use method="auto" or "newton".'
@@ -76,10 +73,10 @@ class GeneralSolver(Solver):
 
     def flaw(self, system: System, state: State) -> str:
         """A field that is exactly zero was left out on purpose, by a guess."""
+        if flaw := super().flaw(system, state):
+            return flaw
         equation = general(system)
         space, least = equation.space, VANISHED * equation.space.norm(state.U)
-        if equation.far_field.kind != "ring" and not space.norm(equation.far_field.localised(*state)) > least:
-            return "only the flat state is left"
         for j in equation.roles.present:
             if 0 < space.grid.norm(space.split(state.U)[j]) <= least:
                 return f"the field {space.fields[j]} vanishes"
@@ -89,7 +86,7 @@ class GeneralSolver(Solver):
         """The soliton that is most like the guess. From a rough one, Newton's method can land anywhere."""
         equation = general(system)
         seed = equation.far_field.stored(guess, system.values({}))
-        flat = _is_flat(equation, guess)
+        flat = equation.space.is_flat(guess)
         ways = chain(self._ways(system, seed, good=True, lowest=False), through_norms(equation, system, seed))
         best = self._first_of(system, ways, seed, flat)
         while isinstance(best, Root) and likeness(system, best.state, seed) < LIKE_GUESS:
@@ -145,11 +142,13 @@ class GeneralSolver(Solver):
         """
         equation, tol = general(system), self.settings.tol
         bright = equation.conservative and equation.roles.kappas and not equation.roles.backgrounds
-        start = renormalised(equation, system, seed) if bright else seed
+        start = renormalised(system, system.seeded(seed))[0] if bright else seed
         descends = bright and equation.linearise(*start).definite
-        accuracies, saddles = [np.inf] if good else [], []
-        for accuracy in [*accuracies, *RELAXED] if descends else accuracies:
-            start = start if accuracy == np.inf else relaxed(equation, system, start, accuracy)
+        accuracies = [None] if good else []  # a good seed is first tried as it is
+        saddles = []
+        for accuracy in [*accuracies, *(RELAXED if descends else ())]:
+            if accuracy is not None:
+                start = relaxed(equation, system, start, accuracy)
             # Undamped, because the residual may rise on the way where a soft mode bends its valley.
             root = self._newton(system, start, tol, close=True, damped=False)
             if lowest and descends and root.converged and (beside := off_the_saddle(equation, system, root)):
@@ -171,18 +170,14 @@ class GeneralSolver(Solver):
     ) -> Root | str:
         """The first root that is a soliton, or else what was wrong with the first that converged."""
         equation, reason = general(system), ""
-        seeded = equation.space.split(seed.U)
+        space = equation.space
+        seeded = [j for j in equation.roles.present if space.split(seed.U)[j].any()]
         for root in (root for root in roots if root.converged):
             U = root.state.U
-            fields = equation.space.split(U)
-            lost = [
-                equation.space.fields[j]
-                for j in equation.roles.present
-                if seeded[j].any() and not fields[j].any()
-            ]
-            if flaw := self.flaw(system, root.state) or (lost and f"the field {lost[0]} vanishes"):
+            lost = (f"the field {space.fields[j]} vanishes" for j in seeded if not space.split(U)[j].any())
+            if flaw := self.flaw(system, root.state) or next(lost, ""):
                 reason = reason or flaw
-            elif _is_flat(equation, U):
+            elif equation.space.is_flat(U):
                 if may_be_flat:
                     return root
                 reason = reason or "only the flat state is left"
@@ -198,7 +193,7 @@ class GeneralSolver(Solver):
         grid, shifts = equation.grid, [s for s in equation.symmetries(p) if s.name.startswith("shift")]
         density = grid.density(equation.far_field.localised(U, p))
         for axis, shift in zip(equation.medium(p).structure.free_axes, shifts, strict=False):
-            x = grid.coordinates[f"xi{axis + 1}"] - grid.centres[axis]
+            x = grid.nodes[axis] - grid.centres[axis]
             offset = float(grid.integrate(x * density) / grid.integrate(density))
             if abs(offset) > OFF_CENTRE * grid.half_widths[axis] and not grid.ring:
                 U = shift.move(U, p, offset)
@@ -213,9 +208,8 @@ class GeneralSolver(Solver):
         U, p = tallest.state
         flat = equation.scaled(np.nan_to_num(equation.far_field.background(U, p)), np.ones(U.shape))
         seed, nudged = (State(U + share * (U - flat), p) for share in TALLER)
-        ways = chain(
-            [self._newton(system, seed, self.settings.tol, False)], self._by_evolution(system, nudged)
-        )
+        direct = self._newton(system, seed, self.settings.tol, close=False)
+        ways = chain([direct], self._by_evolution(system, nudged))
         found = self._first_of(system, (root for root in ways if is_new(root, unstable)), seed)
         if not isinstance(found, Root):
             return tallest
@@ -231,11 +225,6 @@ def _may_be_bettered(system: System, roots: list[Root], contends: bool) -> bool:
         return len(by_height(roots)) < 2
     J = equation.linearise(*roots[0].state)
     return not equation.roles.backgrounds and (J.definite or not J.symmetric)
-
-
-def _is_flat(equation: GeneralEquation, U: Array) -> bool:
-    I = equation.grid.flat(intensity(equation.space.split(U)))
-    return bool(np.ptp(I, axis=-1).max() <= VANISHED * I.max())
 
 
 def _has_a_standing_wave(equation: GeneralEquation, state: State) -> bool:

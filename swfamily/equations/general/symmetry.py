@@ -58,9 +58,8 @@ def continuous_symmetries(space: Space, media: Media, p: Values) -> list[Symmetr
     spanned = [np.diag(1j * row) for row in roles.charges]
     for rotation in structure.rotations:
         spatial = rotation.turn.any() or rotation.shift.any()
-        if spatial and (
-            grid.ring or not grid.directions or (any(rates.velocities) and rotation.turn[0].any())
-        ):
+        turns_the_velocity = any(rates.velocities) and rotation.turn[0].any()
+        if spatial and (grid.ring or not grid.directions or turns_the_velocity):
             continue
         mixed = rotation.mixing != 0
         apart = ~_alike(rates, ALIKE)
@@ -69,9 +68,8 @@ def continuous_symmetries(space: Space, media: Media, p: Values) -> list[Symmetr
         if (mixed & apart).any() or not (spatial or _is_new(rotation.mixing, spanned)):
             continue
         spanned += [] if spatial else [rotation.mixing]
-        symmetries.append(
-            _rotation(space, media, rotation, f"{'rotation' if spatial else 'mixing'}{len(symmetries)}")
-        )
+        kind = "rotation" if spatial else "mixing"
+        symmetries.append(_rotation(space, media, rotation, f"{kind}{len(symmetries)}"))
     return symmetries
 
 
@@ -80,23 +78,18 @@ def _is_new(mixing: Array, others: Sequence[Array]) -> bool:
     return bool(np.linalg.matrix_rank(vectors, 1e-6) > len(others))
 
 
-def _times(space: Space, factors: Sequence[Any] | Array, U: Array) -> Array:
-    return space.join([factor * field for factor, field in zip(factors, space.split(U), strict=True)])
-
-
 def _phase(space: Space, charges: Array, field: str, rate: str | None) -> Symmetry:
     return Symmetry(
         "phase" if len(space.fields) == 1 else f"phase_{field}",
-        lambda U, p: _times(space, 1j * charges, U),
-        lambda U, p, a: _times(space, np.exp(1j * a * charges), U),
+        lambda U, p: space.weighted(1j * charges, space.split(U)),
+        lambda U, p, a: space.weighted(np.exp(1j * a * charges), space.split(U)),
         rate,
     )
 
 
 def _derivative(space: Space, medium: Medium, U: Array, axis: int) -> Array:
-    slope = space.join(
-        [-1j * k(field) for k, field in zip(medium.terms.wavenumbers[axis], space.split(U), strict=True)]
-    )
+    waves = zip(medium.terms.wavenumbers[axis], space.split(U), strict=True)
+    slope = space.join([-1j * k(field) for k, field in waves])
     return slope.real.copy() if U.dtype.kind == "f" and not medium.jumps.any() else slope
 
 
@@ -104,7 +97,7 @@ def _shift(space: Space, media: Media, axis: int) -> Symmetry:
     def move(U: Array, p: Values, distance: float) -> Array:
         moved, jumps = displaced(space.grid, U, axis, distance), media(p).jumps
         share = distance / (2 * space.grid.half_widths[0])
-        return _times(space, np.exp(1j * jumps * share), moved) if jumps.any() else moved
+        return space.weighted(np.exp(1j * jumps * share), space.split(moved)) if jumps.any() else moved
 
     rate = "velocity" if axis == 0 else None
     return Symmetry(f"shift{axis + 1}", lambda U, p: _derivative(space, media(p), U, axis), move, rate)
@@ -124,7 +117,7 @@ def _rotation(space: Space, media: Media, rotation: Rotation, name: str) -> Symm
     def generator(U: Array, p: Values) -> Array:
         change = mix(mixing, U)
         for axis in np.flatnonzero(turn.any(axis=1) | (shift != 0)).tolist():
-            offsets = (grid.coordinates[dim] - c for dim, c in zip(grid.dims, pivot(p), strict=True))
+            offsets = (x - c for x, c in zip(grid.nodes, pivot(p), strict=True))
             speed = shift[axis] + sum(rate * x for rate, x in zip(turn[axis], offsets, strict=True))
             change = change + speed * _derivative(space, media(p), U, axis)
         return change
@@ -155,11 +148,8 @@ class Reflected:
 def reflections_of(space: Space, medium: Medium, p: Values) -> list[Reflected]:
     """Generators of the reflections that the grid, the rates and the phase jumps leave."""
     rates = medium.rates(p)
-    kept = [
-        T
-        for T in _on_grid(space, medium)
-        if _keeps_numbers(T, medium, _alike(rates, SAME), any(rates.velocities))
-    ]
+    alike, moving = _alike(rates, SAME), any(rates.velocities)
+    kept = [T for T in _on_grid(space, medium) if _keeps_numbers(T, medium, alike, moving)]
     return [Reflected(space, T) for T in _generators(kept)]
 
 

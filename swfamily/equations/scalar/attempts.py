@@ -11,7 +11,7 @@ from ...space.grid import Array
 from .equation import ScalarEquation
 from .problem import Problem
 from .refine import refine
-from .roots import after, by_newton, state_of
+from .roots import by_newton, state_of
 
 ROUGH = Settings(tol=1e-8)  # for solutions that only seed others
 
@@ -35,12 +35,12 @@ def attempt(problem: Problem, U: Array, target: Target, settings: Settings, rela
             return refine(problem, U, target, settings, close=False)
         return by_newton(problem, U, target, settings)
     except FunctionError:  # the iteration strayed beyond the intensities that F accepts
-        return Root(state_of(problem, target, U, np.nan), np.inf, False, 0, [])
+        return Root.failed(state_of(problem, target, U, np.nan))
 
 
 def finished(problem: Problem, found: Root, target: Target, settings: Settings) -> Root:
     """Let the method that the user chose finish a solution that was found another way."""
-    return after(found, refine(problem, found.state.U, target, settings))
+    return refine(problem, found.state.U, target, settings).after(found)
 
 
 def not_converged(problem: Problem, target: Target, settings: Settings, best: Root | None) -> SolveError:

@@ -9,6 +9,7 @@ from ...solvers.chord import Inverse
 from ...solvers.linearisation import Linearisation
 from ...solvers.morse import negative_count
 from ...solvers.newton import Root
+from ...solvers.record import Target
 from ...solvers.solver import Solver
 from ...solvers.system import System
 from ...space.grid import intensity
@@ -17,7 +18,8 @@ from .chord import Filtered, coarsest, factorised
 from .equation import ScalarEquation
 from .existence import in_continuum, obstacle, saturation
 from .folding import folded
-from .refine import refine, suits_srm
+from .problem import Problem
+from .refine import refine
 from .roots import posed, system_of
 from .thomas_fermi import defocuses
 
@@ -30,20 +32,20 @@ class ScalarCorrector(Solver):
     def correct(self, system: System, seed: State, tol: float | None = None) -> Root:
         problem, target = posed(system)
         if in_continuum(problem, target.kappa):
-            return Root(seed, np.inf, False, 0, [])
+            return Root.failed(seed)
         settings = self.settings if tol is None else replace(self.settings, tol=tol)
         return refine(problem, seed.U, target, settings)
 
     def takes_batches(self, system: System) -> bool:
         """A step of the chord method with SRM's filter is one of SRM, so it serves that method too."""
         if self.settings.method == "srm" and self.settings.accuracy is None:
-            return suits_srm(*posed(system))
+            return _suits_srm(*posed(system))
         return self.settings.automatic
 
     def _inverse(self, system: System, seeds: Sequence[State]) -> Inverse:
         problem, target = posed(system)
         equation = ScalarEquation.of(problem)
-        return (not suits_srm(problem, target) and factorised(equation, seeds)) or Filtered(equation, seeds)
+        return (not _suits_srm(problem, target) and factorised(equation, seeds)) or Filtered(equation, seeds)
 
     def obstacle(self, system: System) -> str:
         return obstacle(*posed(system))
@@ -78,3 +80,12 @@ class ScalarCorrector(Solver):
 
     def has_one_ground_state(self, system: System, state: State) -> bool:
         return defocuses(posed(system)[0], state.U)
+
+
+def _suits_srm(problem: Problem, target: Target) -> bool:
+    """False in a band gap or a trap, where κ lies below the potential somewhere and SRM crawls or fails."""
+    if problem.continuum is not None:
+        return True
+    if target.kappa is None:
+        return False
+    return bool(problem.sign * target.kappa > problem.top + np.mean(problem.sign * problem.F.background))

@@ -9,17 +9,15 @@ from typing import Any, Literal
 import numpy as np
 
 from ...model.model import Model
-from ...space.cartesian import name_wavenumbers
-from ...space.grid import Array, BaseGrid, intensity
+from ...space.grid import Array, BaseGrid, as_components, intensity
 from ...space.measures import measures
 from ...space.space import Space
 from ..differences import slope_of
+from ..memory import Recent
 from ..protocols import Evolution, FieldMap, Quantity, State, Symmetry, Values
 from .hessian import Hessian
 from .problem import Problem
 from .symmetry import continuous_symmetries, reflections_of
-
-REMEMBERED = 16  # problems, at different values of the parameters
 
 
 class ScalarEquation:
@@ -33,7 +31,7 @@ class ScalarEquation:
         self.model, self.grid, self.kind = model, grid, kind
         self.space, self.params, self.far_field = Space(grid), model.params, LinearMedium(self)
         self.charges = {"N0": Quantity(lambda U, p: grid.inner(U, U), lambda U, p: 2 * U)}
-        self._problems: dict[tuple[float, ...], Problem] = {}
+        self._problems = Recent[Problem]()
 
     @classmethod
     def of(cls, problem: Problem) -> "ScalarEquation":
@@ -49,18 +47,14 @@ class ScalarEquation:
         """The discrete problem at the parameters in p. Raises InputError if they make it meaningless."""
         if not self.params and self._problems:
             return self._problems[()]
-        key = tuple(float(p.get(name, value)) for name, value in self.params.items())
-        problem = self._problems.pop(key, None)
-        if problem is None:
-            changed = key != tuple(self.params.values())
-            model = (
-                self.model.with_params(dict(zip(self.params, key, strict=True))) if changed else self.model
+        params = {name: float(p.get(name, value)) for name, value in self.params.items()}
+
+        def make() -> Problem:
+            return self.kind(
+                self.model if params == self.params else self.model.with_params(params), self.grid
             )
-            problem = self.kind(model, self.grid)
-        self._problems[key] = problem
-        if len(self._problems) > REMEMBERED:
-            self._problems.pop(next(iter(self._problems)), None)
-        return problem
+
+        return self._problems.find(tuple(params.values()), make)
 
     @property
     def homogeneous(self) -> bool:
@@ -162,13 +156,6 @@ class LinearMedium:
         if self.kind == "ring" or problem.continuum is None or not np.isfinite(problem.continuum):
             return None
         level = problem.sign * (problem.continuum - problem.ceiling) - p["kappa"]
-        components = np.zeros((max(len(problem.grid.directions), 1), len(k)))
-        given = np.reshape(k, (len(k), -1)).T
-        components[: len(given)] = given
-
-        def L(ks: Array) -> Array:
-            return problem.dispersion(
-                name_wavenumbers(list(ks)) if problem.grid.directions else {"k": abs(ks[0])}
-            )
-
-        return np.stack([1j * (L(components) + level), -1j * (L(-components) + level)], axis=-1)
+        k = as_components(k, len(problem.grid.shape))
+        ahead, behind = problem.L_at(list(k)) + level, problem.L_at(list(-k)) + level
+        return np.stack([1j * ahead, -1j * behind], axis=-1)

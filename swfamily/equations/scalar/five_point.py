@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...space.cartesian import Grid, name_wavenumbers
+from ...space.cartesian import Grid
 from ...space.grid import Array, BaseGrid
 from .problem import Problem
 
@@ -35,9 +35,7 @@ class FivePointProblem(Problem):
         h = grid.spacings[0]
         # L is a polynomial if its quartic through five wavenumbers fits all the others.
         nodes = np.arange(-2.0, 3)
-        coefficients = np.linalg.solve(
-            np.vander(nodes, increasing=True), self.dispersion(name_wavenumbers([nodes / h]))
-        )
+        coefficients = np.linalg.solve(np.vander(nodes, increasing=True), self.L_at([nodes / h]))
         coefficients[abs(coefficients) < 1e-14 * abs(coefficients).max()] = 0
         exact = self.dispersion(grid.wavenumbers)
         fitted = np.polyval(coefficients[::-1], grid.wavenumbers["k"] * h)
@@ -54,7 +52,7 @@ class FivePointProblem(Problem):
         # Written with sin² so that the large entries of the stencil do not cancel at small k.
         even = sum(-4 * stencil[2 + m].real * np.sin(m * angle / 2) ** 2 for m in (1, 2))
         odd = sum(2 * stencil[2 + m].imag * np.sin(m * angle) for m in (1, 2))
-        return np.asarray(self.dispersion(name_wavenumbers([np.zeros(1)])) + even + odd)
+        return np.asarray(self.L_at([np.zeros(1)]) + even + odd)
 
     def on(self, grid: BaseGrid) -> Problem | None:
         """The five-point equation belongs to its own spacing, so only the box can change."""

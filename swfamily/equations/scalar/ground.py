@@ -14,12 +14,13 @@ from ...errors import SolveError
 from ...solvers.descent import descended
 from ...solvers.newton import Root
 from ...solvers.record import Settings, Target
+from ...space.grid import Array
 from .attempts import ROUGH, attempt, finished, fits, not_converged
 from .droplet import droplet
 from .existence import beyond_every_level, in_continuum, obstacle
 from .guess import Trial, balanced, first_guess, middle_kappa, trials
 from .problem import Problem
-from .roots import state_of, system_of, with_field
+from .roots import state_of, system_of
 from .sites import is_lattice
 from .states import continued, grown_from_mode
 from .symmetry import subspace_of
@@ -56,6 +57,14 @@ class _Search:
     @property
     def converged(self) -> bool:
         return self.best is not None and self.best.converged
+
+    def nearest(self, seed: Array | None) -> Root | None:
+        """The solution next to a seed, by Newton's method."""
+        found = None if seed is None else attempt(self.problem, seed, self.target, ROUGH, relax=False)
+        return self.finished(found) if found and found.converged else None
+
+    def finished(self, found: Root) -> Root:
+        return finished(self.problem, found, self.target, self.settings)
 
     def offer(self, found: Root | None) -> None:
         if found is not None:
@@ -124,20 +133,15 @@ def _relax_trials(search: _Search) -> Root | None:
     U = U * np.sign(U.flat[abs(U).argmax()]).conj()
     if problem.real and abs(U.imag).max() < WEAK**2 * abs(U).max():  # a complex trial has found a real state
         U = U.real
-    return finished(problem, with_field(best, U), target, search.settings)
+    return search.finished(best.with_field(U))
 
 
 def _from_droplet(search: _Search) -> Root | None:
     """A flat top that is much wider than its fronts is far from any trial field."""
     problem, target = search.problem, search.target
-    if (
-        target.N0 is None
-        or not search.trials
-        or (seed := droplet(problem, target.N0, search.trials[0].U)) is None
-    ):
+    if target.N0 is None or not search.trials:
         return None
-    found = attempt(problem, seed, target, ROUGH, relax=False)
-    return finished(problem, found, target, search.settings) if found.converged else None
+    return search.nearest(droplet(problem, target.N0, search.trials[0].U))
 
 
 def _from_one_well(search: _Search) -> Root | None:
@@ -149,9 +153,7 @@ def _from_one_well(search: _Search) -> Root | None:
     mode = first_guess(problem, Target(N0=WEAK**4 * problem.grid.inner(strong, strong)))
     if mode is None or not mode.interior:
         return None
-    seed = mode.U if target.kappa is None else balanced(problem, mode.U, target.kappa)
-    found = None if seed is None else attempt(problem, seed, target, ROUGH, relax=False)
-    return finished(problem, found, target, search.settings) if found and fits(problem, found) else None
+    return search.nearest(mode.U if target.kappa is None else balanced(problem, mode.U, target.kappa))
 
 
 def _from_thomas_fermi(search: _Search) -> Root | None:
@@ -170,9 +172,7 @@ def _descend_trial(search: _Search) -> Root | None:
         return None
     problem, target, trial = search.problem, search.target, search.trials[0]
     seed, keep = state_of(problem, target, trial.U, trial.kappa), subspace_of(problem, trial.U)
-    U = descended(system_of(problem, target), seed, *DESCENT, keep=keep).U
-    found = attempt(problem, U, target, ROUGH, relax=False)
-    return finished(problem, found, target, search.settings) if fits(problem, found) else None
+    return search.nearest(descended(system_of(problem, target), seed, *DESCENT, keep=keep).U)
 
 
 def _from_easier(search: _Search) -> Root | None:
@@ -185,7 +185,7 @@ def _from_easier(search: _Search) -> Root | None:
         except SolveError as error:
             search.refusals.append(error)
         else:
-            return finished(search.problem, found, search.target, search.settings)
+            return search.finished(found)
     return None
 
 
@@ -202,7 +202,7 @@ def _from_linear_mode(search: _Search) -> Root | None:
     elif search.quick:
         return None
     found = grown_from_mode(problem, target, 0, required=False)
-    return None if found is None else finished(problem, found, target, search.settings)
+    return None if found is None else search.finished(found)
 
 
 def _relax_any_trial(search: _Search) -> Root | None:

@@ -205,14 +205,7 @@ def _first_root(f: Callable[[float], float], start: float) -> float:
             step /= 3
             continue
         if ahead * value <= 0:
-            low, high = (x, value), (x + step, ahead)
-            for _ in range(4):
-                x = low[0] + (high[0] - low[0]) * low[1] / (low[1] - high[1])
-                middle = (x, f(x))
-                if abs(middle[1]) < 1e-3 * change / step:
-                    break
-                low, high = (middle, high) if middle[1] * low[1] > 0 else (low, middle)
-            return x
+            return _false_position(f, (x, value), (x + step, ahead))
         # Once f runs away from zero as fast as its own size, a stronger term is the only hope.
         receding = abs(ahead) > 1.2 * abs(value)
         if receding and abs(ahead) > 1e12 * abs(weakest):
@@ -221,3 +214,14 @@ def _first_root(f: Callable[[float], float], start: float) -> float:
         x, value = x + step, ahead
         step = min(max(0.4 * math.log1p(abs(value) / max(slope, 1e-300)), 0.6 if receding else 0.15), 8)
     return np.nan
+
+
+def _false_position(f: Callable[[float], float], a: tuple[float, float], b: tuple[float, float]) -> float:
+    """A root between two points (x, f(x)), to about 1e-3."""
+    slope = abs((b[1] - a[1]) / (b[0] - a[0]))
+    for _ in range(4):
+        x = a[0] + (b[0] - a[0]) * a[1] / (a[1] - b[1])
+        if abs(value := f(x)) < 1e-3 * slope:
+            break
+        a, b = ((x, value), b) if value * a[1] > 0 else (a, (x, value))
+    return x

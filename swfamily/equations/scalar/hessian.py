@@ -86,8 +86,7 @@ def _smoothing(problem: Problem, level: float) -> Array:
 @lru_cache(maxsize=4)
 def _is_laplacian(problem: Problem) -> bool:
     """Whether the kinetic symbol is a constant plus a positive multiple of each k_j²."""
-    grid, k = problem.grid, problem.grid.wavenumbers
-    squares = [k[f"k{axis + 1}"] ** 2 for axis in grid.directions] or [k["k"] ** 2]
+    grid, squares = problem.grid, [k**2 for k in problem.grid.wavevector]
     terms = np.array([np.broadcast_to(f / np.max(f), grid.shape).ravel() for f in [np.ones(1), *squares]])
     kinetic = problem.kinetic.ravel() / problem.kinetic.max()
     weights = np.linalg.solve(terms @ terms.T, terms @ kinetic)
@@ -162,12 +161,9 @@ class Hessian(Jacobian):
         if U.min() * U.max() < -NODE * peak**2 or (self._diagonal[abs(U) < FILLED * peak] <= 0).any():
             return None
         if problem.F.free_directions:
-            humps = (
-                np.count_nonzero(np.diff(abs(U) > peak / 2, append=abs(U[0]) > peak / 2))
-                if grid.dim == 1
-                else 0
-            )
-            return 1 if humps == 2 and not grid.ring else None
+            high = abs(U) > peak / 2
+            one_hump = grid.dim == 1 and np.count_nonzero(np.diff(high, append=high[0])) == 2
+            return 1 if one_hump and not grid.ring else None
         repulsion = -problem.sign * self.growth
         return 0 if repulsion.min() >= 0 and repulsion.any() else None
 

@@ -6,8 +6,7 @@ It has a meaning only on the grid whose nodes are those sites. On a finer one th
 import numpy as np
 
 from ...errors import InputError
-from ...space.cartesian import name_wavenumbers
-from ...space.grid import Array, BaseGrid, Symbol
+from ...space.grid import Array, BaseGrid, Symbol, name_wavenumbers
 
 DECADES = 20  # on either side of k = 1, within which a period is looked for
 SAMPLES = 2048  # over the first few oscillations of L

@@ -1,10 +1,8 @@
 """The modes of the linear problem κU = (L + F(0, ξ)) U, from which the states grow."""
 
-import warnings
-
 import numpy as np
 
-from ...linalg.krylov import Operator
+from ...linalg.lowest import lowest
 from ...space.grid import Array
 from .problem import Problem
 from .symmetry import mirrors_of
@@ -19,47 +17,36 @@ def linear_modes(problem: Problem, count: int) -> tuple[Array, Array]:
     grid = problem.grid
     potential = problem.sign * problem.F.background
     barrier = potential.max() - potential
-    root = np.sqrt(grid.weights)
-
-    def fields(vectors: Array) -> Array:
-        return problem.cast(vectors.T.reshape(-1, *grid.shape) / root)
-
-    def apply(vectors: Array) -> Array:
-        V = fields(vectors)
-        return np.asarray(grid.flat((grid.filter(V, problem.kinetic) + barrier * V) * root).T)
-
-    count = min(count + SPARE, grid.size)
-    if grid.size <= max(DENSE, 6 * count):
-        depths, vectors = np.linalg.eigh(apply(np.eye(grid.size)))
-    else:
-        depths, vectors = _iterate(problem, apply, fields, barrier, count)
-    depths, modes = depths[:count], fields(vectors[:, :count])
-    return problem.top + potential.max() - depths, _by_parity(problem, depths, modes)
-
-
-def _iterate(
-    problem: Problem, apply: Operator, fields: Operator, barrier: Array, count: int
-) -> tuple[Array, Array]:
-    from scipy.sparse.linalg import lobpcg
-
-    grid, root = problem.grid, np.sqrt(problem.grid.weights)
-    # The level below which phase space holds `count` states sets the scale of the preconditioner.
-    kinetic, heights = np.sort(problem.kinetic, axis=None), np.sort(barrier, axis=None)
-    states = np.arange(grid.size) * np.searchsorted(heights, kinetic) / grid.size
-    scale = float(kinetic[min(int(np.searchsorted(states, 2 * count)), grid.size - 1)])
+    root, count = np.sqrt(grid.weights), min(count + SPARE, grid.size)
+    scale = _level_holding(problem, barrier, 2 * count)
     damping, inverse = (1 + barrier / scale) ** -0.5, 1 / (1 + problem.kinetic / scale)
 
-    def precondition(vectors: Array) -> Array:
-        return np.asarray(grid.flat(damping * grid.filter(damping * fields(vectors), inverse) * root).T)
+    def fields(rows: Array) -> Array:
+        return problem.cast(rows.reshape(-1, *grid.shape) / root)
 
-    start = precondition(precondition(np.random.default_rng(0).standard_normal((grid.size, count))))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the modes only seed a solver, which checks its own convergence
-        depths, vectors = lobpcg(
-            lambda v: apply(v) / scale, start, M=precondition, largest=False, tol=1e-7, maxiter=400
-        )
-    order = np.argsort(depths)
-    return depths[order] * scale, vectors[:, order]
+    def apply(rows: Array) -> Array:
+        V = fields(rows)
+        return grid.flat((grid.filter(V, problem.kinetic) + barrier * V) * root / scale)
+
+    def precondition(rows: Array) -> Array:
+        return grid.flat(damping * grid.filter(damping * fields(rows), inverse) * root)
+
+    if grid.size <= max(DENSE, 6 * count):
+        values, columns = np.linalg.eigh(apply(np.eye(grid.size)).T)
+        rows = columns.T
+    else:  # the modes only seed a solver, which checks its own convergence
+        noise = np.random.default_rng(0).standard_normal((count, grid.size))
+        values, rows, _ = lowest(apply, precondition, precondition(precondition(noise)), 1e-7, steps=400)
+    depths = scale * values[:count]
+    return problem.top + potential.max() - depths, _by_parity(problem, depths, fields(rows[:count]))
+
+
+def _level_holding(problem: Problem, barrier: Array, count: int) -> float:
+    """The energy below which phase space holds this many states."""
+    size = problem.grid.size
+    kinetic, heights = np.sort(problem.kinetic, axis=None), np.sort(barrier, axis=None)
+    states = np.arange(size) * np.searchsorted(heights, kinetic) / size
+    return float(kinetic[min(int(np.searchsorted(states, count)), size - 1)])
 
 
 def _by_parity(problem: Problem, depths: Array, modes: Array) -> Array:

@@ -13,7 +13,6 @@ from ...solvers.newton import Root
 from ...solvers.record import Settings, Target
 from ...space.grid import Array, intensity
 from .five_point import FivePointProblem
-from .hessian import Hessian
 from .problem import Problem
 from .roots import normalised, state_of
 from .srm import Renormalization
@@ -33,26 +32,29 @@ class Sweep:
     def __init__(self, problem: FivePointProblem, real: bool, omega: float) -> None:
         self.problem, self.omega = problem, omega
         grid = problem.grid
-        self._stencil = (problem.sign * problem.stencil).astype(float if real else complex)
+        stencil = (problem.sign * problem.stencil).astype(float if real else complex)
+        self._conjugate, self._centre = stencil.conj(), float(stencil[2].real)
         # A grid without its right end point has one held node fewer there, which keeps the ends symmetric.
         self.free = slice(2, grid.size - 2 + int(grid.mirror(np.arange(grid.size), 0)[0] == 0))
-        self._band = np.empty((3, self.free.stop - 2), self._stencil.dtype, order="F")
-        self._band[1], self._band[2] = -self._stencil[1], -self._stencil[0]
+        self._band = np.empty((3, self.free.stop - 2), stencil.dtype, order="F")
+        self._band[1], self._band[2] = -stencil[1], -stencil[0]
         self._solve = get_blas_funcs("tbsv", (self._band,))
 
     def imbalance(self, U: Array, kappa: float | None = None) -> tuple[Array, Array, float]:
         """The oriented (L + F − K) U and K − F, and K itself: `kappa`, or else H/N."""
-        problem = self.problem
-        F = problem.F(intensity(U))
-        F = F if problem.sign > 0 else -F
-        driven = np.convolve(U, self._stencil[::-1], "same") + F * U
-        K = np.vdot(U, driven).real / np.vdot(U, U).real if kappa is None else problem.sign * kappa
-        return driven - K * U, K - F, problem.sign * float(K)
+        sign, F = self.problem.sign, self.problem.F(intensity(U))
+        F = F if sign > 0 else -F
+        driven = np.correlate(U, self._conjugate, "same")
+        driven += F * U
+        K = np.vdot(U, driven).real / np.vdot(U, U).real if kappa is None else sign * kappa
+        driven -= K * U
+        return driven, K - F, sign * float(K)
 
     def __call__(self, U: Array, N0: float) -> Array:
         R, barrier, _ = self.imbalance(U)
-        diagonal = np.maximum(barrier[self.free] - self.problem.top, 0)
-        self._band[0] = (diagonal + (self.problem.top - self._stencil[2].real)) / self.omega
+        diagonal = np.maximum(barrier[self.free], self.problem.top)
+        diagonal -= self._centre
+        np.multiply(diagonal, 1 / self.omega, out=self._band[0])
         U = U.copy()
         U[self.free] += self._solve(2, self._band, R[self.free], lower=1, overwrite_x=1)
         U *= (N0 / self.problem.grid.inner(U, U)) ** 0.5
@@ -68,18 +70,20 @@ def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: 
     inside[sweep.free] = 1
     U, kappa = normalised(problem, keep(U) * inside, target)
     history: list[float] = []
-    best = Root(state_of(problem, target, U, kappa), np.inf, False, 0, [])
+    best = Root.failed(state_of(problem, target, U, kappa))
     mark, idle, mixing, sweeps = np.inf, 0, close, 0
     mix, previous, limit = Anderson(DEPTH), None, settings.maxiter or MAX_SWEEPS
     stale = True
     while idle < PATIENCE:
         if stale:
-            P, rescale = Hessian(problem, U, kappa).preconditioner, Renormalization(problem, U, target)
+            rescale = Renormalization(problem, U, target)
+            P = rescale.preconditioner
             # Smooth errors last diagonal/scale sweeps. Blocks of its root balance sweeps and mixing.
             block = int(np.clip(np.sqrt(problem.kinetic.max() / P.scale) / 3, 2, 2000))
-        field = (
-            rescale(grid.forward(U), U)[1] if target.N0 is None else U * (target.N0 / grid.inner(U, U)) ** 0.5
-        )
+        if target.N0 is None:
+            field = rescale(grid.forward(U), U)[1]
+        else:
+            field = U * (target.N0 / grid.inner(U, U)) ** 0.5
         R, _, kappa = sweep.imbalance(field, target.kappa)
         N = grid.inner(field, field)
         accuracy = residual = grid.norm(P(R * inside)) / np.sqrt(N)
@@ -87,9 +91,8 @@ def nsom(problem: Problem, U: Array, target: Target, settings: Settings, close: 
             accuracy = np.inf if previous is None else settings.accuracy(grid.position, previous, field)
         history.append(accuracy)
         if accuracy <= settings.tol or residual < best.residual:
-            best = Root(
-                state_of(problem, target, field, kappa), residual, accuracy <= settings.tol, 0, [], P.scale
-            )
+            state = state_of(problem, target, field, kappa)
+            best = Root(state, residual, accuracy <= settings.tol, scale=P.scale)
         if best.converged or sweeps >= limit or not np.isfinite(residual):
             break
         idle, mark = (0, residual) if residual < mark / 2 or not mixing else (idle + 1, mark)

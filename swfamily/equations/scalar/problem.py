@@ -1,5 +1,6 @@
 """The discrete problem: a model on a grid. A user's own `method` sees it too."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -7,8 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.model import Model
-from ...space.cartesian import name_wavenumbers
-from ...space.grid import Array, BaseGrid, intensity
+from ...space.grid import Array, BaseGrid, intensity, name_wavenumbers
 from ...space.space import Space
 from .lattice import lattice_spacing
 from .response import Response, probe
@@ -82,6 +82,11 @@ class Problem:
     def L(self, U: Array) -> Array:
         return self.grid.filter(U, self.symbol)
 
+    def L_at(self, wavevector: Sequence[Array]) -> Array:
+        """The symbol at any wavenumbers, given for each array axis."""
+        named = name_wavenumbers(wavevector) if self.grid.directions else {"k": abs(wavevector[0])}
+        return self.dispersion(named)
+
     def residual(self, U: Array, kappa: float | Array) -> Array:
         """The oriented LU + FU − κU. Its derivative in U is minus the Hessian, and in κ it is −sign·U."""
         return self.sign * (self.L(U) + (self.F(intensity(U)) - kappa) * U)
@@ -146,20 +151,17 @@ class Problem:
     def ceiling(self) -> float:
         """The largest oriented L between the grid's wavenumbers too."""
         grid = self.grid
-        names = [f"k{axis + 1}" for axis in grid.directions] or ["k"]
         index = np.unravel_index(self.kinetic.argmin(), grid.shape)
-        best = [float(np.broadcast_to(grid.wavenumbers[name], grid.shape)[index]) for name in names]
+        best = [float(np.broadcast_to(k, grid.shape)[index]) for k in grid.wavevector]
         if self.real and not any(best):
             return self.top
         if not grid.directions and not index[0]:  # a radial grid has no k = 0
-            return max(self.top, float(self.sign * self.dispersion({"k": np.zeros(1)})[0]))
+            return max(self.top, float(self.sign * self.L_at([np.zeros(1)])[0]))
         reach, top = 1.5 * np.pi / grid.extent, self.top
         for _ in range(9):
             ks = np.meshgrid(*(k + reach * np.linspace(-1, 1, 17) for k in best), indexing="ij")
             try:
-                values = self.sign * self.dispersion(
-                    name_wavenumbers(ks) if grid.directions else {"k": abs(ks[0])}
-                )
+                values = self.sign * self.L_at(ks)
             except InputError:
                 break
             top, best, reach = max(top, float(values.max())), [k.flat[values.argmax()] for k in ks], reach / 8
@@ -181,12 +183,9 @@ class Problem:
         outer = grid.depth > 0.8
         if not self.F.uniform and not all(probe(self._tails_are_linear)):
             return None
-        # On a line the two ends may level off at different values.
-        sides = (
-            [outer & (side * (grid.axes[0] - grid.axes[0].mean()) > 0) for side in (1, -1)]
-            if grid.dim == 1
-            else [outer]
-        )
+        sides = [outer]
+        if grid.dim == 1:  # the two ends may level off at different values
+            sides = [outer & (side * (grid.axes[0] - grid.axes[0].mean()) > 0) for side in (1, -1)]
         span = np.ptp(background)
         if (wall := self.F.wall) is not None:
             sides = [side for side in sides if not wall[side].all()]

@@ -13,7 +13,7 @@ from .custom import iterate
 from .equation import ScalarEquation
 from .folding import folded, unfolded
 from .problem import Problem
-from .roots import after, by_newton, normalised, state_of, system_of, with_field
+from .roots import by_newton, normalised, state_of, system_of
 from .srm import SETTLED, srm
 
 METHODS = ("auto", "srm", "nsom", "newton")
@@ -23,25 +23,17 @@ def refine(problem: Problem, U: Array, target: Target, settings: Settings, close
     """A `close` seed leads to the solution next to it. Any other first relaxes towards a ground state."""
     U = problem.cast(U)
     with np.errstate(all="ignore"):
-        relaxes = suits_srm(problem, target)
+        free = problem.continuum is not None
         if not callable(settings.method) and settings.accuracy is None:  # a user's function sees all nodes
             problem, U = folded(problem, U)
-        root = _by_method(problem, U, target, settings, close, relaxes)
-    return with_field(root, unfolded(problem, root.state.U))
-
-
-def suits_srm(problem: Problem, target: Target) -> bool:
-    """False in a band gap or a trap, where κ lies below the potential somewhere and SRM crawls or fails."""
-    if problem.continuum is not None:
-        return True
-    if target.kappa is None:
-        return False
-    return bool(problem.sign * target.kappa > problem.top + np.mean(problem.sign * problem.F.background))
+        root = _by_method(problem, U, target, settings, close, free)
+    return root.with_field(unfolded(problem, root.state.U))
 
 
 def _by_method(
-    problem: Problem, U: Array, target: Target, settings: Settings, close: bool, relaxes: bool
+    problem: Problem, U: Array, target: Target, settings: Settings, close: bool, free: bool
 ) -> Root:
+    """A soliton is `free` outside a trap or a lattice. Only there does SRM win from a close seed."""
     method = settings.method
     if callable(method):
         return iterate(method, problem, U, target, settings)
@@ -51,13 +43,13 @@ def _by_method(
         return nsom(problem, U, target, settings, close)
     if method == "srm":
         return srm(problem, U, target, settings, close)
-    if close and (method == "newton" or not relaxes):
+    if close and (method == "newton" or not free):
         return _coarse_first(problem, U, target, settings, close)
     first = settings if method == "auto" else replace(settings, tol=SETTLED, accuracy=None, maxiter=None)
     relaxed = srm(problem, U, target, first, close, hurry=True)
     if relaxed.converged and method == "auto":
         return relaxed
-    return after(relaxed, _coarse_first(problem, relaxed.state.U, target, settings, close))
+    return _coarse_first(problem, relaxed.state.U, target, settings, close).after(relaxed)
 
 
 def _coarse_first(problem: Problem, U: Array, target: Target, settings: Settings, close: bool) -> Root:
@@ -75,9 +67,9 @@ def _coarse_first(problem: Problem, U: Array, target: Target, settings: Settings
         return root
     U = coarse.grid.resample(root.state.U, grid)
     if not root.converged:
-        return with_field(root, U)
+        return root.with_field(U)
     checked = _by_chord(problem, U, target, settings, dense=False)
-    return after(root, checked or by_newton(problem, U, target, settings, close=True))
+    return (checked or by_newton(problem, U, target, settings, close=True)).after(root)
 
 
 def _by_chord(problem: Problem, U: Array, target: Target, settings: Settings, dense: bool) -> Root | None:

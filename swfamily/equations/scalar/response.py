@@ -121,9 +121,9 @@ class Response:
 
             def exact(V: Array) -> Array:
                 dI = 2 * (U.conj() * V).real
-                return (
-                    slope * dI if through_kernel is None else slope * dI + through_kernel * self.filtered(dI)
-                )
+                if through_kernel is None:
+                    return slope * dI
+                return slope * dI + through_kernel * self.filtered(dI)
 
             return exact
         peak = abs(U).max()

@@ -47,13 +47,3 @@ def by_newton(problem: Problem, U: Array, target: Target, settings: Settings, cl
     system, seed = system_of(problem, target), State(U, {})
     root = newton(system, seed, settings.tol, settings.maxiter, close, accuracy=accuracy)
     return root._replace(linear=None)  # the field may yet be moved to another grid
-
-
-def with_field(root: Root, U: Array) -> Root:
-    return root._replace(state=State(U, root.state.p))
-
-
-def after(earlier: Root, root: Root) -> Root:
-    """The root, with the work of the stage that seeded it counted in."""
-    iterations, history = earlier.iterations + root.iterations, earlier.history + root.history
-    return root._replace(iterations=iterations, history=history)

@@ -28,8 +28,7 @@ class Carrier(NamedTuple):
 
 def carriers(problem: Problem) -> list[Carrier]:
     grid, kinetic = problem.grid, problem.kinetic
-    names = [f"k{axis + 1}" for axis in grid.directions] or ["k"]
-    k = [np.broadcast_to(grid.wavenumbers[name], grid.shape) for name in names]
+    k = np.broadcast_arrays(*grid.wavevector)
     maxima = _maxima(-kinetic, periodic=bool(grid.directions))[0] & (grid.relative_wavenumber < OUTERMOST)
     if not 1 < maxima.sum() <= MOST:
         return [Carrier(kinetic)]

@@ -161,6 +161,7 @@ class _Run:
                 self._relaxation = max(self._relaxation / 2, 1 / 8)
 
     def mix(self, hurry: bool) -> None:
+        """Steps with Anderson mixing. Each cycle starts from the best field so far."""
         idle = 0
         while not self._over and idle < IDLE_CYCLES:
             before, first = self.best.residual, None
@@ -177,7 +178,8 @@ class _Run:
         grid, settings, U = self.problem.grid, self.settings, self.keep(self._start)
         advance = Renormalization(self.problem, U, self.target, self._relaxation)
         runs_away = not 1 / RUNAWAY < grid.inner(U, U) / self._norm < RUNAWAY
-        self._over, u = runs_away or (unless_stiff and advance.preconditioner.stiff), advance.u
+        self._over = runs_away or (unless_stiff and advance.preconditioner.stiff)
+        u = advance.u
         for step in range(steps):
             if self._over:
                 return

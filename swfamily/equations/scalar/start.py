@@ -24,7 +24,7 @@ from .guess import balanced, widened
 from .problem import Problem
 from .refine import refine
 from .response import SAME
-from .roots import after, system_of
+from .roots import system_of
 from .states import grown_from_mode
 
 COARSEST = {1: 1024, 2: 64, 3: 32}  # nodes along an axis below which a coarser grid saves little
@@ -87,11 +87,8 @@ def _convenient(problem: Problem, settings: Settings, guess: Array | None) -> Pr
             return coarse
     if guess is not None or not grid.directions:
         return None
-    pairs = zip(centre_of(problem), grid.centres, strict=True)
-    centres = tuple(own if found is None else found for found, own in pairs)
-    return (
-        None if centres == grid.centres else problem.on(grid.spanning(grid.half_widths, grid.shape, centres))
-    )
+    centre = centre_of(problem)
+    return None if centre == grid.centres else problem.on(grid.spanning(grid.half_widths, grid.shape, centre))
 
 
 def _is_smooth(problem: Problem) -> bool:
@@ -115,7 +112,7 @@ def _brought_back(
     if not (rough.converged and grid_error(other, rough).resolution < FITS):
         return None
     solution = refine(problem, other.grid.resample(rough.state.U, problem.grid), target, settings)
-    return after(rough, solution) if solution.converged else None
+    return solution.after(rough) if solution.converged else None
 
 
 def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Array, quick: bool) -> Root:

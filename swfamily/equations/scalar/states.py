@@ -12,7 +12,6 @@ from ...solvers.newton import Root
 from ...solvers.record import Settings, Target
 from ...solvers.system import System
 from ...space.grid import Array, intensity
-from ..protocols import State
 from .corrector import ScalarCorrector
 from .modes import linear_modes
 from .problem import Problem
@@ -59,9 +58,8 @@ def grown_from_mode(problem: Problem, target: Target, state: int, required: bool
 def continued(problem: Problem, start: Root, target: Target, subject: str = "the family") -> Root:
     """A solution followed in κ or in N0 to the target. Raises SolveError if its family ends before that."""
     system, name, goal = _at(problem, start, target)
-    direction = 1 if goal > system.given[name] else -1
-    start = start._replace(state=State(start.state.U, system.values(start.state.p)))
-    march = March(ScalarCorrector(ROUGH), system, name, start, direction, subject)
+    start = start._replace(state=system.completed(start.state))
+    march = March(ScalarCorrector(ROUGH), system, name, start, goal, subject)
     if root := march.reach(goal):
         return root
     assert march.end is not None
@@ -70,9 +68,8 @@ def continued(problem: Problem, start: Root, target: Target, subject: str = "the
 
 def _at(problem: Problem, start: Root, target: Target) -> tuple[System, str, float]:
     """The system that `start` solves if the target's quantity is the given one, its name, and the goal."""
-    ((name, goal),), (U, p) = target.given.items(), start.state
-    value = p["kappa"] if name == "kappa" else problem.grid.inner(U, U)
-    return system_of(problem, Target(**{name: value})), name, goal
+    ((name, goal),) = target.given.items()
+    return system_of(problem, target).exchanging(start.state, (), [name]), name, goal
 
 
 def _bound_modes(problem: Problem, count: int) -> tuple[Array, Array]:
@@ -107,7 +104,7 @@ def _round_folds(problem: Problem, start: Root, target: Target, reach: float) ->
     Competing terms can first drive κ away from the target, and it may stray by `reach`.
     """
     system, name, goal = _at(problem, start, target)
-    state = State(start.state.U, system.values(start.state.p))
+    state = system.completed(start.state)
     kappa = state.p["kappa"]
     other = 0.0 if name == "N0" else kappa + np.sign(kappa - goal) * reach
     try:
@@ -117,6 +114,5 @@ def _round_folds(problem: Problem, start: Root, target: Target, reach: float) ->
     first.tangent *= np.sign(problem.grid.inner(start.state.U, first.curve.field(first.tangent)))
     for arc in islice(Walk(first, points=4), DETOUR):
         if arc.b.value == goal:
-            linear = arc.b.linear
-            return Root(arc.b.state, linear.residual, True, arc.b.iterations, [], linear.scale)
+            return arc.b.root
     return None

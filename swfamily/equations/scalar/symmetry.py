@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...space.cartesian import Grid
 from ...space.grid import Array, BaseGrid, intensity
 from ...space.motions import displaced, turned
 from ...space.subspace import Subspace
@@ -37,7 +36,7 @@ class Mirror:
 def mirrors_of(problem: Problem) -> list[Mirror]:
     """Those that L has, and F at every intensity. A real problem needs none that conjugates."""
     grid = problem.grid
-    if not isinstance(grid, Grid):
+    if not grid.directions:
         return []
     choices = [(axis,) for axis in grid.directions] + [tuple(grid.directions)] * (grid.dim > 1)
     return [
@@ -94,7 +93,7 @@ def _shift(grid: BaseGrid, axis: int) -> Symmetry:
 
 def _rotation(grid: BaseGrid, plane: Plane, centre: tuple[float, float]) -> Symmetry:
     a, b = plane
-    x, y = (grid.coordinates[grid.dims[axis]] - c for axis, c in zip(plane, centre, strict=True))
+    x, y = (grid.nodes[axis] - c for axis, c in zip(plane, centre, strict=True))
 
     def generator(U: Array, p: Values) -> Array:
         return np.asarray(x * _slope(grid, U, b) - y * _slope(grid, U, a))

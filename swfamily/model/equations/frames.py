@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...space.cartesian import name_wavenumbers
 from ...space.convolution import convolution
-from ...space.grid import Array, BaseGrid, Symbol
+from ...space.grid import Array, BaseGrid, Symbol, name_wavenumbers
 from .operators import AlongRay, LongRange, Multiplier, Operator
 
 _DIRECTIONS = ((-1.0, 0.0, 0.0), (0.6, 0.8, 0.0), (0.36, 0.48, 0.8))  # at which a symbol's isotropy is tested

@@ -186,8 +186,7 @@ class Plan:
                 solver = solver_for(equation, self.settings)
                 if solver.obstacle(goal):
                     continue
-                root = Root(seed.state(start), 0.0, True, 0, [])
-                march = March(solver, start, name, root, 1 if here[name] > there[name] else -1)
+                march = March(solver, start, name, Root(seed.state(start)), towards=here[name])
                 if (reached := march.reach(here[name])) and misfit(goal.equation, reached.state).fits:
                     return Seed(seed.position, equation.observables(*reached.state))
         return None
