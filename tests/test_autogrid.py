@@ -149,6 +149,22 @@ def test_a_defocusing_that_grows_outwards_holds_a_soliton(centre):
     assert sw.solve(model, N0=np.sqrt(np.pi)).kappa == pytest.approx(-1, rel=1e-8)
 
 
+@pytest.mark.parametrize("steep_box", [False, True])
+@pytest.mark.parametrize(
+    ("a", "b", "c"), [(0.25, 0.84, 0.7), (0.23, 0.47, 0.23), (1, 2, 1), (2.6, 0.68, 0.49)]
+)
+def test_such_a_soliton_is_found_however_steep_the_defocusing(a, b, c, steep_box):
+    """F = −(b + c ξ²/2) exp(aξ²) I has U = (a/√c) exp(−aξ²/2) at κ = −a/2 − a²b/c, by substitution.
+
+    See Borovkova et al., Phys. Rev. E 84, 035602 (2011). At the edge of the steep box F has grown by 1e30.
+    """
+    model = sw.Model("-k^2/2", f"-({b} + {c}*x^2/2)*exp({a}*x^2)*I")
+    grid = sw.Grid(np.sqrt(65 / a), 512) if steep_box else None
+    one = sw.solve(model, grid, kappa=-a / 2 - a**2 * b / c)
+    assert one.status == "ok"
+    assert pytest.approx(a**2 / c * np.sqrt(np.pi / a), rel=1e-7) == one.N
+
+
 def test_the_first_box_of_a_system_holds_a_flat_top():
     model = sw.Model(
         equations=[

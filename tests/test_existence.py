@@ -10,7 +10,7 @@ CUBIC_QUINTIC, DROPLET = sw.Model("-k^2", "I - I^2"), sw.Model("-k^2/2", "sqrt(I
 LATTICE = sw.Model("2*cos(k) - 2", "I")
 
 
-@pytest.mark.parametrize(("N0", "grid"), [(15, None), (100, None), (1000, sw.Grid(800, 4096))])
+@pytest.mark.parametrize(("N0", "grid"), [(15, None), (100, None), (400, None), (1000, sw.Grid(800, 4096))])
 def test_a_wide_flat_top(N0, grid):
     one = sw.solve(CUBIC_QUINTIC, grid, N0=N0)
     assert one.status == "ok"
@@ -18,8 +18,9 @@ def test_a_wide_flat_top(N0, grid):
     assert one.peak == pytest.approx(np.sqrt(3 / 4), rel=1e-3)
 
 
-def test_a_wide_quantum_droplet():
-    one = sw.solve(DROPLET, N0=60)
+@pytest.mark.parametrize("N0", [60, 600])
+def test_a_wide_quantum_droplet(N0):
+    one = sw.solve(DROPLET, N0=N0)
     assert one.status == "ok"
     assert one.kappa == pytest.approx(2 / 9, rel=1e-9)
 

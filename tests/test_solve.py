@@ -210,6 +210,14 @@ def test_a_guess_in_any_form(guess):
     assert pytest.approx(cubic_N(1), rel=1e-9) == one.N
 
 
+def test_a_rough_guess_without_nodes_gives_a_state_without_nodes():
+    """In this well Newton's method takes the guess to a state with two nodes."""
+    model = sw.Model("-k^2/2", "6*sech(x)^2 + I")
+    one = sw.solve(model, N0=5.48, guess="1.44*exp(-(x - 1.77)^2/6.37)")
+    assert one.U.min() > -1e-6 * one.U.max()
+    assert one.kappa > 4.5  # the top level of this Pöschl–Teller well, which a focusing F only raises
+
+
 def test_a_result_is_a_guess_on_another_grid():
     model = sw.Model("-k^2/2", "-x^2/2 - I")
     odd = sw.solve(model, sw.Grid(8, 128), N0=1, guess="x*exp(-x^2/2)")

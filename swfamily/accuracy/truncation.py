@@ -54,6 +54,15 @@ def edge_amplitude(equation: Equation, state: State) -> float:
     return sqrt(grid.edge(grid.density(equation.far_field.localised(*state)))[0])
 
 
+def ripple(equation: Equation, state: State) -> float:
+    """The largest amplitude of the upper third of the waves at any place, relative to the state's peak.
+
+    It shows a front that is too steep for the nodes, which in the spectrum a wide plateau would hide.
+    """
+    grid, U = equation.space.grid, localised(equation, state)
+    return float(abs(grid.filter(U, grid.relative_wavenumber > 2 / 3)).max() / abs(U).max())
+
+
 def stiffness(equation: Equation, p: Values, scale: Any) -> Any:
     """How much the symbol of the linear part varies over the grid's wavenumbers, relative to a scale."""
     symbol = equation.space.grid.flat(equation.evolution(p).symbol)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from ..accuracy.moving import root_on
-from ..accuracy.truncation import enlarged, misfit
+from ..accuracy.truncation import enlarged, misfit, ripple
 from ..equations.protocols import State
 from ..errors import InputError
 from ..model.functions import FunctionError
@@ -46,7 +46,7 @@ def collapsed(beyond: System, last: State, speed: float, size: float, subject: s
 
     `speed` is ‖dU/dp‖ there, and `size` the norm of the weakest field, both relative to their usual values.
     """
-    if max(misfit(beyond.equation, last)) > CUT_OFF:
+    if max(*misfit(beyond.equation, last), ripple(beyond.equation, last)) > CUT_OFF:
         return outgrown(subject, place)
     if not speed > DIVERGED:
         remedy = "A finer grid may help, or trace"

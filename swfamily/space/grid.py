@@ -301,6 +301,11 @@ def times(field: Array, matrix: Array) -> Array:
     return np.ascontiguousarray(field.real) @ matrix + 1j * (np.ascontiguousarray(field.imag) @ matrix)
 
 
+def above_noise(I: Array) -> Array:
+    """An intensity without its faint tails, where a steep term would make much of an iteration's error."""
+    return np.maximum(I - 1e-10 * I.max(), 0)
+
+
 def interpolate(x: Array, values: Array, at: Array, axis: int = -1) -> Array:
     """A spline of degree 7 through well-sampled values, and zero beyond them."""
     from scipy.interpolate import make_interp_spline

@@ -74,7 +74,8 @@ class PointReader:
             for name, value in row.items()
             if name.startswith(GIVEN) and not np.isnan(value)
         }
-        model = self.model.with_params({name: given.pop(name) for name in self.model.params if name in given})
+        params = {name: given.pop(name) for name in self.model.params if name in given}
+        model = self.model.with_params(params) if params else self.model
         equation = self._equation(model, given)
         try:
             state = equation.state(row | {name: np.array(value) for name, value in model.params.items()})

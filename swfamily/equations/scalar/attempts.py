@@ -28,18 +28,22 @@ def grid_error(problem: Problem, solution: Root) -> Truncation:
     )
 
 
-def attempt(problem: Problem, U: Array, target: Target, settings: Settings, relax: bool = True) -> Root:
+def attempt(
+    problem: Problem, U: Array, target: Target, settings: Settings, relax: bool = True, damped: bool = True
+) -> Root:
     """Relax a seed towards a ground state, or else go to the solution nearest to it by Newton's method."""
     try:
         if relax:
             return refine(problem, U, target, settings, close=False)
-        return by_newton(problem, U, target, settings)
+        return by_newton(problem, U, target, settings, damped=damped)
     except FunctionError:  # the iteration strayed beyond the intensities that F accepts
         return Root.failed(state_of(problem, target, U, np.nan))
 
 
 def finished(problem: Problem, found: Root, target: Target, settings: Settings) -> Root:
     """Let the method that the user chose finish a solution that was found another way."""
+    if settings.automatic and found.residual <= settings.tol:
+        return found
     return refine(problem, found.state.U, target, settings).after(found)
 
 

@@ -122,7 +122,7 @@ class ScalarEquation:
     def state(self, variables: Mapping[str, Array]) -> State:
         p = {**self.params, **{k: float(variables[k]) for k in (*self.params, "kappa") if k in variables}}
         U = np.asarray(variables["U"])
-        return State(self.problem(p).cast(U if U.imag.any() else U.real), p)
+        return State(self.problem(p).cast(U if U.dtype.kind == "f" or U.imag.any() else U.real), p)
 
     def evolution(self, p: Values) -> Evolution:
         problem = self.problem(p)

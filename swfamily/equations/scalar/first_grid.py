@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...accuracy.ladder import Ladder, carrier_waves
+from ...accuracy.ladder import REACH, Ladder, carrier_waves
 from ...accuracy.sizing import Need, grid_for
 from ...errors import InputError
 from ...model.expressions import Expression
@@ -14,7 +14,8 @@ from ...model.model import POSITIONS, Model
 from ...solvers.record import Target
 from ...space.grid import Array, BaseGrid, intensity, name_coordinates, name_wavenumbers
 from ...space.survey import Function, where_defined
-from .existence import obstacle
+from .droplet import droplet
+from .existence import obstacle, plateau
 from .guess import first_guess, middle_kappa
 from .problem import Problem
 from .response import FLOOR
@@ -22,6 +23,7 @@ from .terms import real_values, symbol_of, tables_on
 
 STEEPEST = 1e22  # round-off leaves an intensity of about 1e-30 of the peak everywhere
 FAINTEST = 1e-10  # the widest trial has a thousandth of a grid's kinetic energy, and must still feel it
+FRONT = 8  # the highest wavenumber that a front needs, times its width
 INTENSITIES = (0.0, 1.0, 1e24)  # at which F is surveyed: the linear potential, then the nonlinear terms
 
 
@@ -115,7 +117,8 @@ def _for_ground_state(model: Model, target: Target, ladder: Ladder, quick: bool)
             return None
         trial = first_guess(problem, target)
         if trial is not None and trial.interior:
-            return ladder.closer(problem.grid, intensity(trial.U))
+            flat_top = _with_fronts(problem, target, trial.U, ladder)
+            return flat_top or ladder.closer(problem.grid, intensity(trial.U))
         if trial is None and _holds_linear_mode(problem):  # none balances near the linear limit
             return problem.grid
     if quick:
@@ -131,11 +134,22 @@ def _for_ground_state(model: Model, target: Target, ladder: Ladder, quick: bool)
     return min(misses, key=lambda grid: misses[grid], default=None)
 
 
+def _with_fronts(problem: Problem, target: Target, trial: Array, ladder: Ladder) -> BaseGrid | None:
+    """For a wide flat top, a grid that resolves its fronts. On coarser nodes they would be pinned."""
+    if target.N0 is None or (U := droplet(problem, target.N0, trial)) is None:
+        return None
+    grid, depth = problem.grid, plateau(problem)[0] - (problem.continuum or 0)
+    fronts = np.array([ladder.waves.length(axis, depth) for axis in range(len(grid.shape))])
+    top = np.multiply(grid.half_widths, grid.depth[abs(U) > abs(U).max() / 2].max())
+    reach = 1.1 * (top + REACH[len(fronts)] * fronts)
+    return grid_for(grid, Need(grid.centres - reach, grid.centres + reach, FRONT / fronts))
+
+
 def _problems(model: Model, ladder: Ladder) -> Iterator[Problem]:
     for grid in dict.fromkeys(ladder.grids()) if ladder.spacing else ladder.grids():
         with suppress(InputError):
-            problem = Problem(model, grid)
-            if problem.sign == ladder.waves.sign and not _too_steep(problem) and _disperses(problem):
+            problem = _not_too_steep(Problem(model, grid))
+            if problem.sign == ladder.waves.sign and _disperses(problem):
                 yield problem
 
 
@@ -150,9 +164,12 @@ def _disperses(problem: Problem) -> bool:
     return bool(problem.kinetic.max() > FAINTEST * constant)
 
 
-def _too_steep(problem: Problem) -> bool:
-    """Whether the nonlinearity grows so much outwards that round-off there would rule the equation."""
+def _not_too_steep(problem: Problem) -> Problem:
+    """In a smaller box, if the nonlinearity grows so much outwards that round-off there would rule."""
     if problem.F.uniform:
-        return False
-    growth, depth = abs(problem.F.growth(np.ones(problem.grid.shape))), problem.grid.depth
-    return bool(growth.max() > STEEPEST * growth[depth < 0.1].max() > 0)
+        return problem
+    grid, growth = problem.grid, abs(problem.F.growth(np.ones(problem.grid.shape)))
+    steep = growth > STEEPEST * (growth[grid.depth < 0.1].max() or np.inf)
+    if not steep.any():
+        return problem
+    return Problem(problem.model, grid.resized(box=0.8 * grid.depth[steep].min()))  # it may be rounded up

@@ -73,9 +73,8 @@ class _Search:
 
 def ground_state(problem: Problem, target: Target, settings: Settings, quick: bool) -> Root:
     """The lowest state found, which may misfit the grid, or a SolveError. `quick` follows no family."""
-    search = _Search(problem, target, settings, quick, trials(problem, target))
+    search = _Search(problem, target, settings, quick, _trials(problem, target))
     strategies = (
-        _from_droplet,
         _from_one_well,
         _relax_trials,
         _from_thomas_fermi,
@@ -108,12 +107,20 @@ def ground_state(problem: Problem, target: Target, settings: Settings, quick: bo
     raise not_converged(problem, target, settings, search.best)
 
 
+def _trials(problem: Problem, target: Target) -> list[Trial]:
+    """The best first. A flat top that is much wider than its fronts takes the place of that one."""
+    found = trials(problem, target)
+    if found and target.N0 is not None and (U := droplet(problem, target.N0, found[0].U)) is not None:
+        found[0] = found[0]._replace(U=U, interior=True)
+    return found
+
+
 def with_wells_filled(problem: Problem, found: Root, target: Target, settings: Settings) -> Root:
     """The ground state, if `found` is only its neighbour in a defocusing medium with several wells."""
     if not avoids_a_well(problem, found.state):
         return found
     filled = _filling(problem, found.state.p["kappa"], target, settings, float(abs(found.state.U).max()))
-    return found if filled is None else filled
+    return found if filled is None else _better(problem, target, filled, found)
 
 
 def _relax_trials(search: _Search) -> Root | None:
@@ -134,14 +141,6 @@ def _relax_trials(search: _Search) -> Root | None:
     if problem.real and abs(U.imag).max() < WEAK**2 * abs(U).max():  # a complex trial has found a real state
         U = U.real
     return search.finished(best.with_field(U))
-
-
-def _from_droplet(search: _Search) -> Root | None:
-    """A flat top that is much wider than its fronts is far from any trial field."""
-    problem, target = search.problem, search.target
-    if target.N0 is None or not search.trials:
-        return None
-    return search.nearest(droplet(problem, target.N0, search.trials[0].U))
 
 
 def _from_one_well(search: _Search) -> Root | None:
@@ -231,9 +230,13 @@ def _filling(
     problem: Problem, kappa: float, target: Target, settings: Settings, peak: float | None = None
 ) -> Root | None:
     """The solution from the Thomas–Fermi profile, by Newton's method or else by relaxation."""
-    if (seed := thomas_fermi(problem, kappa, peak)) is None:
+    seed = thomas_fermi(problem, kappa)
+    if seed is None and peak is not None:  # somewhere F repels too little to bound the profile
+        seed = thomas_fermi(problem, kappa, peak)
+    if seed is None:
         return None
-    solution = attempt(problem, seed, target, ROUGH, relax=False)
+    # Undamped: in a steep medium a step first overshoots the faint tails, and the next ones bring them down.
+    solution = attempt(problem, seed, target, Settings(tol=settings.tol), relax=False, damped=False)
     if not fits(problem, solution) or avoids_a_well(problem, solution.state):
         solution = attempt(problem, seed, target, ROUGH)
     return finished(problem, solution, target, settings) if fits(problem, solution) else None

@@ -41,9 +41,11 @@ def normalised(problem: Problem, U: Array, target: Target) -> tuple[Array, float
     return U, problem.sign * grid.inner(U, problem.residual(U, 0.0)) / target.N0
 
 
-def by_newton(problem: Problem, U: Array, target: Target, settings: Settings, close: bool = False) -> Root:
+def by_newton(
+    problem: Problem, U: Array, target: Target, settings: Settings, close: bool = False, damped: bool = True
+) -> Root:
     """Solve from the seed U. With `close`, give up as soon as the convergence is not that of a good seed."""
     accuracy = None if settings.accuracy is None else partial(settings.accuracy, problem.grid.position)
     system, seed = system_of(problem, target), State(U, {})
-    root = newton(system, seed, settings.tol, settings.maxiter, close, accuracy=accuracy)
+    root = newton(system, seed, settings.tol, settings.maxiter, close, accuracy=accuracy, damped=damped)
     return root._replace(linear=None)  # the field may yet be moved to another grid

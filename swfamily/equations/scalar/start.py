@@ -30,7 +30,7 @@ from .states import grown_from_mode
 COARSEST = {1: 1024, 2: 64, 3: 32}  # nodes along an axis below which a coarser grid saves little
 CURVED = 0.15  # the second difference of a well, over its depth, if twice the spacing is half its width
 LIKE_GUESS = 0.7  # the overlap from which a solution is the one that the user's guess meant
-NODE = 1e-3  # a guess changes sign if it falls below minus this share of its peak
+NODE = 1e-3  # a field changes sign if it falls below minus this share of its peak
 
 
 def first_solution(
@@ -121,22 +121,24 @@ def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Arr
     if not np.isfinite(problem.F(abs(guess) ** 2 * 1e-6)).all():
         raise InputError("F is NaN or infinite for the guess. Check its amplitude.")
 
-    def merit(solution: Root) -> tuple[bool, bool, float]:
-        overlap = grid.overlap(guess, solution.state.U)
-        return solution.converged, fits(problem, solution), float(np.nan_to_num(overlap))
+    def likeness(solution: Root) -> float:
+        return float(np.nan_to_num(grid.overlap(guess, solution.state.U)))
+
+    def merit(solution: Root) -> tuple[bool, bool, bool, float]:
+        adds_nodes = _has_nodes(solution.state.U) and not _has_nodes(guess)
+        return solution.converged, fits(problem, solution), not adds_nodes, likeness(solution)
 
     tried = []
     for seed, relax in _ways(problem, target, settings, guess):
-        tried.append(attempt(problem, seed, target, settings, relax))
-        if merit(tried[-1]) >= (True, True, LIKE_GUESS):
-            return tried[-1]
+        tried.append(solution := attempt(problem, seed, target, settings, relax))
+        if fits(problem, solution) and likeness(solution) >= LIKE_GUESS:
+            return solution
     best = max(tried, key=merit)
     if callable(settings.method):
         return best
     if settings.method in ("srm", "nsom") and settings.maxiter is None:
         return finished(problem, _from_guess(problem, target, ROUGH, guess, quick), target, settings)
-    has_nodes = (guess / guess.flat[abs(guess).argmax()]).real.min() < -NODE
-    if fits(problem, best) or has_nodes:
+    if fits(problem, best) or _has_nodes(guess):
         return best
     try:  # a guess without nodes can only have meant the ground state
         ground = ground_state(problem, target, settings, quick)
@@ -145,6 +147,10 @@ def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Arr
             return best
         raise
     return best if best.converged and not fits(problem, ground) else ground
+
+
+def _has_nodes(U: Array) -> bool:
+    return bool((U / U.flat[abs(U).argmax()]).real.min() < -NODE)
 
 
 def _ways(problem: Problem, target: Target, settings: Settings, guess: Array) -> list[tuple[Array, bool]]:

@@ -27,11 +27,13 @@ def avoids_a_well(problem: Problem, state: State) -> bool:
     if problem.F.uniform or is_lattice(problem):
         return False
     depth = problem.sign * (problem.F.background - state.p["kappa"]) + problem.top
-    if not 0 < depth.max() < np.inf or not np.ptp(depth):
+    if not 0 < depth.max() < np.inf:
         return False
     U = state.U / state.U.flat[abs(state.U).argmax()]
     share = U * abs(U) if U.dtype.kind == "f" else intensity(U)
-    return bool((share < EMPTY * depth / depth.max())[depth > 0].any()) and defocuses(problem, state.U)
+    # Where the nonlinearity alone confines the field, its tails are empty by right.
+    least = EMPTY * depth / depth.max() if np.ptp(depth) else -EMPTY
+    return bool((share < least)[depth > 0].any()) and defocuses(problem, state.U)
 
 
 def thomas_fermi(problem: Problem, kappa: float, peak: float | None = None) -> Array | None:
