@@ -14,6 +14,7 @@ import numpy as np
 from ..equations.protocols import Equation, State, kappas_of
 from ..solvers.linearisation import Linearisation
 from ..solvers.newton import Root, newton
+from ..solvers.record import TOLERANCE
 from ..solvers.system import System
 from ..space.grid import Array, BaseGrid
 from .moving import Corrector, root_on
@@ -266,7 +267,7 @@ def _again(
     system: System, root: Root, grid: BaseGrid | None, gain: float, correct: Corrector | None
 ) -> tuple[System, Root] | None:
     """The solution on another grid, to the accuracy that its amplification asks for."""
-    found = root_on(system, root.state, grid, correct)
+    found = root_on(system, root.state, grid, correct, max(CLEAR / 20 / gain, TOLERANCE))
     if found is None or gain * found[1].residual <= CLEAR / 10:
         return found
     better = newton(found[0], found[1].state, tol=1e-15)

@@ -10,12 +10,16 @@ from ..solvers.newton import Root, newton
 from ..solvers.system import System
 from ..space.grid import BaseGrid
 
-Corrector = Callable[[System, State], Root]
-"""A solver for a close seed. Newton's method serves any equation, but one may have something faster."""
+Corrector = Callable[[System, State, float | None], Root]
+"""A solver for a close seed, to a tolerance or to its own. It may be faster than Newton's method."""
 
 
 def root_on(
-    system: System, state: State, grid: BaseGrid | None, correct: Corrector | None = None
+    system: System,
+    state: State,
+    grid: BaseGrid | None,
+    correct: Corrector | None = None,
+    tol: float | None = None,
 ) -> tuple[System, Root] | None:
     """The solution on another grid, or None if the model does not reach there or has none nearby."""
     if grid is None or (moved := system.equation.moved(state, grid)) is None:
@@ -23,7 +27,7 @@ def root_on(
     other, seed = system.on(moved[0]), moved[1]
     try:
         with np.errstate(all="ignore"):
-            root = None if correct is None else correct(other, seed)
+            root = None if correct is None else correct(other, seed, tol)
             if root is None or not root.converged:
                 root = newton(other, seed)
     except InputError:  # a function does not accept the intensities on the way

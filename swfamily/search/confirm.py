@@ -40,12 +40,12 @@ def tails_for(grid: BaseGrid) -> Tails:
     return Tails(3e-4, 3e-5, 2e-5) if len(grid.shape) == 1 else Tails(1e-3, 2e-4, 3e-4)
 
 
-def corrected(system: System, seed: State, tol: float = TOLERANCE) -> Root:
+def corrected(system: System, seed: State, tol: float | None = None) -> Root:
     """Newton's method from a close seed.
 
     It is not damped: a step along a weak bond raises the residual, and only the next one lowers it.
     """
-    return newton(system, seed, tol, CLOSE_STEPS, damped=False)
+    return newton(system, seed, tol or TOLERANCE, CLOSE_STEPS, damped=False)
 
 
 def lacks_a_field(system: System, state: State) -> bool:

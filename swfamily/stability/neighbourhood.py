@@ -9,7 +9,7 @@ from functools import cached_property
 from .box import Box, highest_order
 from .soliton import Soliton
 
-GAPS = (0.32, 0.16, 0.08, 0.04)  # those that are tried, relative to the scale
+GAPS = (0.48, 0.32, 0.16, 0.08, 0.04)  # those that are tried, relative to the scale
 SAFETY = 1.5  # a box may lift the edge of the continuum, and so widen the gap, by a tenth
 
 

@@ -6,6 +6,7 @@ family is then followed from there, and the grid changes whenever the soliton ou
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,16 +114,16 @@ class Scout:
             if solver.flaw(system, state):
                 return None
             if misfit(system.equation, state).fits:
-                system, state = fitted(system, state, self.tail, correct=lambda *at: self._correct(line, *at))
+                system, state = fitted(system, state, self.tail, correct=partial(self._correct, line))
                 return None if solver.flaw(system, state) else (system, state)
             wanted = need(system.equation, state, FITS / 30)
             if not wanted.met_by(grid := grid_for(grid, wanted)) or grid == system.equation.space.grid:
                 return None
         return None
 
-    def _correct(self, line: Line, system: System, seed: State) -> Root:
+    def _correct(self, line: Line, system: System, seed: State, tol: float | None) -> Root:
         """Where only the nonlinearity confines a soliton, a seed that ends at an old edge is not close."""
-        root = solver_for(system.equation, SCOUT).correct(system, seed)
+        root = solver_for(system.equation, SCOUT).correct(system, seed, tol)
         if not root.converged and self.guess is None and system.equation.conservative:
             with suppress(SolveError):
                 return self._first(line, system, quick=True)

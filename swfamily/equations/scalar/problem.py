@@ -68,7 +68,8 @@ class Problem:
     @cached_property
     def lattice(self) -> float | None:
         """The spacing of the sites, if L is periodic in k."""
-        return lattice_spacing(self.dispersion, self.grid)
+        is_polynomial = isinstance(self.model.L, tuple)
+        return None if is_polynomial else lattice_spacing(self.dispersion, self.grid)
 
     def _is_staggered(self) -> bool:
         """A lattice's band has two edges. If F defocuses at k = 0, its solitons grow from the other one."""
