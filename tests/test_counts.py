@@ -96,6 +96,15 @@ def test_a_family_is_screened_on_a_coarse_grid(work, model):
     assert 0 < fields(work, GRID) / verdicts.size < 200
 
 
+def test_a_real_pair_that_a_theorem_has_counted_needs_no_sectors(work):
+    family = all_ok(
+        sw.sweep(sw.Model("-k^2", "I^3"), GRID, along={"kappa": np.linspace(1, 2, 20)}, workers=1)
+    )
+    work.clear()
+    assert set(sw.screen(family, workers=1).instability.values) == {"slope"}
+    assert 0 < work["calls"] / 20 < 53
+
+
 def test_close_neighbours_share_the_count_of_their_index(work):
     family = all_ok(sw.sweep(QUARTIC, GRID, along={"kappa": np.linspace(1, 1.1, 20)}, workers=1))
     work.clear()

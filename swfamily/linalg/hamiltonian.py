@@ -3,6 +3,7 @@
 The search space is closed under J, so the small problem has the symmetries and the Krein signs of the
 large one. It starts with every direction of negative energy, so it also has the same Krein index: the
 eigenvalues that the index counts are among its own from the first step, and need only be refined.
+See Olsen, Jensen and Jørgensen, J. Comput. Phys. 74, 265 (1988).
 """
 
 from collections.abc import Callable

@@ -66,7 +66,10 @@ def minres(
 def gmres(
     A: Operator, M: Operator, b: Array, rtol: float, maxiter: int, split: bool = False
 ) -> tuple[Array, float]:
-    """Solve A x = b for any A, given M ≈ A⁻¹. Returns x and the relative residual."""
+    """Solve A x = b for any A, given M ≈ A⁻¹. Returns x and the relative residual.
+
+    Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 856 (1986).
+    """
 
     def preconditioned(v: Array) -> Array:
         return v + M(A(v)) if split else M(A(v))

@@ -301,9 +301,10 @@ def times(field: Array, matrix: Array) -> Array:
     return np.ascontiguousarray(field.real) @ matrix + 1j * (np.ascontiguousarray(field.imag) @ matrix)
 
 
-def above_noise(I: Array) -> Array:
-    """An intensity without its faint tails, where a steep term would make much of an iteration's error."""
-    return np.maximum(I - 1e-10 * I.max(), 0)
+def without_tails(U: Array) -> Array:
+    """Zero where U is faint, since a steep term would make much of an iteration's error there."""
+    amplitude = abs(U)
+    return np.where(amplitude > 1e-5 * amplitude.max(), U, 0)
 
 
 def interpolate(x: Array, values: Array, at: Array, axis: int = -1) -> Array:

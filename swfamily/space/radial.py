@@ -1,7 +1,8 @@
 """Radially symmetric fields U(r) exp(imθ), expanded in Bessel functions that vanish at the radius.
 
 The nodes are the zeros of J_{dim/2−1}, where Gauss quadrature is exact for band-limited functions. They do
-not depend on the charge, so fields of several azimuthal orders can be multiplied node by node.
+not depend on the charge, so fields of several azimuthal orders can be multiplied node by node. This is
+the quasi-discrete Hankel transform (Guizar-Sicairos and Gutiérrez-Vega, J. Opt. Soc. Am. A 21, 53, 2004).
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -2,7 +2,7 @@
 
 A box turns the continuum into a ladder of levels. A mode that feeds radiation then looks stable between two
 rungs, and too unstable on one. In a box whose rim absorbs, the levels are damped and the mode has its true
-rate. The rim is moved out and thickened until two boxes agree.
+rate (Riss and Meyer, J. Phys. B 26, 4503, 1993). The rim is moved out and thickened until two boxes agree.
 """
 
 from collections.abc import Collection
@@ -52,28 +52,29 @@ def in_open_space(findings: Findings, box: Box, medium: Medium, every: bool) -> 
     rival = max([min(STRONG * soliton.scale, medium.hidden), 0, *(mode.value.real for mode in doubtful)])
     if any(mode.value.real >= rival > 0 for mode in (sure if medium.loss else sure + localised)):
         return replace(findings, modes=sure + localised)
-
-    # If every mode that matters shows in the box, each is followed into open space.
-    if not blind and (medium.positive or medium.loss) and len(doubtful) <= MOST_FOLLOWED:
-        true = [followed(soliton, medium, mode) for mode in doubtful]
-        kept = _distinct([mode for mode in true if mode is not None and mode.value.real >= 0])
-        accounted = None not in true if medium.loss else len(kept) == len(doubtful)
-        if accounted or any(mode.value.real for mode in kept):
-            at_a_hopf_point = sum(not mode.value.real for mode in kept) if medium.loss else 0
-            return replace(findings, modes=sure + kept, zeros=findings.zeros + at_a_hopf_point)
-
-    # Otherwise all the eigenvalues of a wide absorbing box are needed.
+    all_show = not blind and (medium.positive or medium.loss) and len(doubtful) <= MOST_FOLLOWED
+    if all_show and (each := _each_followed(findings, soliton, medium, doubtful)) is not None:
+        return replace(each, modes=sure + each.modes)
     orders = {part.of.order for part in box.parts} if blind else {mode.of.order for mode in doubtful}
-    suspects = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real]
-    for width in _widths(soliton, medium):
-        growing = _radiating(soliton, medium, width, orders, suspects, every)
-        if growing:
-            break
+    growing = _in_absorbing_boxes(soliton, medium, orders, doubtful, every)
     if growing is None:
         return replace(findings, modes=sure + localised, complete=False)
     # A negative energy in a continuum of positive energy almost always leaks, however slowly.
-    complete = findings.complete and (findings.krein < 0 or not medium.positive)
-    return replace(findings, modes=_distinct(sure + growing), complete=complete)
+    must_leak = findings.krein >= 0 and medium.positive
+    return replace(findings, modes=_distinct(sure + growing), complete=findings.complete and not must_leak)
+
+
+def _each_followed(
+    findings: Findings, soliton: Soliton, medium: Medium, modes: list[Mode]
+) -> Findings | None:
+    """With what these modes become in open space. None if one is lost, and none is seen to grow."""
+    true = [followed(soliton, medium, mode) for mode in modes]
+    kept = _distinct([mode for mode in true if mode is not None and mode.value.real >= 0])
+    accounted = None not in true if medium.loss else len(kept) == len(modes)
+    if not (accounted or any(mode.value.real for mode in kept)):
+        return None
+    at_a_hopf_point = sum(not mode.value.real for mode in kept) if medium.loss else 0
+    return replace(findings, modes=kept, zeros=findings.zeros + at_a_hopf_point)
 
 
 def _is_bound(mode: Mode, medium: Medium) -> bool:
@@ -193,15 +194,22 @@ def followed(soliton: Soliton, medium: Medium, mode: Mode, room: float = 0) -> M
     return mode if change <= AGREED else None
 
 
-def _widths(soliton: Soliton, medium: Medium) -> list[float]:
-    """Those of the absorbing boxes to try, in units of the soliton's.
+def _in_absorbing_boxes(
+    soliton: Soliton, medium: Medium, orders: Collection[int], doubtful: list[Mode], every: bool
+) -> list[Mode] | None:
+    """The growing modes, from ever wider boxes. None if those do not settle it.
 
     Where bands of opposite energy overlap, a mode that has just left one of them grows, but is so wide that
     a near layer damps it. So without loss only the widest box shows that nothing grows.
     """
-    if not (soliton.hamiltonian or (medium.lossless and soliton.grid.dim == 1)):
-        return [1 / CLEARING]
-    return [WIDEST] if medium.lattice else [1 / CLEARING, WIDEST]
+    widths = [1 / CLEARING]  # in units of the soliton's
+    if soliton.hamiltonian or (medium.lossless and soliton.grid.dim == 1):
+        widths = [WIDEST] if medium.lattice else [1 / CLEARING, WIDEST]
+    suspects = [mode for mode in doubtful if mode.outer < LOCALISED and mode.value.real]
+    for width in widths:
+        if growing := _radiating(soliton, medium, width, orders, suspects, every):
+            break
+    return growing
 
 
 def _radiating(

@@ -19,7 +19,7 @@ from .compact import COARSE, FINE, compact
 from .medium import EXTENT, Medium
 from .neighbourhood import Neighbourhood
 from .open_space import in_open_space, sharpened
-from .records import BOUND, Findings, Index, Part
+from .records import BOUND, Findings, Index, Mode, Part
 from .refine import with_exact_rate
 from .soliton import CLEAR, ROUND_OFF, SLOWEST, TIGHT, Soliton, resolution
 from .vakhitov import by_known_index
@@ -44,22 +44,16 @@ def search(soliton: Soliton, every: bool = False, near: Neighbourhood | None = N
 
 
 def _by_a_close_look(soliton: Soliton, every: bool) -> Findings:
+    """The eigenvalues of the box, with the background and open space taken into account."""
     # Two eigenvalues that are about to collide move by the square root of an error. Loss gives some room.
     sharp = every or soliton.hamiltonian or soliton.equation.conservative
     if sharp:
         soliton = soliton.improved(TIGHT) or soliton
     medium = Medium(compact(soliton, FINE))
-    box, findings = _look(soliton, medium, SHARP if sharp else ROUGH)
-    if not sharp and box.error > ROUND_OFF and (findings.zeros or box.has_a_doubtful_sign()):
-        box, findings = _look(soliton, medium, SHARP)
-    for _ in range(IMPROVEMENTS):
-        better = soliton.improved(ROUND_OFF) if findings.zeros and not findings.growing else None
-        if better is None:
-            break
-        soliton = better
-        box, findings = _look(soliton, medium, SHARP)
+    soliton, box, findings = _beyond_doubt(soliton, medium, sharp)
     # In a vacuum no continuum can touch a real pair that the index has counted.
-    if findings.krein < 0 or soliton.far_field != "vacuum" or any(m.value.imag for m in findings.modes):
+    only_real_pairs = findings.krein >= 0 and not any(mode.value.imag for mode in findings.modes)
+    if not (only_real_pairs and soliton.far_field == "vacuum"):
         findings.background = medium.growing_wave
         if findings.background is not None:
             findings.modes = [mode for mode in findings.growing if mode.outer < BOUND]
@@ -70,6 +64,20 @@ def _by_a_close_look(soliton: Soliton, every: bool) -> Findings:
         soliton = soliton.improved(TIGHT) or soliton
     findings.modes = [sharpened(m, box, soliton, medium) if m in wanted else m for m in findings.modes]
     return findings
+
+
+def _beyond_doubt(soliton: Soliton, medium: Medium, sharp: bool) -> tuple[Soliton, Box, Findings]:
+    """The findings in a box, with more waves and then on better grids while a sign is in doubt."""
+    box, findings = _look(soliton, medium, SHARP if sharp else ROUGH)
+    if not sharp and box.error > ROUND_OFF and (findings.zeros or box.has_a_doubtful_sign()):
+        box, findings = _look(soliton, medium, SHARP)
+    for _ in range(IMPROVEMENTS):
+        is_marginal = findings.zeros and not findings.growing
+        if not is_marginal or (better := soliton.improved(ROUND_OFF)) is None:
+            break
+        soliton = better
+        box, findings = _look(soliton, medium, SHARP)
+    return soliton, box, findings
 
 
 def _by_a_first_look(soliton: Soliton, every: bool) -> Findings | None:
@@ -89,13 +97,16 @@ def _by_a_first_look(soliton: Soliton, every: bool) -> Findings | None:
     if not findings.krein:
         return replace(findings, neighbourhood=Neighbourhood(box, findings.morse) if box.dense else None)
     parts = (part for part, index in zip(box.parts, indices, strict=True) if index and index.krein.negative)
-    findings.modes = [mode for part in parts for mode in part.modes()]
-    real = [mode for mode in findings.growing if not mode.value.imag]
-    if not real or sum(mode.of.multiplicity for mode in real) != findings.krein:
+    return _with_real_pairs(findings, [mode for part in parts for mode in part.modes()], soliton)
+
+
+def _with_real_pairs(findings: Findings, modes: list[Mode], soliton: Soliton) -> Findings | None:
+    """With the fastest of some rough modes made exact, if their real pairs add up to the Krein index."""
+    real = [mode for mode in modes if mode.value.real > 0 and not mode.value.imag]
+    if sum(mode.of.multiplicity for mode in real) != findings.krein:
         return None
-    fastest = real[0]
-    rivals = (mode for mode in findings.modes if mode.of is fastest.of)
-    partner = min(rivals, key=lambda mode: abs(mode.value + fastest.value))
+    fastest = max(real, key=lambda mode: mode.value.real)
+    partner = min((m for m in modes if m.of is fastest.of), key=lambda mode: abs(mode.value + fastest.value))
     exact = with_exact_rate(fastest, partner.fields[0], soliton)
     return None if exact is None else replace(findings, modes=[exact])
 

@@ -82,8 +82,10 @@ def bound_modes(soliton: Soliton, count: int) -> Bound:
     medium = Medium(fine)
     if medium.closed:
         modes, complete = _in_a_trap(soliton, medium, count)
-    else:
+    elif medium.lossless and medium.edge > 0:
         modes, complete = _below_the_continuum(fine, medium, count)
+    else:
+        modes, complete = _amid_the_continuum(fine, medium, count), True
     tiny = resolution(soliton.margin) * soliton.scale
     if medium.lossless and modes and modes[0].value.imag < tiny:
         zeros = search(soliton).zeros
@@ -105,17 +107,17 @@ def _in_a_trap(soliton: Soliton, medium: Medium, count: int) -> tuple[list[Mode]
     return modes[:held], held == count
 
 
+def _amid_the_continuum(soliton: Soliton, medium: Medium, count: int) -> list[Mode]:
+    """With loss, or with no gap, the modes of the soliton are those that hardly reach the edge of the box."""
+    modes = _slowest(soliton, medium, count, soliton.scale if medium.lossless else np.inf)
+    bound = islice((mode for mode in modes if mode.outer < LOCALISED / 10), count)
+    return [mode if medium.lossless else settled(mode, soliton, medium) or mode for mode in bound]
+
+
 def _below_the_continuum(soliton: Soliton, medium: Medium, count: int) -> tuple[list[Mode], bool]:
     """The box is doubled, for the azimuthal orders that need it, until it holds each mode."""
     grid, I = soliton.grid, soliton.densities[0]
     contained = np.clip(BROADER * grid.integrate(I * (grid.depth > OUTER)) / grid.integrate(I), *CONTAINED)
-    if not medium.lossless or not medium.edge > 0:
-        below = soliton.scale if medium.lossless else np.inf
-        bound = (mode for mode in _slowest(soliton, medium, count, below) if mode.outer < LOCALISED / 10)
-        slowest = list(islice(bound, count))
-        if not medium.lossless:
-            slowest = [settled(mode, soliton, medium) or mode for mode in slowest]
-        return slowest, True
     modes = _slowest(soliton, medium, count, _threshold(soliton, medium))[:count]
     for doubling in range(DOUBLINGS):
         loose = {mode.of.order: mode.value.imag for mode in modes[::-1] if mode.outer >= contained}

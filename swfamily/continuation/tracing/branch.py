@@ -53,7 +53,9 @@ class Mark:
     steepness: float
     """The relative change of U per relative change of the traced quantity."""
     unit: float
+    """The natural size of that quantity."""
     weak: bool
+    """Whether it is so near the linear limit that κ no longer fixes N."""
     root: Root | None = None
     """None if it was only interpolated."""
     filler: bool = False
@@ -62,6 +64,7 @@ class Mark:
     modes: list[Array] = field(default_factory=list)
     sideways: bool = False
     frequency: float = np.nan
+    """These four are those of its `Event`."""
     grid: BaseGrid | None = None
     traced: float = np.nan
     row: Points = field(default_factory=dict)

@@ -104,28 +104,27 @@ class Detector:
         return events
 
     def _search(self, a: Signals, b: Signals, neighbour: Signals | None, depth: int) -> Iterator[Event]:
+        """The events between two points. The arc is cut, and each piece searched, until none can hide."""
         if depth > DEEPEST:
             raise Lost("A special point could not be isolated.")
         arc = Arc(a.node, b.node)
         tests = [test for test in _tests(arc, a, b, neighbour) if self._above_noise(test, arc)]
         lost_track = self._lost_track(a, b, tests) or _lost_oscillation(a, b, tests)
         flipping = [test for test in tests if test.flips and not test.remote]
-        dips = [test.dip for test in tests if test.dip is not None and not test.remote]
         gap = self._margin / arc.length
         zeros = [test.zero for test in flipping if test.event != "hopf"]
+        dips = [test.dip for test in tests if test.dip is not None and not test.remote]
         if zeros and gap < 1 / 4:
-            # Cut on both sides of the first zero. If that does not isolate it soon, bisect every other time.
-            theta = 0.5 if depth > 3 and depth % 2 else min(zeros)
-            cuts = [cut for cut in (theta - gap, theta + gap) if gap / 2 < cut < 1 - gap / 2]
-        elif flipping and flipping[0].event == "fold" and signature_rate(a.node) @ signature_rate(b.node) < 0:
-            # At a fold the traced quantity turns back. Here everything that mirror images share does.
+            cuts = _around(min(zeros), gap, depth)
+        elif flipping and _is_a_pitchfork(arc, flipping[0]):
             node = arc.interpolated(flipping[0].zero)
             yield Event(node, "bifurcation", _checked(node, [arc.curve.field(node.tangent)]), sideways=True)
             return
         elif (dips or lost_track) and gap < 1 / FINEST:
             cuts = [min(max(dips[0], 0.2), 0.8) if dips else 0.5]
         else:
-            self.unexplained += [a.node.value] if lost_track else []
+            if lost_track:
+                self.unexplained.append(a.node.value)
             located = sorted(self._located(arc, a, b, flipping), key=lambda pair: pair[0])
             yield from (event for _, event in located)
             return
@@ -209,6 +208,17 @@ class Detector:
         if abs(values[theta].real) > VANISHING * change and arc.length > self._margin:
             raise Lost("The critical mode is lost among others.")
         return theta, found[theta]
+
+
+def _around(zero: float, gap: float, depth: int) -> list[float]:
+    """Cuts on both sides of a zero. If those have not isolated it soon, every other round bisects."""
+    theta = 0.5 if depth > 3 and depth % 2 else zero
+    return [cut for cut in (theta - gap, theta + gap) if gap / 2 < cut < 1 - gap / 2]
+
+
+def _is_a_pitchfork(arc: Arc, test: Test) -> bool:
+    """At a fold the traced quantity turns back. On a pitchfork, all that mirror images share does too."""
+    return test.event == "fold" and bool(signature_rate(arc.a) @ signature_rate(arc.b) < 0)
 
 
 def _tests(arc: Arc, a: Signals, b: Signals, neighbour: Signals | None) -> Iterator[Test]:

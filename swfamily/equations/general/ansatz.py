@@ -9,7 +9,7 @@ Each field has its own amplitude a, phase θ, odd part ν, width, flatness f, ch
 sampled on a small grid of its own size, so that nothing here depends on units, or on the user's grid.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -206,21 +206,8 @@ class Ansatz:
         U = [field * factor for field, factor in zip(U, twist, strict=True)]
         rates = self.medium.rates(self.p)
         linear, rest = terms.linear(U, rates), terms.rest(U)
-        flat = [B + np.zeros(1) for B in self.B]
-        halfway = terms.rest([(field + B) / 2 for field, B in zip(U, flat, strict=True)])
-        without: Any = [0] * len(U)
-        if self.B.any():
-            without = terms.rest([B + 0 * field for field, B in zip(U, flat, strict=True)])
-
-        def size(field: Any) -> Array:
-            return np.asarray(np.sqrt(unit.integrate(intensity(field + 0 * U[0]))))
-
-        dispersive = np.array([size(a - b) for a, b in zip(linear, at_carrier.linear(U, rates), strict=True)])
-        nonlinear = np.array([size(a - 2 * b + c) for a, b, c in zip(rest, halfway, without, strict=True)])
-        scales, norms = dispersive + nonlinear * ~self.dark[:, None], np.array([size(field) for field in U])
-        # With gain and loss no field need hold a pulse of its own, so a weak one counts for little.
-        floor = norms * (scales / norms).mean(axis=0) if self.roles.conservative else 5 * scales.max(axis=0)
-        scales = unit.spread(np.maximum(scales, 0.1 * floor))
+        dispersion = [a - b for a, b in zip(linear, at_carrier.linear(U, rates), strict=True)]
+        scales = unit.spread(self._scales(terms, U, dispersion, rest))
 
         def packed(fields: Sequence[Array]) -> Array:
             return np.concatenate(list(unit.pack(np.array(fields, complex) / scales)), axis=-1)
@@ -240,6 +227,22 @@ class Ansatz:
         # A steep phase makes the dispersive terms large, and with them any residual small in comparison.
         R = np.concatenate([R, *(STEEP_PHASE * trials.shapes[:, TILT:].swapaxes(1, 2))], axis=1)
         return np.where(np.isfinite(R).all(axis=1, keepdims=True), R, UNDEFINED)
+
+    def _scales(self, terms: Terms, U: list[Array], dispersion: list[Array], rest: list[Array]) -> Array:
+        """For each field and trial, the size of its dispersive term plus that of its nonlinear ones."""
+
+        def sizes(fields: Iterable[Any]) -> Array:
+            return np.sqrt([self.unit.integrate(intensity(field + 0 * U[0])) for field in fields])
+
+        # The second difference between the background and the trial leaves out the terms that are linear.
+        flat = [B + 0 * field for field, B in zip(U, self.B, strict=True)]
+        halfway = terms.rest([(field + B) / 2 for field, B in zip(U, flat, strict=True)])
+        without: Any = terms.rest(flat) if self.B.any() else [0] * len(U)
+        nonlinear = sizes(a - 2 * b + c for a, b, c in zip(rest, halfway, without, strict=True))
+        scales, norms = sizes(dispersion) + np.where(self.dark[:, None], 0, nonlinear), sizes(U)
+        # With gain and loss no field need hold a pulse of its own, so a weak one counts for little.
+        floor = norms * (scales / norms).mean(axis=0) if self.roles.conservative else 5 * scales.max(axis=0)
+        return np.asarray(np.maximum(scales, 0.1 * floor))
 
     def _terms(self, trials: Trials) -> tuple[Terms, Terms, Any]:
         """The terms on each trial's grid, those for its carriers alone, and what makes it periodic."""

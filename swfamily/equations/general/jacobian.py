@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.equations.operators import AlongRay, ladder
 from ...model.equations.terms import Fields, Linearised, Rates, Terms
-from ...space.grid import Array, above_noise, intensity
+from ...space.grid import Array, intensity, without_tails
 from ...space.radial import RadialGrid
 from ...space.space import Space
 from ..protocols import Harmonic, Jacobian
@@ -83,8 +83,8 @@ class GeneralJacobian(Jacobian):
             detuning = abs(symbol - symbol.flat[power.argmax()])
             dispersion += float((power * detuning).sum())
             least = min(least, float(detuning[detuning > 0].min(initial=np.inf)))
-        pairs = zip(self.linearised.nonlinear_excess(), np.sqrt(above_noise(intensity(fields))), strict=True)
-        nonlinearity = sum(float(grid.integrate(abs(excess) * amplitude)) for excess, amplitude in pairs) / 2
+        pairs = zip(self.linearised.nonlinear_excess(), without_tails(fields), strict=True)
+        nonlinearity = sum(float(grid.integrate(abs(excess * U))) for excess, U in pairs) / 2
         size = max(dispersion, nonlinearity) / (self.space.inner(self.U, self.U) or 1)
         return max(size, least / 100 if least < np.inf else 0) or 1.0
 

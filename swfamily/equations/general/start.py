@@ -125,15 +125,15 @@ class GeneralSolver(Solver):
             if not by_action and is_new(root, roots) and fastest_growth(system, root) == 0:
                 return root
             roots.append(root)
-        if not roots and fits and not (quick or equation.conservative):
-            seed = seed_of(system, ansatz, fits[0][1])
-            found = self._first_of(system, self._by_evolution(system, seed), seed)
-            return self._centred(system, found) if isinstance(found, Root) else reason or found
-        if not roots:
-            return reason
-        if by_action:
+        if roots and by_action:
             return simplest(system, roots) if len(roots) > 1 else roots[0]
-        return self._above_the_threshold(system, by_height(roots))
+        if roots:
+            return self._above_the_threshold(system, by_height(roots))
+        if quick or equation.conservative or not fits:
+            return reason
+        seed = seed_of(system, ansatz, fits[0][1])
+        found = self._first_of(system, self._by_evolution(system, seed), seed)
+        return self._centred(system, found) if isinstance(found, Root) else reason or found
 
     def _ways(self, system: System, seed: State, good: bool, lowest: bool = True) -> Iterator[Root]:
         """Newton's method from a seed, and from what relaxation makes of it. The likeliest comes first.

@@ -59,9 +59,9 @@ class _Search:
         return self.best is not None and self.best.converged
 
     def nearest(self, seed: Array | None) -> Root | None:
-        """The solution next to a seed, by Newton's method."""
+        """The solution next to a seed, by Newton's method, if it fits the grid."""
         found = None if seed is None else attempt(self.problem, seed, self.target, ROUGH, relax=False)
-        return self.finished(found) if found and found.converged else None
+        return self.finished(found) if found and fits(self.problem, found) else None
 
     def finished(self, found: Root) -> Root:
         return finished(self.problem, found, self.target, self.settings)

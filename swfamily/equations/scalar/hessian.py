@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...space.grid import Array, BaseGrid, above_noise, intensity
+from ...space.grid import Array, BaseGrid, intensity, without_tails
 from ...space.subspace import Basis
 from ..protocols import Jacobian
 from .azimuthal import ScalarHarmonic
@@ -33,7 +33,7 @@ class Preconditioner:
     ) -> None:
         """`growth` is I ∂F/∂I, and `kinetic` the mean of T."""
         self.grid = grid = problem.grid
-        I, barrier = above_noise(intensity(U)), problem.sign * (kappa - F) - problem.top
+        I, barrier = intensity(without_tails(U)), problem.sign * (kappa - F) - problem.top
         self.scale = max(float(kinetic), float(grid.inner(abs(barrier) + abs(growth), I) / grid.integrate(I)))
         """The size of the equation's terms where the field is: a typical eigenvalue."""
         if problem.F.kernel is not None:

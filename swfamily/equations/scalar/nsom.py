@@ -3,6 +3,8 @@
 It relaxes dA/dt = (L + F − K) A, with K = H/N, by Gauss–Seidel sweeps over the five-point equation, holds two
 nodes at each end, and rescales to N0 after each sweep. F at a node uses that node's old value, so a sweep is
 one lower-triangular banded solve. Once the field has settled, Anderson mixing combines blocks of sweeps.
+
+The method is that of SWtools (Melchert and Demircan, arXiv:2504.10623).
 """
 
 import numpy as np

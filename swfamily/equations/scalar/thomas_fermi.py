@@ -2,6 +2,7 @@
 
 Relaxation from one bump can settle in one well and leave the others empty. The Thomas–Fermi profile, which
 balances F against κ with no dispersion, fills them all, and has the right tails where F grows outwards.
+See Dalfovo, Giorgini, Pitaevskii and Stringari, Rev. Mod. Phys. 71, 463 (1999).
 """
 
 import numpy as np
