@@ -172,4 +172,5 @@ def _not_too_steep(problem: Problem) -> Problem:
     steep = growth > STEEPEST * (growth[grid.depth < 0.1].max() or np.inf)
     if not steep.any():
         return problem
-    return Problem(problem.model, grid.resized(box=0.8 * grid.depth[steep].min()))  # it may be rounded up
+    box = 0.8 * grid.depth[steep].min()  # it may be rounded up later
+    return problem.resized(box, points=box if problem.lattice else 1) or problem
