@@ -85,6 +85,28 @@ def test_the_scale_and_the_place_of_a_potential_are_found(L, F, wanted, kappa):
     assert one.kappa == pytest.approx(kappa, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("F", "given", "kappa", "N"),
+    [
+        ("I - I^2", "N0", 3 / 16, 140),
+        ("I - I^2", "kappa", 0.18747675, cubic_quintic_N(0.18747675)),
+        ("I - I^2", "kappa", 0.187498, cubic_quintic_N(0.187498)),
+        ("I^2.91", "N0", 70, power_law_N(70, 2.91)),
+    ],
+)
+def test_a_soliton_is_found_from_a_guess_of_quite_another_size(F, given, kappa, N):
+    one = sw.solve(sw.Model("-k^2", F), guess="exp(-x^2/3)", **{given: N if given == "N0" else kappa})
+    assert one.status == "ok"
+    assert (one.kappa, one.N) == pytest.approx((kappa, N), rel=1e-6)
+
+
+def test_a_guess_that_spreads_over_the_box_proves_nothing():
+    """The well holds an odd state only up to a norm of about 3."""
+    with pytest.raises(sw.SolveError, match="the guess leads only to a state in the continuous") as caught:
+        sw.solve(sw.Model("-k^2", "6*sech(x)^2 - I"), sw.Grid(20, 256), N0=12, guess="x*exp(-x^2/4)")
+    assert caught.value.status == "not_converged"
+
+
 @pytest.mark.parametrize(("centre", "width"), [(300, 1), (2e-9, 1e-9)])
 def test_a_guess_says_where_a_free_soliton_is(centre, width):
     one = sw.solve(sw.Model(f"-({width}*k)^2", "2*I"), kappa=1, guess=f"exp(-((x - {centre})/{width})^2)")

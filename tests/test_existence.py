@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import fsolve
 
 import swfamily as sw
 from swfamily.continuation.ledger import FAILED, Failure, Ledger
@@ -67,6 +68,39 @@ def test_a_lattice_soliton_solves_the_difference_equation(F, kappa):
     assert one.status == "ok"
     np.testing.assert_allclose(np.roll(U, 1) + np.roll(U, -1) - 2 * U + g * U**3, kappa * U, atol=1e-9)
     assert abs(U).argmax() == 64
+
+
+def site_centred_kappa(sigma, N0):
+    """Of the focusing lattice with F = I^σ, by Newton's method on its difference equation from one site."""
+
+    def equations(x):
+        U, kappa = x[:-1], x[-1]
+        return [*(np.roll(U, 1) + np.roll(U, -1) + (U ** (2 * sigma) - 2 - kappa) * U), U @ U - N0]
+
+    return fsolve(equations, [*np.sqrt(N0) * np.eye(41)[20], N0**sigma - 2], xtol=1e-12)[-1]
+
+
+@pytest.mark.parametrize("guess", [None, "exp(-x^2/2)"])
+@pytest.mark.parametrize(("sigma", "N0"), [(1, 5), (2, 2.48), (3, 3.35)])
+def test_a_defocusing_lattice_mirrors_the_focusing_one_across_its_band(sigma, N0, guess):
+    one = sw.solve(sw.Model("2*cos(k) - 2", f"-I^{sigma}"), N0=N0, guess=guess)
+    assert one.status == "ok"
+    assert one.kappa == pytest.approx(-4 - site_centred_kappa(sigma, N0), rel=1e-8)
+
+
+def test_a_lattice_is_traced_with_no_grid():
+    """From nearly one site, round the fold at the least norm, to a wide soliton."""
+    curve = sw.trace(sw.Model("2*cos(k) - 2", "-I^3"), along={"N0": (6, 1)})
+    assert (curve.status == "ok").all()
+    assert curve.kappa[0] == pytest.approx(-4 - site_centred_kappa(3, 6), rel=1e-8)
+    assert "fold" in curve.event.values
+    assert abs(curve.kappa[-1] + 4) < 0.1
+
+
+def test_a_quintic_lattice_has_a_least_norm():
+    """Weinstein, Nonlinearity 12, 673 (1999)."""
+    with pytest.raises(sw.SolveError, match="ends or turns back"):
+        sw.solve(sw.Model("2*cos(k) - 2", "I^2"), N0=1.72)
 
 
 @pytest.mark.parametrize("grid", [None, sw.Grid(40, 512)])

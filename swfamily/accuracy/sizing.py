@@ -92,7 +92,8 @@ def need(equation: Equation, state: State, tail: Any = None, scale: float | None
         box_tail /= 100
     field, spectrum, _ = densities(equation, localised(equation, state).astype(complex))
     if not is_spectral(equation):
-        wanted = _by_tails(grid, field, spectrum * (grid.relative_wavenumber < 0.5), box_tail, spectral_tail)
+        no_short_waves = 1.0 * (grid.relative_wavenumber == 0)
+        wanted = _by_tails(grid, field, no_short_waves, box_tail, spectral_tail)
         return wanted._replace(wavenumber=offered, same_nodes=True)
     wanted = _by_tails(grid, field, spectrum, box_tail, spectral_tail)
     homogeneous = equation.homogeneous

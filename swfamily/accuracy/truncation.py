@@ -40,8 +40,12 @@ def truncation_error(grid: BaseGrid, U: Array) -> Truncation:
 
 
 def misfit(equation: Equation, state: State) -> Truncation:
-    """The truncation error of any equation's state: the worst among its fields."""
-    return _truncation(equation.space.grid, *densities(equation, localised(equation, state)))
+    """The truncation error of any equation's state: the worst among its fields.
+
+    A lattice has no waves beyond those of its nodes, so its grid cuts off none.
+    """
+    found = _truncation(equation.space.grid, *densities(equation, localised(equation, state)))
+    return found._replace(resolution=0.0) if equation.discretisation == "lattice" else found
 
 
 def _truncation(grid: BaseGrid, density: Array, power: Array, real: bool) -> Truncation:
@@ -59,6 +63,8 @@ def ripple(equation: Equation, state: State) -> float:
 
     It shows a front that is too steep for the nodes, which in the spectrum a wide plateau would hide.
     """
+    if equation.discretisation == "lattice":
+        return 0.0
     grid, U = equation.space.grid, localised(equation, state)
     return float(abs(grid.filter(U, grid.relative_wavenumber > 2 / 3)).max() / abs(U).max())
 

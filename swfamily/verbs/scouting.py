@@ -76,24 +76,34 @@ class Scout:
 
     def soliton(self, line: Line, quick: bool = False) -> Found | None:
         """On a grid that suits it. `quick` leaves out the slow ways to look for it."""
-        rough, wells = self._rough_grid(line, quick)
-        if self.grid is self.like:
-            self.grid = rough
-        for grid in [rough] if quick else _retries(line, rough):
+        for grid, wells in self._rough_grids(line, quick):
+            if self.grid is self.like:
+                self.grid = grid
             if (found := self._search(line, grid, quick)) is not None:
                 self.grid = found[0].equation.space.grid
                 self.wells += [] if wells is None else [wells]
                 return found
             proven = isinstance(self.error, SolveError) and self.error.status == "no_solution"
-            if proven and line.on(grid).equation.homogeneous:
-                break  # with a potential, a larger box may hold one more bound mode
+            if proven and not self.state:  # a larger box may hold one more bound mode
+                break
         return None
 
-    def _rough_grid(self, line: Line, quick: bool) -> tuple[BaseGrid, Need | None]:
+    def _rough_grids(self, line: Line, quick: bool) -> Iterator[tuple[BaseGrid, Need | None]]:
+        """The grids to try in turn, each with the box that holds the potential's wells."""
         if isinstance(self.guess, xr.Dataset) and grid_of(self.guess) == self.like:
-            return self.like.resized(), None
-        sample = None if self.guess is None else lambda grid: guess_on(self.guess, line.model, grid)
-        return line.first_grid(self.like, sample, bool(self.state), quick)
+            grid, wells = self.like.resized(), None
+        else:
+            sample = None if self.guess is None else partial(guess_on, self.guess, line.model)
+            grid, wells = line.first_grid(self.like, sample, bool(self.state), quick)
+        yield grid, wells
+        if quick or not is_scalar(line.model, grid, line.given):
+            return  # the grid of any other equation is made for the very profile that seeds it
+        if self.guess is not None:  # the soliton may be of quite another size
+            yield line.first_grid(self.like, None, False, quick)
+        with suppress(InputError):  # it may have a steep front, or be a wide excited state
+            offer = provided(line.on(grid).equation)
+            for box, detail in [(1, 4), (4, 2)] if len(grid.shape) == 1 else [(1.5, 1.5)]:
+                yield grid_for(grid, offer.times(box, detail)), wells
 
     def _first(self, line: Line, system: System, quick: bool) -> Root:
         grid = system.equation.space.grid
@@ -124,9 +134,9 @@ class Scout:
     def _correct(self, line: Line, system: System, seed: State, tol: float | None) -> Root:
         """Where only the nonlinearity confines a soliton, a seed that ends at an old edge is not close."""
         root = solver_for(system.equation, SCOUT).correct(system, seed, tol)
-        if not root.converged and self.guess is None and system.equation.conservative:
+        if not root.converged and system.equation.conservative:
             with suppress(SolveError):
-                return self._first(line, system, quick=True)
+                return self._first(line, system, quick=False)
         return root
 
     def family(self, line: Line) -> Iterator[Need]:
@@ -207,16 +217,3 @@ class Scout:
             if passed:
                 reached, regrids = reached + passed, 0
                 yield reached, wanted
-
-
-def _retries(line: Line, grid: BaseGrid) -> Iterator[BaseGrid]:
-    """The rough grid of L and F may be too coarse for a steep front, or too small for an excited state.
-
-    That of other equations is made for the very trial profile that seeds them.
-    """
-    yield grid
-    if is_scalar(line.model, grid, line.given):
-        with suppress(InputError):
-            offer = provided(line.on(grid).equation)
-            for box, detail in [(1, 4), (4, 2)] if len(grid.shape) == 1 else [(1.5, 1.5)]:
-                yield grid_for(grid, offer.times(box, detail))

@@ -253,9 +253,7 @@ class Node:
 
     @cached_property
     def misfit(self) -> Truncation:
-        found = misfit(self.curve.equation, self.state)
-        lattice = self.curve.equation.discretisation == "lattice"
-        return found._replace(resolution=0.0) if lattice else found
+        return misfit(self.curve.equation, self.state)
 
     @cached_property
     def nonlinearity(self) -> float:

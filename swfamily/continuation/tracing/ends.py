@@ -75,10 +75,11 @@ class Widths:
 
     @staticmethod
     def _shape(node: Node) -> tuple[float, float]:
-        """The rms width, and the peak intensity."""
+        """The rms width, and the peak intensity. A soliton on one site of a lattice is as wide as a cell."""
         grid = node.curve.space.grid
         I = grid.density(node.localised)
-        return float(np.sqrt(moments(grid, I[None])[1].sum())), float(I.max())
+        cell = np.pi / max(grid.largest_wavenumbers)
+        return max(float(np.sqrt(moments(grid, I[None])[1].sum())), cell), float(I.max())
 
     def limit(self, arc: Arc, solver: Solver) -> str:
         """The end of the branch, if it has spread far and cannot reach the bound ahead of it. Or ""."""

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ...accuracy.truncation import FITS, Truncation, aliasing, truncation_error
+from ...accuracy.truncation import FITS, Truncation, aliasing, misfit
 from ...errors import SolveError
 from ...model.functions import FunctionError
 from ...solvers.newton import Root
 from ...solvers.record import Settings, Target
 from ...space.grid import Array
 from .equation import ScalarEquation
+from .existence import in_continuum
 from .problem import Problem
 from .refine import refine
 from .roots import by_newton, state_of
@@ -16,16 +17,20 @@ from .roots import by_newton, state_of
 ROUGH = Settings(tol=1e-8)  # for solutions that only seed others
 
 
-def fits(problem: Problem, solution: Root) -> bool:
-    return solution.converged and truncation_error(problem.grid, solution.state.U).fits
+def is_bound(problem: Problem, solution: Root) -> bool:
+    return solution.converged and not in_continuum(problem, solution.state.p["kappa"])
+
+
+def is_soliton(problem: Problem, solution: Root) -> bool:
+    """Whether it is a state of the equation, and not one of the grid."""
+    return is_bound(problem, solution) and misfit(ScalarEquation.of(problem), solution.state).fits
 
 
 def grid_error(problem: Problem, solution: Root) -> Truncation:
     """The truncation error, with what the nodes miss of F counted as a lack of resolution."""
-    box, resolution = truncation_error(problem.grid, solution.state.U)
-    return Truncation(
-        box, max(resolution, aliasing(ScalarEquation.of(problem), solution.state) / solution.scale)
-    )
+    equation = ScalarEquation.of(problem)
+    box, resolution = misfit(equation, solution.state)
+    return Truncation(box, max(resolution, aliasing(equation, solution.state) / solution.scale))
 
 
 def attempt(

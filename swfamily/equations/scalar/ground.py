@@ -15,9 +15,9 @@ from ...solvers.descent import descended
 from ...solvers.newton import Root
 from ...solvers.record import Settings, Target
 from ...space.grid import Array
-from .attempts import ROUGH, attempt, finished, fits, not_converged
+from .attempts import ROUGH, attempt, finished, is_soliton, not_converged
 from .droplet import droplet
-from .existence import beyond_every_level, in_continuum, obstacle
+from .existence import beyond_every_level, obstacle
 from .guess import Trial, balanced, first_guess, middle_kappa, trials
 from .problem import Problem
 from .roots import state_of, system_of
@@ -52,7 +52,7 @@ class _Search:
 
     @property
     def solved(self) -> bool:
-        return self.best is not None and _is_soliton(self.problem, self.best)
+        return self.best is not None and is_soliton(self.problem, self.best)
 
     @property
     def converged(self) -> bool:
@@ -61,7 +61,7 @@ class _Search:
     def nearest(self, seed: Array | None) -> Root | None:
         """The solution next to a seed, by Newton's method, if it fits the grid."""
         found = None if seed is None else attempt(self.problem, seed, self.target, ROUGH, relax=False)
-        return self.finished(found) if found and fits(self.problem, found) else None
+        return self.finished(found) if found and is_soliton(self.problem, found) else None
 
     def finished(self, found: Root) -> Root:
         return finished(self.problem, found, self.target, self.settings)
@@ -222,7 +222,7 @@ def _easier(problem: Problem, target: Target) -> Iterator[Root]:
     for easier in [*targets, Target(kappa=middle_kappa(problem))]:
         if not obstacle(problem, easier) and (trial := first_guess(problem, easier)) and trial.interior:
             solution = attempt(problem, trial.U, easier, ROUGH)
-            if _is_soliton(problem, solution):
+            if is_soliton(problem, solution):
                 yield solution
 
 
@@ -237,18 +237,14 @@ def _filling(
         return None
     # Undamped: in a steep medium a step first overshoots the faint tails, and the next ones bring them down.
     solution = attempt(problem, seed, target, Settings(tol=settings.tol), relax=False, damped=False)
-    if not fits(problem, solution) or avoids_a_well(problem, solution.state):
+    if not is_soliton(problem, solution) or avoids_a_well(problem, solution.state):
         solution = attempt(problem, seed, target, ROUGH)
-    return finished(problem, solution, target, settings) if fits(problem, solution) else None
-
-
-def _is_soliton(problem: Problem, solution: Root) -> bool:
-    return fits(problem, solution) and not in_continuum(problem, solution.state.p["kappa"])
+    return finished(problem, solution, target, settings) if is_soliton(problem, solution) else None
 
 
 def _better(problem: Problem, target: Target, old: Root, new: Root) -> Root:
     """A soliton before a state of the grid, that before a failure, and of two solitons the lower."""
-    old_rank, new_rank = ((_is_soliton(problem, each), each.converged) for each in (old, new))
+    old_rank, new_rank = ((is_soliton(problem, each), each.converged) for each in (old, new))
     if old_rank != new_rank or not all(new_rank):
         return new if new_rank > old_rank else old
     (old_N, _, old_E), (new_N, _, new_E) = problem.energies(old.state.U), problem.energies(new.state.U)

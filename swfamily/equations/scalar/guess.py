@@ -155,7 +155,10 @@ def _best_width(problem: Problem, target: Target, site: Site, carrier: Carrier) 
         if trial is not None:
             start = 2 * np.log(abs(trial.U).max()) - 3
     actions = [np.inf if trial is None else trial.action for trial in by_width]
-    minima = [j for j in range(1, len(actions) - 1) if actions[j] <= min(actions[j - 1], actions[j + 1])]
+    narrowest = 0 if problem.lattice else 1  # a lattice stops a collapse at one site
+    minima = [
+        j for j in range(narrowest, len(actions) - 1) if actions[j] <= min(actions[max(j - 1, 0) : j + 2])
+    ]
     ranked = [trial._replace(interior=j in minima) for j, trial in enumerate(by_width) if trial is not None]
     return min(ranked, key=_rank, default=None)
 

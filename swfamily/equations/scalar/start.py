@@ -16,7 +16,7 @@ from ...model.functions import FunctionError
 from ...solvers.newton import Root
 from ...solvers.record import Settings, Target
 from ...space.grid import Array
-from .attempts import ROUGH, attempt, finished, fits, grid_error, not_converged
+from .attempts import ROUGH, attempt, finished, grid_error, is_bound, is_soliton, not_converged
 from .centre import centre_of
 from .existence import obstacle
 from .ground import ground_state
@@ -77,7 +77,7 @@ def _search(
 def _convenient(problem: Problem, settings: Settings, guess: Array | None) -> Problem | None:
     """The problem on a coarser grid, or else on one whose centre is the model's. None if neither helps."""
     grid = problem.grid
-    if settings.method not in ("auto", "srm", "newton") or settings.accuracy is not None:
+    if settings.method not in ("auto", "srm", "newton") or settings.accuracy is not None or problem.lattice:
         return None
     halves = [0.5 if n >= 2 * COARSEST[len(grid.shape)] else 1 for n in grid.shape]
     coarse = problem.on(grid.resized(points=halves)) if min(halves) < 1 and _is_smooth(problem) else None
@@ -126,27 +126,29 @@ def _from_guess(problem: Problem, target: Target, settings: Settings, guess: Arr
 
     def merit(solution: Root) -> tuple[bool, bool, bool, float]:
         adds_nodes = _has_nodes(solution.state.U) and not _has_nodes(guess)
-        return solution.converged, fits(problem, solution), not adds_nodes, likeness(solution)
+        return solution.converged, is_soliton(problem, solution), not adds_nodes, likeness(solution)
 
     tried = []
     for seed, relax in _ways(problem, target, settings, guess):
         tried.append(solution := attempt(problem, seed, target, settings, relax))
-        if fits(problem, solution) and likeness(solution) >= LIKE_GUESS:
+        if is_soliton(problem, solution) and likeness(solution) >= LIKE_GUESS:
             return solution
     best = max(tried, key=merit)
     if callable(settings.method):
         return best
     if settings.method in ("srm", "nsom") and settings.maxiter is None:
         return finished(problem, _from_guess(problem, target, ROUGH, guess, quick), target, settings)
-    if fits(problem, best) or _has_nodes(guess):
-        return best
-    try:  # a guess without nodes can only have meant the ground state
-        ground = ground_state(problem, target, settings, quick)
-    except SolveError:
-        if best.converged:
-            return best
-        raise
-    return best if best.converged and not fits(problem, ground) else ground
+    if not (is_soliton(problem, best) or _has_nodes(guess)):  # it can only have meant the ground state
+        try:
+            ground = ground_state(problem, target, settings, quick)
+        except SolveError:
+            if not is_bound(problem, best):
+                raise
+        else:
+            return best if is_bound(problem, best) and not is_soliton(problem, ground) else ground
+    if best.converged and not is_bound(problem, best):
+        raise SolveError.at(target, "the guess leads only to a state in the continuous spectrum")
+    return best
 
 
 def _has_nodes(U: Array) -> bool:
