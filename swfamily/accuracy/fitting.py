@@ -7,15 +7,14 @@ import numpy as np
 from ..equations.protocols import State
 from ..solvers.newton import Root
 from ..solvers.system import System
-from .judgement import BOX, CLEAR, RESOLUTION, amplification, judge, relative_change
+from .judgement import CLEAR, relative_change
 from .moving import Corrector, root_on
-from .sizing import TAILS, WORTHWHILE, Need, grid_for, need
+from .sizing import WORTHWHILE, Need, grid_for, need
 from .truncation import misfit
 
 REGRIDS = 24  # enough for a factor of a million in width
 GROWN = 1.5  # a smaller factor between two grids says little of the error on either
 ENDLESS = 16  # a tail that has not halved in a box this many times as wide is a standing wave
-SENSITIVE = 100  # the usual tails leave room for an error to be amplified this much
 CHEAP = 1024  # points along an axis, up to which a grid that is larger than needed costs next to nothing
 
 
@@ -24,23 +23,12 @@ def fitted(
 ) -> tuple[System, State]:
     """The solution on the smallest grid that cuts off no amplitude above `tail`, or as near as it can get.
 
-    With no `tail`, on the smallest where it is `ok`.
-    """
-    root = Root(state, scale=system.equation.linearise(*state).scale)
-    system, root = _fitted(system, root, tail, correct)
-    # Next to a fold or a flat top, N feels the tails much more than usual.
-    sensitive = tail is None and amplification(system, root) > SENSITIVE
-    if sensitive and judge(system, root.state, correct=correct)[0] in (BOX, RESOLUTION):
-        tail = np.divide(TAILS[len(system.equation.space.grid.shape)], SENSITIVE)
-        system, root = _fitted(system, root, tail, correct)
-    return system, root.state
+    With no `tail`, on the smallest where it should be `ok`.
 
-
-def _fitted(system: System, root: Root, tail: Any, correct: Corrector | None) -> tuple[System, Root]:
-    """A tail that falls as a power, or a radiation that does not fall at all, would ask for more without end.
-
+    A tail that falls as a power, or a radiation that does not fall at all, would ask for more without end.
     So a size becomes a ceiling once a much larger one has changed no result, or has not lowered the tail.
     """
+    root = Root(state, scale=system.equation.linearise(*state).scale)
     shrunk, ceiling = False, Need.of(system.equation.space.grid).times(np.inf, np.inf)
     fallen_at, fallen_to = np.inf, np.inf  # the half-width at which the tail last halved, and that tail
     for _ in range(REGRIDS):
@@ -63,7 +51,7 @@ def _fitted(system: System, root: Root, tail: Any, correct: Corrector | None) ->
         elif other.extent > ENDLESS * fallen_at:
             ceiling = ceiling.within(Need.of(other).times(1, np.inf))
         elif not wanted.met_by(other):  # no larger grid is allowed
-            return found
+            return found[0], found[1].state
         system, root = found
         shrunk = shrunk or enough
-    return system, root
+    return system, root.state

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..space.grid import Array, BaseGrid
-from ..space.measures import moments
 from ..space.survey import STEPS, Function, Landmarks, Survey, fall, summit_of, survey
 from .sizing import Need, grid_for, need_of_field
 from .truncation import FITS, truncation_error
@@ -163,14 +162,6 @@ class Ladder:
         for number in sorted(range(-self.rungs, self.rungs + 1), key=abs):
             if (grid := self.rung(number)) is not None:
                 yield grid
-
-    def closer(self, grid: BaseGrid, I: Array) -> BaseGrid:
-        """A box between the rungs, if a trial intensity I fills only a small part of this one."""
-        widths = np.sqrt(moments(grid, I[None])[1][:, 0] * (1 if grid.directions else 1 / grid.dim))
-        first, share = self.rung(0), np.exp(np.log(REACH[self.axes] * widths / grid.half_widths).mean())
-        if first is None or not share < 0.7:
-            return grid
-        return self.rung(np.log(share * grid.half_widths[0] / first.half_widths[0]) / np.log(FACTOR)) or grid
 
     def holding(self, guess: Callable[[BaseGrid], Array]) -> BaseGrid | None:
         """A grid that a guess fits, wherever that lies. `guess` samples it on a grid."""

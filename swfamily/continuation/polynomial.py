@@ -34,7 +34,7 @@ def interpolate(nodes: Array, states: Sequence[State], at: Array) -> list[State]
     low, high = first.min(), first.max() + count
     columns = first[:, None] + np.arange(count)
     weights = np.zeros((len(at), high - low))
-    np.put_along_axis(weights, columns - low, lagrange(nodes[columns], at), axis=1)
+    np.put_along_axis(weights, columns - low, _lagrange(nodes[columns], at), axis=1)
     return list(map(State, *_combine(weights, states[low:high])))
 
 
@@ -46,7 +46,7 @@ def resampled(space: Space, states: list[State], grid: BaseGrid) -> list[State]:
     return [State(U, state.p) for U, state in zip(fields, states, strict=True)]
 
 
-def lagrange(nodes: Array, at: Array) -> Array:
+def _lagrange(nodes: Array, at: Array) -> Array:
     """Lagrange's weights. `nodes` has one row for each entry of `at`."""
     own = np.arange(nodes.shape[-1])
     gaps = nodes[:, :, None] - nodes[:, None, :]

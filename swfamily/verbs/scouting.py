@@ -100,10 +100,9 @@ class Scout:
             return  # the grid of any other equation is made for the very profile that seeds it
         if self.guess is not None:  # the soliton may be of quite another size
             yield line.first_grid(self.like, None, False, quick)
-        with suppress(InputError):  # it may have a steep front, or be a wide excited state
-            offer = provided(line.on(grid).equation)
-            for box, detail in [(1, 4), (4, 2)] if len(grid.shape) == 1 else [(1.5, 1.5)]:
-                yield grid_for(grid, offer.times(box, detail)), wells
+        with suppress(InputError):  # or it may be an excited state, which is wider and has shorter waves
+            box, detail = (4, 2) if len(grid.shape) == 1 else (1.5, 1.5)
+            yield grid_for(grid, provided(line.on(grid).equation).times(box, detail)), wells
 
     def _first(self, line: Line, system: System, quick: bool) -> Root:
         grid = system.equation.space.grid

@@ -203,7 +203,7 @@ def _examined(branch: Branch, start: Node) -> Iterator[tuple[Arc, list[Event], D
     An arc is shortened if the search for events shows that it has jumped across a narrow gap. One that
     does not fit its grid is walked again on a better one.
     """
-    node: Node | None = moved(start, branch.grids.smaller(start, first=True)) or start
+    node: Node | None = moved(start, branch.grids.smaller(start)) or start
     step, awaits_event = FIRST_STEP, False
     while node is not None:
         branch.grids = grids = branch.grids.including(node.curve.space.grid)

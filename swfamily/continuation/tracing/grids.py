@@ -68,17 +68,16 @@ class Grids(NamedTuple):
         most = MOST_NODES[len(grid.shape)] if grid.directions else MOST_RADIAL
         return self.including(grid).result.size <= max(most, self.result.size)
 
-    def smaller(self, node: Node, first: bool = False) -> BaseGrid | None:
-        """A much smaller grid that holds the soliton. A `first` one may have more points than it needs."""
+    def smaller(self, node: Node) -> BaseGrid | None:
+        """A much smaller grid that holds the soliton."""
         grid = node.curve.space.grid
         box_tail, spectral_tail = _tails(node)
         box, resolution = node.misfit
         roomy = (self.chosen and not grid.ring and box < box_tail**1.7) or resolution < spectral_tail**1.5
-        trimmed = first and self.chosen and grid.dim == 1
-        if grid.size <= FEW_NODES or self.same_nodes or not (roomy or trimmed):
+        if grid.size <= FEW_NODES or self.same_nodes or not roomy:
             return None
-        other, saving = self._for(grid, _need(node)), 1 if trimmed else WORTHWHILE
-        return other if other is not None and saving * other.size <= grid.size else None
+        other = self._for(grid, _need(node))
+        return other if other is not None and WORTHWHILE * other.size <= grid.size else None
 
     def better(self, node: Node) -> BaseGrid | None:
         """Another grid, if this one no longer holds the soliton."""

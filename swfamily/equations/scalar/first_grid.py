@@ -12,7 +12,7 @@ from ...model.expressions import Expression
 from ...model.expressions.landmarks import landmarks
 from ...model.model import POSITIONS, Model
 from ...solvers.record import Target
-from ...space.grid import Array, BaseGrid, intensity, name_coordinates, name_wavenumbers
+from ...space.grid import Array, BaseGrid, name_coordinates, name_wavenumbers
 from ...space.survey import Function, where_defined
 from .droplet import droplet
 from .existence import obstacle, plateau
@@ -117,8 +117,7 @@ def _for_ground_state(model: Model, target: Target, ladder: Ladder, quick: bool)
             return None
         trial = first_guess(problem, target)
         if trial is not None and trial.interior:
-            flat_top = _with_fronts(problem, target, trial.U, ladder)
-            return flat_top or ladder.closer(problem.grid, intensity(trial.U))
+            return _with_fronts(problem, target, trial.U, ladder) or problem.grid
         if trial is None and _holds_linear_mode(problem):  # none balances near the linear limit
             return problem.grid
     if quick:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...space.grid import Array, BaseGrid, intensity, without_tails
+from ...space.grid import Array, intensity, without_tails
 from ...space.subspace import Basis
 from ..protocols import Jacobian
 from .azimuthal import ScalarHarmonic
@@ -14,7 +14,6 @@ from .problem import Problem
 from .response import FLOOR
 
 STIFF = 10  # a potential this many times the soliton's own scale repays a factor in position
-UNCOVERED, RAISES = 2.0, 6  # a barrier e² above the damping would slow every other mode by that factor
 ASYMMETRY = 1e-9  # above the noise of a differenced F, and far below any term that matters
 
 NODE = 1e-6  # of the peak: a deeper dip to the other sign is more than a grid's ripple
@@ -51,7 +50,9 @@ class Preconditioner:
             return None
         rough = np.log(np.maximum(self._barrier / self.shift, 1))
         smoothing = _smoothing(self._problem, float(2 ** (np.round(2 * np.log2(self.shift)) / 2)))
-        damping: Array = np.exp(-0.5 * _smooth_cover(self.grid.scalar, rough, smoothing))
+        top = rough.max()  # a radial basis vanishes at the edge, where a trap is highest
+        smooth = np.minimum(self.grid.scalar.filter(rough - top, smoothing) + top, top)
+        damping: Array = np.exp(-0.5 * smooth)
         damping /= np.sqrt(max(1.0, float((self._barrier * damping**2).max()) / self.shift / 1.5))
         return damping
 
@@ -60,19 +61,6 @@ class Preconditioner:
             return self.grid.filter(V, self.inverse)
         damped: Array = self.damping * self.grid.filter(self.damping * V, self.inverse)
         return damped
-
-
-def _smooth_cover(grid: BaseGrid, rough: Array, smoothing: Array) -> Array:
-    """A smooth field near `rough`, raised where it lies far below: at a wall, or a jump across the edge."""
-    top = rough.max()  # a radial basis vanishes at the edge, where a trap is highest
-    smooth = grid.filter(rough - top, smoothing) + top
-    for _ in range(RAISES):
-        excess = np.maximum(rough - smooth, 0)
-        if excess.max() < UNCOVERED:
-            break
-        bulge = grid.filter(excess, smoothing)
-        smooth += bulge * (excess.max() / bulge.max())
-    return np.asarray(np.minimum(smooth, top))
 
 
 @lru_cache(maxsize=4)

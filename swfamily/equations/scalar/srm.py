@@ -36,12 +36,12 @@ TINY = np.finfo(float).tiny
 
 
 class Renormalization:
-    """One step of the method with P and the amplitude's slope frozen at U. `relaxation` shortens it."""
+    """One step of the method with P and the amplitude's slope frozen at U."""
 
-    def __init__(self, problem: Problem, U: Array, target: Target, relaxation: float = 1.0) -> None:
+    def __init__(self, problem: Problem, U: Array, target: Target) -> None:
         grid = problem.grid
         self.problem, self.grid, self.real = problem, grid, U.dtype.kind == "f"
-        self.kappa, self.N0, self.relaxation = target.kappa, target.N0 or np.nan, relaxation
+        self.kappa, self.N0 = target.kappa, target.N0 or np.nan
         self.u = grid.forward(U)
         self._kinetic = grid.layout(problem.kinetic, self.real)
         self._unit, self._weighted = _parseval_weights(problem, self.real, self.u.dtype.kind == "c")
@@ -101,7 +101,7 @@ class Renormalization:
             step = (grid.forward(driven) - self._kinetic * u) * self._inverse
         residual = (self._squares(step) @ self._unit / N) ** 0.5
         amplitude = factor**0.5
-        return amplitude * (u + self.relaxation * step), amplitude * U, float(kappa), float(residual)
+        return amplitude * (u + step), amplitude * U, float(kappa), float(residual)
 
 
 @lru_cache(maxsize=4)
@@ -148,17 +148,13 @@ class _Run:
         self.history: list[float] = []
         self._norm = target.N0 or problem.grid.inner(U, U)
         self._previous: Array | None = None
-        self._relaxation, self._over = 1.0, False
+        self._over = False
 
     def descend(self) -> None:
         """Plain steps. Their residual may rise on the way, so the latest field is the best."""
         while not (self._over or self.best.residual < SETTLED or len(self.history) >= PLAIN_LIMIT):
-            residuals = []
             for iterate in self._cycle(PLAIN_CYCLE, mix=None):
                 self.best = iterate
-                residuals.append(iterate.residual)
-            if residuals and residuals[-1] >= 1.2 * min(residuals):  # the steps overshoot
-                self._relaxation = max(self._relaxation / 2, 1 / 8)
 
     def mix(self, hurry: bool) -> None:
         """Steps with Anderson mixing. Each cycle starts from the best field so far."""
@@ -176,7 +172,7 @@ class _Run:
 
     def _cycle(self, steps: int, mix: Anderson | None, unless_stiff: bool = False) -> Iterator[_Iterate]:
         grid, settings, U = self.problem.grid, self.settings, self.keep(self._start)
-        advance = Renormalization(self.problem, U, self.target, self._relaxation)
+        advance = Renormalization(self.problem, U, self.target)
         runs_away = not 1 / RUNAWAY < grid.inner(U, U) / self._norm < RUNAWAY
         self._over = runs_away or (unless_stiff and advance.preconditioner.stiff)
         u = advance.u
