@@ -22,7 +22,7 @@ LAST = 0.9  # the wavenumbers above this share show how rough a field is
 COARSE_TAIL = 0.1  # of the tolerance: the most that those wavenumbers may hold on a coarser grid
 LOST = 0.03  # their share of the norm at which the field no longer means anything
 LEAST_STEP = 1e-9  # of 1/rate: a smooth F never needs less
-STALE = 1e-4  # a field that has changed by more than this within its frame gets a new one
+STALE = 0.05  # a field that has changed by more than this within its frame gets a new one
 FEWEST_POINTS = 128  # below this a transform costs less than the call to it
 
 _AHEAD = lagrange(1 + NODES)
