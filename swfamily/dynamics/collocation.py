@@ -81,10 +81,11 @@ class Stepper:
         """
         frame = self.frame
         change = self._response(_DUALS @ forces + _ONES * frame.motion.times(frame.linear, u))
-        size = max(frame.size, norm(change))  # a pump can fill an empty cavity
+        increment = norm(change)
+        size = max(frame.size, increment)  # a pump can fill an empty cavity
         goal, before = tol * size, np.inf
         if not rough:
-            goal = max(min(goal, OF_INCREMENT * norm(change)), ROUND_OFF * size)
+            goal = max(min(goal, OF_INCREMENT * increment), ROUND_OFF * size)
         for count in range(MAX_ITERATIONS):
             new = frame.force(u + change)
             correction = self._response(_DUALS @ (new - forces))

@@ -46,7 +46,9 @@ class Frame:
         psi = self.motion.field(u)
         force = self.motion.rest(psi)
         if self.steep is None:
-            return np.asarray(self.motion.transform(force) - self.mean * u)
+            force = self.motion.transform(force)
+            force -= self.mean * u
+            return force
         force = force - self._mean * psi
         allowed = self._reach * abs(psi)
         force *= np.where(self.steep, allowed / np.maximum(abs(force), allowed + 1e-300), 1)

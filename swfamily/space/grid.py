@@ -5,7 +5,7 @@ A field is an array whose last axes have the grid's `shape`. Any axes before the
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from math import prod
 from numbers import Integral, Real
 from typing import Any, Self
@@ -174,7 +174,8 @@ class BaseGrid(ABC):
         u, multiplier = self.forward(U), self.layout(multiplier, real)
         if multiplier.ndim < u.ndim and u.dtype.kind == "c":  # numpy would convert it again for each field
             multiplier = multiplier.astype(complex, copy=False)
-        return self.backward(u * multiplier, real)
+        u = u * multiplier
+        return self.backward(u, real)
 
     @property
     def size(self) -> int:
@@ -274,7 +275,7 @@ def _outskirts(f: Array, regions: list[Array]) -> tuple[Any, Any]:
 def name_coordinates(xs: Sequence[Array]) -> dict[str, Array]:
     """Cartesian coordinates under each of their names."""
     names = {f"xi{axis + 1}": x for axis, x in enumerate(xs)} | dict(zip("xyz", xs, strict=False))
-    return names | {"r": reduce(np.hypot, xs, np.zeros(1))} | ({"xi": xs[0]} if len(xs) == 1 else {})
+    return names | {"r": np.sqrt(sum(x**2 for x in xs))} | ({"xi": xs[0]} if len(xs) == 1 else {})
 
 
 def name_wavenumbers(ks: Sequence[Array]) -> dict[str, Array]:

@@ -58,9 +58,14 @@ def restored(W: Array, small: BaseGrid, grid: BaseGrid) -> Array:
     """Fields of a compact grid on the one that it was cut from, by two quick steps. Any other will do too."""
     if not grid.directions:
         return small.resample(W, grid)
-    cells = np.rint(np.multiply(grid.shape, small.half_widths) / grid.half_widths).astype(int)
-    middle = small.spanning(small.half_widths, np.maximum(cells, small.shape))
+    middle = _with_spacing_of(grid, small)
     return middle.resample(small.resample(W, middle), grid)
+
+
+@lru_cache(maxsize=4)
+def _with_spacing_of(grid: BaseGrid, small: BaseGrid) -> BaseGrid:
+    cells = np.rint(np.multiply(grid.shape, small.half_widths) / grid.half_widths).astype(int)
+    return small.spanning(small.half_widths, np.maximum(cells, small.shape))
 
 
 def _cut(soliton: Soliton, cells: tuple[int, ...], counts: tuple[int, ...]) -> Soliton | None:

@@ -182,8 +182,6 @@ class Problem:
             return -np.inf if (background == -np.inf).all() else None
         grid = self.grid
         outer = grid.depth > 0.8
-        if not self.F.uniform and not all(probe(self._tails_are_linear)):
-            return None
         sides = [outer]
         if grid.dim == 1:  # the two ends may level off at different values
             sides = [outer & (side * (grid.axes[0] - grid.axes[0].mean()) > 0) for side in (1, -1)]
@@ -192,6 +190,8 @@ class Problem:
             sides = [side for side in sides if not wall[side].all()]
             span = background.max() - background[outer].max()
         if not sides or any(np.ptp(background[side]) > LEVEL_RIM * span for side in sides):
+            return None
+        if not self.F.uniform and not all(probe(self._tails_are_linear)):
             return None
         return self.ceiling + max(float(background[side][grid.depth[side].argmax()]) for side in sides)
 
