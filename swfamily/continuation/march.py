@@ -20,7 +20,7 @@ from ..solvers.system import System
 from ..space.grid import Array
 from .axis import Axis
 from .distance import core_distances, distances, field_norms
-from .ending import End, collapsed, outgrown
+from .ending import End, Way, collapsed, outgrown
 from .pace import BLUR, MEMORY, TRUSTED, UNKNOWN, Pace
 from .polynomial import extrapolate, resampled
 
@@ -271,8 +271,8 @@ class March:
         mean = move / max(t - before.t, 1e-300)  # it misses a fold that the last step reached from afar
         speed = np.fmax(mean, self._speed_at(root.state)) / max(pace.speed, 1e-300)
         size = field_norms(self.system, root.state).min() / pace.size
-        beyond = self.at(self.value_at(t + pace.longest / 100))
-        return collapsed(beyond, root.state, speed, size, self.subject, f"{self.name} = {self.value:.6g}")
+        way = Way(before.state, root.state, self.direction)
+        return collapsed(self.system, self.name, way, speed, size, self.subject)
 
     def _speed_at(self, state: State) -> float:
         """The relative ‖dU/dt‖ of the last solution, or NaN."""
