@@ -45,6 +45,13 @@ def test_nobody_is_told_to_leave_out_a_grid_that_they_did_not_give():
     assert "leave out the grid" in advice(model, sw.Grid(20, 64), kappa=1)[0]
 
 
+@pytest.mark.parametrize("N0", [5, 15])
+def test_a_norm_that_no_soliton_has_is_not_blamed_on_the_grid(N0):
+    """Every Townes soliton has N = 11.70."""
+    with pytest.warns(sw.SolitonWarning, match="none with this norm. Prescribe kappa"):
+        assert sw.solve(sw.Model("-k1^2 - k2^2", "I"), N0=N0).status != "ok"
+
+
 def test_a_rounded_guess_off_the_centre_needs_no_advice():
     x = np.linspace(-12, 12, 49)
     guess = x, np.round(1.4 / np.cosh(x - 1) * np.exp(-0.5j * x), 6)

@@ -113,11 +113,12 @@ def test_any_layout_of_nodes_gives_the_oscillators_level(grid):
 
 
 @pytest.mark.filterwarnings("ignore::swfamily.SolitonWarning")
-def test_a_sweep_does_not_follow_a_mode_of_the_edge():
+@pytest.mark.parametrize("kappas", [[3.65, 3.7045, 3.8], [3.9, 3.85, 3.8, 3.75, 3.7045, 3.65, 3.6]])
+def test_a_sweep_does_not_follow_a_mode_of_the_edge(kappas):
     """This box cuts the lattice in mid-period, and has a mode there near κ = 3.68."""
     xi = np.linspace(-20, 20, 128)
-    family = sw.sweep(LATTICE, sw.Grid.from_array(xi, xi), along={"kappa": [3.65, 3.7045, 3.8]})
-    assert family.N[1] == pytest.approx(3.0000779, rel=1e-4)
+    family = sw.sweep(LATTICE, sw.Grid.from_array(xi, xi), along={"kappa": kappas})
+    assert family.N.sel(kappa=3.7045) == pytest.approx(3.0000779, rel=1e-4)
     assert (family.segment == 0).all()
 
 

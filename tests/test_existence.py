@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import fsolve
+from dense_oracle import multiplier
+from scipy.integrate import quad
+from scipy.optimize import fsolve, minimize
+from scipy.special import mathieu_a
 
 import swfamily as sw
 from swfamily.continuation.ledger import FAILED, Failure, Ledger
@@ -17,6 +20,13 @@ def test_a_wide_flat_top(N0, grid):
     assert one.status == "ok"
     assert one.kappa == pytest.approx(3 / 16 * np.tanh(N0 / np.sqrt(3)) ** 2, rel=1e-9)
     assert one.peak == pytest.approx(np.sqrt(3 / 4), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_flat_top_a_thousand_times_as_wide_as_its_fronts():
+    one = sw.solve(sw.Model("-k^2", "I - 1.8*I^2"), N0=1920)
+    assert one.status == "ok"
+    assert one.kappa == pytest.approx(3 / 16 / 1.8, rel=1e-9)
 
 
 @pytest.mark.parametrize("N0", [60, 600])
@@ -37,6 +47,62 @@ def test_a_wide_round_droplet_has_the_capillary_shift():
 def test_a_front_that_is_pinned_to_the_nodes_is_no_end():
     family = sw.sweep(DROPLET, sw.Grid(800, 288), along={"N0": [200, 120, 90, 60, 40]})
     assert "no_solution" not in family.status
+
+
+def quintic_septic(peak):
+    """κ and N for F = I² − I³ at a peak intensity, from the first integral U′² = (κ − I²/3 + I³/4) I."""
+
+    def integrand(I):  # without its factor (peak − I)^(−1/2)
+        return ((peak + I) / 3 - (peak**2 + peak * I + I**2) / 4) ** -0.5
+
+    return peak**2 / 3 - peak**3 / 4, quad(integrand, 0, peak, weight="alg", wvar=(0, -0.5), epsrel=1e-13)[0]
+
+
+@pytest.mark.parametrize("peak", [0.05, 0.002])
+def test_a_soliton_just_above_the_critical_norm(peak):
+    """That norm is √3 π/2 = 2.721, and a Gaussian binds only above 2.857."""
+    kappa, N = quintic_septic(peak)
+    one = sw.solve(sw.Model("-k^2", "I^2 - I^3"), N0=N)
+    assert one.status == "ok"
+    assert one.kappa == pytest.approx(kappa, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::swfamily.SolitonWarning")
+def test_a_fold_that_the_box_puts_into_a_flat_family_is_no_end():
+    """N falls so slowly with the width that a tail of 1 % at the edge turns it back."""
+    norms = [quintic_septic(peak)[1] for peak in (0.015, 0.007, 0.001)]
+    family = sw.sweep(sw.Model("-k^2", "I^2 - I^3"), sw.Grid(4000, 512), along={"N0": norms})
+    assert list(family.status.values) == ["ok", "ok", "not_converged"]
+
+
+def test_a_saturable_defocusing_medium_fills_both_wells():
+    """F repels too little to bound a Thomas–Fermi profile. The oracle minimises the energy at this norm."""
+    grid, N0 = sw.Grid(24, 256), 3.18
+    x, h = grid.xi, grid.spacings[0]
+    wells = 4.55 * np.exp(-((x - 4.2) ** 2)) + 4.95 * np.exp(-((x + 4) ** 2))
+    linear = multiplier(lambda k: k**2, x).real - np.diag(wells)
+
+    def state(V):
+        U = V * np.sqrt(N0 / h) / np.linalg.norm(V)
+        force = linear @ U + 3.01 * U**3 / (1 + U**2)
+        return U, force, -(U @ force) / (U @ U)
+
+    def energy(V):
+        U, force, kappa = state(V)
+        gradient = 2 * (force + kappa * U) * np.linalg.norm(U) / np.linalg.norm(V)
+        return U @ linear @ U + 3.01 * (U**2 - np.log1p(U**2)).sum(), gradient
+
+    least = minimize(energy, wells, jac=True, method="BFGS", tol=1e-9)
+    F = "4.55*exp(-(x - 4.2)^2) + 4.95*exp(-(x + 4)^2) - 3.01*I/(1 + I)"
+    assert sw.solve(sw.Model("-k^2", F), grid, N0=N0).kappa == pytest.approx(state(least.x)[2], rel=1e-6)
+
+
+def test_no_defocusing_soliton_lies_above_the_top_level():
+    """That of the lattice −3 sin² ξ is Mathieu's lowest characteristic value."""
+    level = -1.5 - mathieu_a(0, 0.75)
+    with pytest.raises(sw.SolveError, match=f"beyond the linear level {level:.6g}") as error:
+        sw.solve(sw.Model("-k^2", "-3*sin(x)^2 - I"), sw.Grid(10 * np.pi, 256), kappa=1.5)
+    assert error.value.status == "no_solution"
 
 
 def test_a_march_that_stalls_proves_nothing():

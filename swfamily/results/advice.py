@@ -5,7 +5,7 @@ import xarray as xr
 
 from ..accuracy.judgement import BOX, RESOLUTION
 from ..accuracy.sizing import Need, need_of_field, rounded_up
-from ..accuracy.truncation import excess_intensity
+from ..accuracy.truncation import excess_intensity, truncation_error
 from ..space.grid import Array, BaseGrid
 from .context import grid_of, recorded
 
@@ -54,6 +54,11 @@ def _remedy(result: xr.Dataset, flagged: Array, flag: str) -> str:
     grid = grid_of(result)
     change = _change(grid, _factors(result, grid, flagged, flag == BOX), flag == BOX)
     if recorded(result, "settings").get("grid_chosen"):
+        if _is_a_norm_without_soliton(result, grid):
+            return (
+                "It spreads or collapses on every grid that was tried, so there may be none with this norm. "
+                "Prescribe kappa, or sweep it to see which norms there are."
+            )
         if grid.dim > 1 and grid.directions:
             return f"{change}, or a RadialGrid if the model is radially symmetric."
         return (
@@ -64,6 +69,13 @@ def _remedy(result: xr.Dataset, flagged: Array, flag: str) -> str:
     if not grid.directions:
         return f"{change}, or leave out the radius and the points to have them chosen."
     return f"{change}, or leave out the grid to have one chosen."
+
+
+def _is_a_norm_without_soliton(result: xr.Dataset, grid: BaseGrid) -> bool:
+    """Whether one solve at a given N0 gave a state of the grid, as in a Kerr medium in 2D."""
+    if result["status"].ndim or "given_N0" not in result or "background" in result or grid.ring:
+        return False
+    return not truncation_error(grid, result["U"].transpose(..., *grid.dims).values).fits
 
 
 def _change(grid: BaseGrid, factors: Array, box: bool) -> str:

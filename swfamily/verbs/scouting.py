@@ -35,6 +35,7 @@ SEGMENTS = 8  # fresh starts along one line
 PROBES = 9  # values at which the first start is looked for. Half as many serve for the later ones
 MARGIN = 1.4  # of a grid over the need, so that it lasts for a few steps
 PATIENCE = 4  # changes of grid that bring a soliton no nearer its goal, before it is given up
+EXCESSES = 0.2 / 2.0 ** np.arange(12)  # the relative norms by which a heavier soliton is led to a lighter
 
 Found = tuple[System, State]
 
@@ -85,7 +86,22 @@ class Scout:
                 return found
             proven = isinstance(self.error, SolveError) and self.error.status == "no_solution"
             if proven and not self.state:  # a larger box may hold one more bound mode
-                break
+                return None
+        return None if quick else self._from_heavier(line)
+
+    def _from_heavier(self, line: Line) -> Found | None:
+        """Just above a critical norm no trial binds: a Gaussian needs N = 4π, Townes's soliton 11.70."""
+        if "N0" not in line.given or self.guess is not None or self.state:
+            return None
+        norms = line.given["N0"] * (1 + np.append(EXCESSES, 0))
+        scout = Scout(self.like, tail=self.tail)
+        start = scout.soliton(line._replace(given={**line.given, "N0": norms[0]}), quick=True)
+        for reached, _, found in self._follow(*start, "N0", norms[1:]) if start else ():
+            if reached == len(EXCESSES):
+                found = fitted(*found, self.tail)
+                self.grid, self.error = found[0].equation.space.grid, None
+                self.wells += scout.wells
+                return found
         return None
 
     def _rough_grids(self, line: Line, quick: bool) -> Iterator[tuple[BaseGrid, Need | None]]:
@@ -153,7 +169,7 @@ class Scout:
             yield need(system.equation, state, self.tail)
             left[row] = False
             for ahead in (rows[rows > row], rows[rows < row][::-1]):
-                for reached, wanted in self._follow(system, state, str(line.name), values[ahead]):
+                for reached, wanted, _ in self._follow(system, state, str(line.name), values[ahead]):
                     left[ahead[:reached]] = False
                     yield wanted
 
@@ -184,8 +200,10 @@ class Scout:
                         excluded[row] = bool(obstacle(system.with_given(**{line.name: value})))
         return excluded
 
-    def _follow(self, system: System, state: State, name: str, stops: Array) -> Iterator[tuple[int, Need]]:
-        """March through the stops. At each that a step lands on: how many are passed, and the need so far.
+    def _follow(
+        self, system: System, state: State, name: str, stops: Array
+    ) -> Iterator[tuple[int, Need, Found]]:
+        """March through the stops. At each landing: how many are passed, the need so far, and the soliton.
 
         A soliton that keeps outgrowing its grid may be spreading without end, as it does towards the edge of
         a band. The next stop then gets a fresh start, unless only the user's guess leads to this family.
@@ -215,4 +233,4 @@ class Scout:
             wanted = wanted.also(here)
             if passed:
                 reached, regrids = reached + passed, 0
-                yield reached, wanted
+                yield reached, wanted, (system, state)
