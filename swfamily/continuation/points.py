@@ -42,7 +42,9 @@ def _measured(solver: Solver, systems: Sequence[System], roots: Sequence[Root], 
     points["residual"] = np.array([root.residual for root in roots])
     for row, (system, root) in enumerate(zip(systems, roots, strict=True)):
         if flaw := solver.flaw(system, root.state):
-            statuses[row], reasons[row] = "no_solution", flaw
+            # Unless the ground state is unique, a soliton with another κ may have the same norm.
+            proven = not system.charges or solver.has_one_ground_state(system, root.state)
+            statuses[row], reasons[row] = "no_solution" if proven else "not_converged", flaw
         if statuses[row] in ("no_solution", "not_converged"):
             for column in points.values():
                 column[row] = np.nan

@@ -23,7 +23,7 @@ from .refine import refine
 from .roots import posed, system_of
 from .thomas_fermi import defocuses
 
-DELOCALISED = "the only state with this norm lies in the continuous spectrum"
+DELOCALISED = "the state found at this norm lies in the continuous spectrum. Prescribe kappa to see the norms"
 AT_EDGE = 1e-2  # a state with this amplitude at the edge has only the box's own modes for neighbours
 NODE = 1e-9  # a dip to the other sign by this share of the peak is more than the error of a solution
 
