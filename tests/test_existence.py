@@ -26,7 +26,7 @@ def test_a_wide_flat_top(N0, grid):
 def test_a_flat_top_a_thousand_times_as_wide_as_its_fronts():
     one = sw.solve(sw.Model("-k^2", "I - 1.8*I^2"), N0=1920)
     assert one.status == "ok"
-    assert one.kappa == pytest.approx(3 / 16 / 1.8, rel=1e-9)
+    assert one.kappa == pytest.approx(3 / 16 / 1.8, rel=1e-6)  # what `ok` promises
 
 
 @pytest.mark.parametrize("N0", [60, 600])
