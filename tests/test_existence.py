@@ -105,6 +105,17 @@ def test_no_defocusing_soliton_lies_above_the_top_level():
     assert error.value.status == "no_solution"
 
 
+@pytest.mark.filterwarnings("ignore::swfamily.SolitonWarning")
+def test_a_weak_state_in_the_continuum_does_not_rule_out_a_strong_soliton():
+    model, grid = (
+        sw.Model("0.38*k^2 - k^4", "-I + 0.77*I^2 + 1.78*exp(-r^2)"),
+        sw.RadialGrid(21.37, 116, dim=3),
+    )
+    strong = sw.solve(model, grid, kappa=1.34)
+    family = sw.sweep(model, grid, along={"N0": [35, 45, float(strong.N)]})
+    assert strong.status == "ok" and family.status[-1] != "no_solution"
+
+
 def test_a_march_that_stalls_proves_nothing():
     def F(I, g):  # no soliton continues across the jump, but there is one on either side
         return I * (1 if g < 1 else 50)
