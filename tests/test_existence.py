@@ -107,10 +107,8 @@ def test_no_defocusing_soliton_lies_above_the_top_level():
 
 @pytest.mark.filterwarnings("ignore::swfamily.SolitonWarning")
 def test_a_weak_state_in_the_continuum_does_not_rule_out_a_strong_soliton():
-    model, grid = (
-        sw.Model("0.38*k^2 - k^4", "-I + 0.77*I^2 + 1.78*exp(-r^2)"),
-        sw.RadialGrid(21.37, 116, dim=3),
-    )
+    model = sw.Model("0.38*k^2 - k^4", "-I + 0.77*I^2 + 1.78*exp(-r^2)")
+    grid = sw.RadialGrid(21.37, 116, dim=3)
     strong = sw.solve(model, grid, kappa=1.34)
     family = sw.sweep(model, grid, along={"N0": [35, 45, float(strong.N)]})
     assert strong.status == "ok" and family.status[-1] != "no_solution"

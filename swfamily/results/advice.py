@@ -51,14 +51,14 @@ def _range(result: xr.Dataset, flagged: Array) -> str:
 
 
 def _remedy(result: xr.Dataset, flagged: Array, flag: str) -> str:
-    grid = grid_of(result)
+    grid, chosen = grid_of(result), recorded(result, "settings").get("grid_chosen")
+    if chosen and _is_a_norm_without_soliton(result, grid):
+        return (
+            "It spreads or collapses on every grid that was tried, so there may be none with this norm. "
+            "Prescribe kappa, or sweep it to see which norms there are."
+        )
     change = _change(grid, _factors(result, grid, flagged, flag == BOX), flag == BOX)
-    if recorded(result, "settings").get("grid_chosen"):
-        if _is_a_norm_without_soliton(result, grid):
-            return (
-                "It spreads or collapses on every grid that was tried, so there may be none with this norm. "
-                "Prescribe kappa, or sweep it to see which norms there are."
-            )
+    if chosen:
         if grid.dim > 1 and grid.directions:
             return f"{change}, or a RadialGrid if the model is radially symmetric."
         return (

@@ -174,7 +174,7 @@ class BaseGrid(ABC):
         u, multiplier = self.forward(U), self.layout(multiplier, real)
         if multiplier.ndim < u.ndim and u.dtype.kind == "c":  # numpy would convert it again for each field
             multiplier = multiplier.astype(complex, copy=False)
-        u = u * multiplier
+        u = u * multiplier  # frees the transform before the inverse allocates
         return self.backward(u, real)
 
     @property

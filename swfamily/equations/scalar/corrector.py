@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -21,7 +20,6 @@ from .existence import in_continuum, obstacle, saturation
 from .folding import folded
 from .problem import Problem
 from .refine import refine
-from .response import probe
 from .roots import posed, system_of
 from .thomas_fermi import defocuses
 
@@ -83,12 +81,7 @@ class ScalarCorrector(Solver):
     def has_one_ground_state(self, system: System, state: State) -> bool:
         """F must repel at any strength, or a strong soliton can share its norm with a weak state."""
         problem = posed(system)[0]
-        return defocuses(problem, state.U) and _always_defocuses(problem)
-
-
-@lru_cache(maxsize=4)
-def _always_defocuses(problem: Problem) -> bool:
-    return all(probe(lambda I: defocuses(problem, np.full(problem.grid.shape, I**0.5))))
+        return defocuses(problem, state.U) and problem.always_repels
 
 
 def _suits_srm(problem: Problem, target: Target) -> bool:

@@ -73,8 +73,15 @@ class Problem:
 
     def _is_staggered(self) -> bool:
         """A lattice's band has two edges. If F defocuses at k = 0, its solitons grow from the other one."""
-        repels = probe(lambda I: bool((self.sign * self.F.growth(np.full(self.grid.shape, I)) <= 0).all()))
-        return self.F.uniform and all(repels) and bool(self.lattice)
+        return self.F.uniform and all(probe(self._repels)) and bool(self.lattice)
+
+    @cached_property
+    def always_repels(self) -> bool:
+        """Whether the oriented F falls with I everywhere, at any intensity."""
+        return all(probe(self._repels))
+
+    def _repels(self, level: float) -> bool:
+        return bool((self.sign * self.F.growth(np.full(self.grid.shape, level)) <= 0).all())
 
     def cast(self, U: Array) -> Array:
         """U in the narrowest type that the problem allows."""
